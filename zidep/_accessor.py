@@ -1,0 +1,71 @@
+"""`df.zi`: forwards to the functions, and computes and keeps nothing."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from zidep._input import FrameChoice
+from zidep._matrix import zi_corr_matrix
+from zidep._pairs import zi_corr_pairs
+
+
+@pd.api.extensions.register_dataframe_accessor("zi")
+class ZIAccessor:
+    """Zero-inflated rank correlation of a frame's columns, as `df.zi`.
+
+    With `numeric_only=True`, columns of text, dates or complex values are left out instead of
+    refused. Text that is a plain number counts as numeric.
+    """
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = frame
+
+    def corr(self, *, numeric_only: bool = False, **options: Any) -> pd.DataFrame:
+        """Give one statistic for all pairs of columns. The options are `zi_corr_matrix`'s.
+
+        Examples
+        --------
+        >>> import zidep
+        >>> df = zidep.datasets.load_rand_hie()
+        >>> print(df.zi.corr(statistic="upper").loc["doctor_visits", "admissions"].round(3))
+        0.245
+        """
+        return zi_corr_matrix(FrameChoice(self._frame, numeric_only=numeric_only), None, **options)
+
+    def spearman(
+        self, x: Any = None, y: Any = None, *, numeric_only: bool = False, **options: Any
+    ) -> pd.DataFrame:
+        """List pairs of columns, strongest evidence first. The options are `zi_corr_pairs`'s.
+
+        `x` and `y` are each a label or a list of labels. One left out means all the other
+        columns, and both left out means all pairs. No pair is listed twice.
+
+        Examples
+        --------
+        >>> import zidep
+        >>> df = zidep.datasets.load_rand_hie()
+        >>> df.zi.spearman("admissions", top=2)["y"].tolist()
+        ['inpatient_spending', 'doctor_visits']
+        """
+        return zi_corr_pairs(FrameChoice(self._frame, x, y, numeric_only), None, **options)
+
+    def corrwith(self, other: Any, *, numeric_only: bool = False, **options: Any) -> pd.Series:
+        """Give one statistic for each column against a Series. The options are `zi_corr_matrix`'s.
+
+        A Series is aligned on the index. Any other vector goes by position.
+
+        Examples
+        --------
+        >>> import zidep
+        >>> df = zidep.datasets.load_rand_hie()
+        >>> df[["doctor_visits"]].zi.corrwith(df["admissions"]).round(3).to_dict()
+        {'doctor_visits': 0.114}
+        """
+        if np.ndim(other) != 1:
+            raise ValueError(
+                f"other must be one column; got {type(other).__name__} of shape {np.shape(other)}. "
+                "For several, use zi_corr_matrix(df, other)."
+            )
+        choice = FrameChoice(self._frame, numeric_only=numeric_only)
+        return zi_corr_matrix(choice, other, **options).iloc[:, 0].rename(None)

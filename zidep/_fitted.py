@@ -1,0 +1,16 @@
+"""How an estimator's fitted state is replaced: all at once, or not at all."""
+
+from typing import Any
+
+from zidep._input import Columns
+
+# Stored with every fit, so that a later release can tell which layout a pickle has.
+FORMAT_VERSION = 1
+
+
+def store_fit(estimator: Any, columns: Columns, state: dict[str, Any]) -> None:
+    """Set the fitted attributes. Call it last, when nothing can fail any more."""
+    vars(estimator).pop("feature_names_in_", None)
+    if (names := columns.feature_names) is not None:
+        estimator.feature_names_in_ = names
+    vars(estimator).update(state, n_features_in_=columns.n_columns, _format_version=FORMAT_VERSION)

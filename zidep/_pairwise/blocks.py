@@ -1,0 +1,158 @@
+"""Cut columns into blocks, and encode each block for the kernels."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, cpu_count, delayed
+from scipy import sparse
+
+from zidep._input import Columns
+from zidep._pairwise.kernels import encoding
+from zidep._pairwise.kernels.common import Groups, Margins, Rows
+from zidep._pairwise.kernels.margins import accumulate
+from zidep._typing import Array
+
+# A tile has at most this many pairs, and takes about this many steps: some hundredths of a second.
+_TILE_PAIRS = 768**2
+_TILE_STEPS = 5e7
+# A block's levels should fit the processor's cache, but narrow blocks make short inner loops.
+_BLOCK_LEVELS = 2**17
+_MIN_WIDTH = 32
+# Indices inside a block are 32 bits wide.
+_MAX_ENTRIES = 2**31 - 1
+_CHUNK = 2**18
+
+
+@dataclass(frozen=True)
+class Block:
+    """All that a task needs to know about some neighbouring columns."""
+
+    span: slice
+    rows: Rows
+    margins: Margins
+    missing: Groups
+    null_shapes: Array
+
+    @property
+    def width(self) -> int:
+        return self.span.stop - self.span.start
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.rows.start) - 1
+
+    @property
+    def n_entries(self) -> int:
+        return len(self.rows.level)
+
+    @property
+    def n_levels(self) -> int:
+        return len(self.margins.lift)
+
+    def rows_by_level(self) -> Groups:
+        return _group_rows(self.rows.start, self.rows.level, self.n_levels)
+
+
+def make_blocks(columns: Columns, n_partners: int, weights: Array, n_workers: int) -> list[Block]:
+    """Encode all columns. The cuts depend on the data alone, and so do the results."""
+    n_blocks = -(-columns.n_columns // _block_width(columns, n_partners))
+    cuts = np.linspace(0, columns.n_columns, n_blocks + 1).astype(int).tolist()
+    values = columns.values
+    if sparse.issparse(values) and n_blocks > 4:
+        values = values.tocsc()  # Each slice of a CSR array would read all of it.
+    # The data are here, so this step stays on local threads whatever the joblib backend.
+    parallel = Parallel(min(n_workers, n_blocks, cpu_count()), require="sharedmem")
+    return parallel(
+        delayed(_encode)(values, slice(*span), columns.has_missing, weights)
+        for span in itertools.pairwise(cuts)
+    )
+
+
+def _block_width(columns: Columns, n_partners: int) -> int:
+    values, n_rows = columns.values, columns.n_rows
+    if sparse.issparse(values):
+        entries, most = values.nnz / columns.n_columns, values.nnz
+        sample = values.data[:: 1 + values.nnz // 10_000]
+    else:
+        rows = values[:: 1 + n_rows // 100]
+        sample = rows[rows != 0]
+        entries, most = n_rows * sample.size / rows.size, values.size
+        sample = sample[:: 1 + sample.size // 10_000]
+    entries = max(entries, 1)
+    levels = max(
+        entries * len(np.unique(sample)) / max(len(sample), 1) if _varied(sample) else 1, 1
+    )
+
+    pairs = min(_TILE_PAIRS, _TILE_STEPS * n_rows / entries**2)
+    width = min(pairs / min(n_partners, np.sqrt(pairs)), _BLOCK_LEVELS / levels)
+    limit = columns.n_columns if most <= _MAX_ENTRIES else max(_MAX_ENTRIES // n_rows, 1)
+    return min(max(int(width), _MIN_WIDTH), limit)
+
+
+def _varied(sample: Array) -> bool:
+    return len(np.unique(sample)) > len(sample) / 10
+
+
+def _encode(values: Any, span: slice, has_missing: bool, weights: Array) -> Block:
+    width = span.stop - span.start
+    start, column, value = _entries(values if width == values.shape[1] else values[:, span])
+    present = np.full(width, weights.sum() if len(weights) else float(values.shape[0]))
+
+    missing = Groups(np.zeros(width + 1, np.uint32), np.zeros(0, np.uint32))
+    if has_missing:
+        absent = np.isnan(value)
+        absent_start = np.flatnonzero(absent).searchsorted(start).astype(np.uint32)
+        missing = _group_rows(absent_start, column[absent], width)
+        present -= _add_by_group(absent_start, column[absent], weights, width)
+        start, column, value = start - absent_start, column[~absent], value[~absent]
+
+    first, level = _number_levels(column, value, width)
+    margins = Margins(first, np.zeros(first[-1]), np.zeros(first[-1]))
+    null_shapes = np.empty((3, width))
+    accumulate(_add_by_group(start, level, weights, first[-1]), present, margins, null_shapes)
+    return Block(span, Rows(start, column, level), margins, missing, null_shapes)
+
+
+def _entries(values: Any) -> tuple[Array, Array, Array]:
+    """Give the row starts, columns and values of all that is not zero."""
+    if sparse.issparse(values):
+        by_row = values.tocsr()
+        return by_row.indptr.astype(np.uint32), by_row.indices.astype(np.uint32), by_row.data
+    n_rows, width = values.shape
+    sizes, columns, found = np.zeros(n_rows + 1, np.uint32), [], []
+    step = max(_CHUNK // width, 1)
+    for row in range(0, n_rows, step):
+        chunk = values[row : row + step].ravel()
+        positions = np.flatnonzero(chunk != 0)
+        found.append(chunk[positions])
+        columns.append(np.empty(len(positions), np.uint32))
+        encoding.split_positions(positions, width, sizes[row + 1 :], columns[-1])
+    return sizes.cumsum(dtype=np.uint32), np.concatenate(columns), np.concatenate(found)
+
+
+def _number_levels(column: Array, value: Array, width: int) -> tuple[Array, Array]:
+    first, level = np.zeros(width + 1, np.uint32), np.empty(len(value), np.uint32)
+    top = value.max(initial=0).item()
+    if top < 2**16 and width * top <= 4 * len(value) + _CHUNK:
+        whole = value.astype(np.uint16)
+        if value.dtype.kind != "f" or np.array_equal(whole, value):
+            slots = np.zeros((width, int(top) + 1), np.uint32)
+            encoding.count_levels(column, whole, slots, first, level)
+            return first, level
+    value = value.astype(np.float64)
+    encoding.sort_levels(column, value, value.argsort(), first, level)
+    return first, level
+
+
+def _add_by_group(row_start: Array, group: Array, weights: Array, n_groups: int) -> Array:
+    mass = np.zeros(n_groups)
+    encoding.add_by_group(row_start, group, weights, mass)
+    return mass
+
+
+def _group_rows(row_start: Array, group: Array, n_groups: int) -> Groups:
+    start, rows = np.zeros(n_groups + 2, np.uint32), np.empty(len(group), np.uint32)
+    encoding.group_rows(row_start, group, start, rows)
+    return Groups(start[:-1], rows)

@@ -1,0 +1,74 @@
+"""Number the distinct values of a block's columns, and regroup its entries."""
+
+import numpy as np
+
+from zidep._pairwise.kernels.common import Rows, kernel, weight_of
+from zidep._typing import Array
+
+
+@kernel
+def split_positions(positions: Array, width: int, row_sizes: Array, column: Array) -> None:
+    """Turn increasing positions in a flattened chunk into row sizes and columns."""
+    for k in range(len(positions)):
+        row = np.uint32(positions[k]) // np.uint32(width)
+        row_sizes[row] += 1
+        column[k] = positions[k] - row * width
+
+
+@kernel
+def count_levels(column: Array, value: Array, slots: Array, first: Array, level: Array) -> None:
+    """Number small whole values without a sort. `slots` is zeros, a column by a value."""
+    for k in range(len(column)):
+        slots[column[k], value[k]] = 1
+    for c in range(slots.shape[0]):
+        last = first[c]
+        for v in range(1, slots.shape[1]):
+            last += slots[c, v]
+            slots[c, v] = last
+        first[c + 1] = last + 1
+    for k in range(len(column)):
+        level[k] = slots[column[k], value[k]]
+
+
+@kernel
+def sort_levels(column: Array, value: Array, order: Array, first: Array, level: Array) -> None:
+    """Number any positive values, given the order that sorts them all."""
+    previous = np.zeros(len(first))
+    for k in order:
+        c = column[k]
+        first[c + 1] += value[k] != previous[c]
+        previous[c] = value[k]
+        level[k] = first[c + 1]
+    for c in range(len(first) - 1):
+        first[c + 1] += first[c] + 1
+    for k in range(len(column)):
+        level[k] += first[column[k]]
+
+
+@kernel
+def add_by_group(row_start: Array, group: Array, weights: Array, mass: Array) -> None:
+    for row in range(len(row_start) - 1):
+        weight = weight_of(weights, row)
+        for k in range(row_start[row], row_start[row + 1]):
+            mass[group[k]] += weight
+
+
+@kernel
+def group_rows(row_start: Array, group: Array, start: Array, rows: Array) -> None:
+    """Sort the entries' rows by group. `start` is zeros, two more than there are groups."""
+    for g in group:
+        start[g + 2] += 1
+    for g in range(2, len(start)):
+        start[g] += start[g - 1]
+    for row in range(len(row_start) - 1):
+        for k in range(row_start[row], row_start[row + 1]):
+            rows[start[group[k] + 1]] = row
+            start[group[k] + 1] += 1
+
+
+@kernel
+def spread_lifts(rows: Rows, lift: Array, first_row: int, out: Array) -> None:
+    """Write the lifts of some rows into a dense array of zeros."""
+    for row in range(len(out)):
+        for k in range(rows.start[first_row + row], rows.start[first_row + row + 1]):
+            out[row, rows.column[k]] = lift[rows.level[k]]

@@ -1,0 +1,211 @@
+"""Feature screening for scikit-learn: a score function and a selector."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from zidep._core.bounds import normalize
+from zidep._core.margins import whole_masses
+from zidep._core.significance import qvalues
+from zidep._fitted import store_fit
+from zidep._input import read_columns, read_target, read_weights, unwrap
+from zidep._options import check_choice, check_count, check_fdr
+from zidep._pairwise import Job, compute_matrices
+from zidep._typing import Array, Method, RankBy
+
+
+def zi_spearman_score(X: Any, y: Any) -> tuple[Array, Array]:
+    """Score each feature by its evidence of an association with the target, of either sign.
+
+    Use it as the `score_func` of `SelectKBest`, `SelectPercentile`, `SelectFdr` or `SelectFwe`.
+
+    Parameters
+    ----------
+    X : table of shape (n_rows, n_features)
+        Non-negative counts or amounts. Each feature uses its own complete rows.
+    y : array-like of shape (n_rows,)
+        Numbers, booleans, two class labels of any type, or ordered categories.
+
+    Returns
+    -------
+    scores : ndarray of shape (n_features,)
+        -log10 p. It stays finite and in order where p underflows, and is 0 for a constant feature.
+    pvalues : ndarray of shape (n_features,)
+        Two-sided p-values, 1 for a constant feature.
+
+    Examples
+    --------
+    >>> import zidep
+    >>> from sklearn.feature_selection import SelectKBest
+    >>> X = zidep.datasets.load_rand_hie()
+    >>> y = X.pop("admissions")
+    >>> SelectKBest(zidep.zi_spearman_score, k=2).fit(X, y).get_feature_names_out().tolist()
+    ['doctor_visits', 'inpatient_spending']
+    """
+    features = read_columns(unwrap(X))
+    target = read_target(y, features.n_rows)
+    (log_p,) = compute_matrices(target, features, Job(), "log_pvalue")
+    return _evidence(log_p[0]), np.exp(np.nan_to_num(log_p[0]))
+
+
+class ZISpearmanSelector(SelectorMixin, BaseEstimator):
+    """Keep the features that are most clearly associated with the target.
+
+    With neither `k` nor `fdr` it keeps n / log n features for n rows, as sure independence
+    screening does. It never keeps a constant feature, and ties go to the earlier feature.
+
+    Parameters
+    ----------
+    k : int, optional
+        Keep at most this many features.
+    fdr : float, optional
+        Keep only Benjamini-Hochberg discoveries at this false discovery rate.
+    rank_by : {"evidence", "rho", "normalized"}, default="evidence"
+        Rank by -log10 p, or by the absolute value of rho or of the normalized value. A rare
+        feature reaches its bound by luck, so use "normalized" only together with `fdr`.
+    method : {"arends", "plugin"}, default="arends"
+        See `ZISpearman`.
+    n_jobs : int, optional
+        See `zi_corr_matrix`.
+
+    Attributes
+    ----------
+    scores_ : ndarray of shape (n_features,)
+        What the features were ranked by, 0 for a constant one. Weights that are not whole numbers
+        give no p-values; "evidence" is then the absolute weighted classical Spearman correlation.
+    pvalues_ : ndarray of shape (n_features,)
+        1 for a constant feature. NaN if the weights are not whole numbers.
+    rho_ : ndarray of shape (n_features,)
+        Each feature's rho with the target.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features,)
+        The column names, if all are text.
+
+    Examples
+    --------
+    >>> import zidep
+    >>> X = zidep.datasets.load_rand_hie()
+    >>> y = X.pop("admissions")
+    >>> zidep.ZISpearmanSelector(k=2, fdr=0.01).fit(X, y).get_feature_names_out().tolist()
+    ['doctor_visits', 'inpatient_spending']
+    """
+
+    scores_: Array
+    pvalues_: Array
+    rho_: Array
+    n_features_in_: int
+    feature_names_in_: Array
+    # The columns of `summary`, and each level of its index.
+    _report: dict[str, Array]
+    _label_levels: list[list[Any]]
+
+    def __init__(
+        self,
+        *,
+        k: int | None = None,
+        fdr: float | None = None,
+        rank_by: RankBy = "evidence",
+        method: Method = "arends",
+        n_jobs: int | None = None,
+    ) -> None:
+        self.k = k
+        self.fdr = fdr
+        self.rank_by = rank_by
+        self.method = method
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Score the features and choose among them.
+
+        Parameters
+        ----------
+        X, y
+            As in `zi_spearman_score`.
+        sample_weight : array-like of shape (n_rows,), optional
+            Whole numbers count repeated rows. Other weights cannot be used with `fdr`.
+        """
+        if self.k is not None:
+            check_count("k", self.k)
+        check_fdr(self.fdr)
+        check_choice("rank_by", self.rank_by, RankBy)
+        job = Job(self.method, n_jobs=self.n_jobs)
+        features = read_columns(unwrap(X))
+        weights, counts_rows = read_weights(sample_weight, features.n_rows)
+        if self.fdr is not None and not counts_rows:
+            raise ValueError(
+                "fdr needs p-values, and those need sample_weight to hold whole numbers, which "
+                "count repeated rows. Use k instead."
+            )
+        target = read_target(y, features.n_rows, weights)
+        usable = ~np.isnan(target.column(0))
+        n_rows = int(usable.sum())
+        if weights is not None:
+            job = replace(
+                job, weights=weights[usable] if counts_rows else whole_masses(weights[usable])
+            )
+            n_rows = int(weights[usable].sum()) if counts_rows else n_rows
+
+        test = "log_pvalue" if counts_rows else "classical"
+        sides = target.take_rows(usable), features.take_rows(usable)
+        matrices = compute_matrices(*sides, job, "rho", "lower", "upper", test)
+        rho, lower, upper, evidence = (matrix[0] for matrix in matrices)
+        normalized = normalize(rho, lower, upper)
+        pvalues = np.exp(evidence) if counts_rows else np.full(len(rho), np.nan)
+        q = qvalues(pvalues, np.count_nonzero(~np.isnan(pvalues)))
+        scores = {
+            "evidence": _evidence(evidence) if counts_rows else evidence,
+            "rho": rho,
+            "normalized": normalized,
+        }[self.rank_by]
+        scores = np.abs(np.nan_to_num(scores))
+        kept = self._choose(scores, upper > 0 if self.fdr is None else q <= self.fdr, n_rows)
+        if counts_rows:
+            pvalues, q = np.nan_to_num(pvalues, nan=1), np.nan_to_num(q, nan=1)
+
+        report = {"rho": rho, "lower": lower, "upper": upper, "normalized": normalized}
+        report |= {"pvalue": pvalues, "qvalue": q, "score": scores, "kept": kept}
+        names = features.names
+        levels = [names.get_level_values(level).tolist() for level in range(names.nlevels)]
+        state = {"scores_": scores, "pvalues_": pvalues, "rho_": rho}
+        store_fit(self, features, state | {"_report": report, "_label_levels": levels})
+        return self
+
+    def summary(self) -> pd.DataFrame:
+        """Give a row for each feature, in the order of X.
+
+        The columns are rho, lower, upper, normalized, pvalue, qvalue, score and kept.
+        """
+        check_is_fitted(self)
+        levels = self._label_levels
+        index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else pd.Index(levels[0])
+        return pd.DataFrame(self._report, index=index)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.input_tags.positive_only = tags.input_tags.allow_nan = True
+        tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def _choose(self, scores: Array, eligible: Array, n_rows: int) -> Array:
+        limit = self.k
+        if self.k is None and self.fdr is None:
+            limit = int(n_rows / np.log(max(n_rows, 2)))
+        ranking = np.argsort(-scores, kind="stable")
+        kept = np.zeros(len(scores), dtype=bool)
+        kept[ranking[eligible[ranking]][:limit]] = True
+        return kept
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        return self._report["kept"].copy()
+
+
+def _evidence(log_p: Array) -> Array:
+    return np.abs(np.nan_to_num(log_p)) / np.log(10)
