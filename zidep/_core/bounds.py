@@ -78,8 +78,14 @@ def lower_formula(n: Any, p1: Any, p2: Any, s: Any, t: Any, u: Any, v: Any, rho_
 
 def normalize(rho: Array, lower: Array, upper: Array) -> Array:
     """Give rho as a share of the bound on its side, or NaN where a column is constant."""
-    share = ratio(rho, np.abs(np.where(rho >= 0, upper, lower)))
-    return np.where(np.abs(share) < 1 + _ROUNDING, np.clip(share, -1, 1), share)
+    return share_of_bound(rho, np.where(rho >= 0, upper, lower))
+
+
+def share_of_bound(rho: Array, bound: Array) -> Array:
+    share = np.asarray(ratio(rho, np.abs(bound)))
+    past = np.abs(share) > 1
+    share[past] = np.where(np.abs(share[past]) < 1 + _ROUNDING, np.sign(share[past]), share[past])
+    return share
 
 
 def _step_across(cumulative: Array, level: Array) -> tuple[Array, Array]:

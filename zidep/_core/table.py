@@ -12,7 +12,7 @@ from zidep._typing import Array
 # A range of keys this small is counted rather than sorted, however few the rows.
 _SMALL_RANGE = 2**12
 # Rows counted at a time: their keys stay in the processor's cache.
-_CHUNK_ROWS = 2**16
+_CHUNK_ROWS = 2**17
 # Masses held by one batch of tables.
 BATCH_CELLS = 2**17
 
@@ -81,18 +81,11 @@ def encode(column: Array) -> Levels:
 
 def tabulate(x: Levels, y: Levels, weights: Array | None = None) -> Table:
     """Count the rows, or add up their positive weights, in each cell."""
-    countable = len(x.codes) + _SMALL_RANGE
-    if len(x.values) * len(y.values) > countable:
+    if len(x.values) * len(y.values) > len(x.codes) + _SMALL_RANGE:
         x, y = _drop_unused(x), _drop_unused(y)
-    width = len(y.values)
-    if len(x.values) * width <= countable:
-        dense = _count_cells(x, y, weights)
-        cells = np.flatnonzero(dense)
-        mass = dense[cells]
-    else:
-        cells, mass = _sort_cells(_cell_keys(x.codes, y.codes, width), weights)
-    x = _drop_unused(Levels(x.values, cells // width))
-    y = _drop_unused(Levels(y.values, cells % width))
+    cells, mass = _add_up(x.codes, y.codes, len(x.values), len(y.values), weights)
+    x_codes, y_codes = np.divmod(cells, len(y.values))
+    x, y = _drop_unused(Levels(x.values, x_codes)), _drop_unused(Levels(y.values, y_codes))
     return Table(x.values, y.values, x.codes, y.codes, mass.astype(float))
 
 
@@ -131,29 +124,41 @@ def _drop_unused(levels: Levels) -> Levels:
     return Levels(levels.values[used], (used.cumsum() - 1)[levels.codes])
 
 
-def _cell_keys(x: Array, y: Array, width: int) -> Array:
-    keys = x.astype(np.int64)
+def _cell_keys(x: Array, y: Array, height: int, width: int) -> Array:
+    """Number the cells of a grid, in the narrowest dtype that holds its size."""
+    keys = x.astype(np.min_scalar_type(height * width))
     keys *= width
-    keys += y.astype(np.int64, copy=False)
+    keys += y.astype(keys.dtype, copy=False)
     return keys
 
 
-def _count_cells(x: Levels, y: Levels, weights: Array | None) -> Array:
-    size = len(x.values) * len(y.values)
-    mass = np.zeros(size)
-    step = max(_CHUNK_ROWS, size)
-    for start in range(0, len(x.codes), step):
-        rows = slice(start, start + step)
-        keys = _cell_keys(x.codes[rows], y.codes[rows], len(y.values))
-        mass += np.bincount(keys, None if weights is None else weights[rows], minlength=size)
-    return mass
+def _add_up(
+    x: Array, y: Array, height: int, width: int, weights: Array | None
+) -> tuple[Array, Array]:
+    """Give the keys and masses of the occupied cells: by counting if they are few, or by sorting."""
+    size = height * width
+    if weights is None and 4 * size**2 <= len(x):
+        mass = _count_in_twos(x, y, height, width)
+    elif size <= len(x) + _SMALL_RANGE:
+        mass = np.bincount(_cell_keys(x, y, height, width).astype(np.intp), weights)
+    else:
+        cells, cell_of_row = np.unique(_cell_keys(x, y, height, width), return_inverse=True)
+        return cells.astype(np.intp), np.bincount(cell_of_row, weights)
+    return np.flatnonzero(mass), mass[mass > 0]
 
 
-def _sort_cells(keys: Array, weights: Array | None) -> tuple[Array, Array]:
-    if weights is None:
-        return np.unique(keys, return_counts=True)
-    cells, cell_of_row = np.unique(keys, return_inverse=True)
-    return cells, np.bincount(cell_of_row, weights)
+def _count_in_twos(x: Array, y: Array, height: int, width: int) -> Array:
+    """Count two rows with each increment, which halves the slowest step on long columns."""
+    size = height * width
+    twos, singles = np.zeros((size, size)), np.zeros(size)
+    for start in range(0, len(x), _CHUNK_ROWS):
+        rows = slice(start, start + _CHUNK_ROWS)
+        keys = _cell_keys(x[rows], y[rows], height, width)
+        half = len(keys) // 2
+        joined = _cell_keys(keys[:half], keys[half : 2 * half], size, size)
+        np.add.at(twos.reshape(-1), joined.astype(np.intp), 1.0)
+        singles[keys[2 * half :]] += 1
+    return twos.sum(axis=0) + twos.sum(axis=1) + singles
 
 
 def _sum_by_level(mass: Array, levels: Array, n_levels: int) -> Array:

@@ -52,7 +52,7 @@ class Columns:
     def column(self, position: int) -> Array:
         if sparse.issparse(self.values):
             return self.values[:, [position]].toarray().ravel()
-        return self.values[:, position]
+        return np.ascontiguousarray(self.values[:, position])
 
     def exact_values(self, position: int, values: Array) -> Array:
         """Map values taken from a column back to what the user gave."""

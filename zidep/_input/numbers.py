@@ -15,7 +15,7 @@ from zidep._typing import Array
 # From here on, float64 skips whole numbers.
 _EXACT_LIMIT = 2**53
 # Values inspected at a time: they stay in the processor's cache.
-_CHUNK = 2**16
+_CHUNK = 2**17
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,4})?", re.ASCII)
 _DATES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
 
@@ -85,18 +85,18 @@ def _as_small_counts(array: Array) -> Array | None:
     """Copy the array to bytes if all its values fit. One pass both checks and shrinks it."""
     if array.dtype == np.uint8:
         return array
-    small = np.empty_like(array, dtype=np.uint8)
-    by_column = array.ndim == 2 and array.flags.f_contiguous
-    source, target = (array.T, small.T) if by_column else (array, small)
-    if source.flags.c_contiguous:
-        source, target = source.reshape(-1), target.reshape(-1)
+    # One pair is read column by column afterwards, so it is stored that way.
+    small = np.empty_like(array, dtype=np.uint8, order="F" if array.shape[1:] == (2,) else "K")
+    source, target = array, small
+    if array.flags.f_contiguous:
+        source, target = array.T.reshape(-1), small.T.reshape(-1)
     step = max(1, _CHUNK * len(source) // max(source.size, 1))
     with np.errstate(invalid="ignore"):
         for start in range(0, len(source), step):
             chunk, copy = source[start : start + step], target[start : start + step]
             copy[...] = chunk
             if array.dtype.kind == "f":
-                fits = np.array_equal(copy, chunk)
+                fits = np.array_equal(copy.T, chunk.T)
             else:
                 fits = 0 <= int(np.bitwise_or.reduce(chunk, axis=None)) < 256
             if not fits:

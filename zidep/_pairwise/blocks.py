@@ -18,14 +18,14 @@ from zidep._typing import Array
 _TILE_PAIRS = 768**2
 _TILE_STEPS = 5e7
 # A block's levels should fit the processor's cache, but narrow blocks make short inner loops.
-_BLOCK_LEVELS = 2**17
+_BLOCK_LEVELS = 2**18
 _MIN_WIDTH = 32
 # Indices inside a block are 32 bits wide.
 _MAX_ENTRIES = 2**31 - 1
 _CHUNK = 2**18
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Block:
     """All that a task needs to know about some neighbouring columns."""
 
@@ -50,6 +50,11 @@ class Block:
     @property
     def n_levels(self) -> int:
         return len(self.margins.lift)
+
+    @property
+    def positive_mass(self) -> Array:
+        first, cumulative, _ = self.margins
+        return cumulative[first[1:] - 1] - cumulative[first[:-1]]
 
     def rows_by_level(self) -> Groups:
         return _group_rows(self.rows.start, self.rows.level, self.n_levels)
@@ -81,18 +86,15 @@ def _block_width(columns: Columns, n_partners: int) -> int:
         entries, most = n_rows * sample.size / rows.size, values.size
         sample = sample[:: 1 + sample.size // 10_000]
     entries = max(entries, 1)
-    levels = max(
-        entries * len(np.unique(sample)) / max(len(sample), 1) if _varied(sample) else 1, 1
-    )
+    # Of amounts, nearly every entry is a level of its own.
+    amounts = len(np.unique(sample)) > len(sample) / 4
 
     pairs = min(_TILE_PAIRS, _TILE_STEPS * n_rows / entries**2)
-    width = min(pairs / min(n_partners, np.sqrt(pairs)), _BLOCK_LEVELS / levels)
+    width = pairs / min(n_partners, np.sqrt(pairs))
+    if amounts and n_partners > 1:
+        width = min(width, _BLOCK_LEVELS / entries)
     limit = columns.n_columns if most <= _MAX_ENTRIES else max(_MAX_ENTRIES // n_rows, 1)
     return min(max(int(width), _MIN_WIDTH), limit)
-
-
-def _varied(sample: Array) -> bool:
-    return len(np.unique(sample)) > len(sample) / 10
 
 
 def _encode(values: Any, span: slice, has_missing: bool, weights: Array) -> Block:
@@ -100,7 +102,7 @@ def _encode(values: Any, span: slice, has_missing: bool, weights: Array) -> Bloc
     start, column, value = _entries(values if width == values.shape[1] else values[:, span])
     present = np.full(width, weights.sum() if len(weights) else float(values.shape[0]))
 
-    missing = Groups(np.zeros(width + 1, np.uint32), np.zeros(0, np.uint32))
+    missing = Groups(np.zeros(width + 1, np.uint32), *np.zeros((2, 0), np.uint32))
     if has_missing:
         absent = np.isnan(value)
         absent_start = np.flatnonzero(absent).searchsorted(start).astype(np.uint32)
@@ -153,6 +155,7 @@ def _add_by_group(row_start: Array, group: Array, weights: Array, n_groups: int)
 
 
 def _group_rows(row_start: Array, group: Array, n_groups: int) -> Groups:
-    start, rows = np.zeros(n_groups + 2, np.uint32), np.empty(len(group), np.uint32)
-    encoding.group_rows(row_start, group, start, rows)
-    return Groups(start[:-1], rows)
+    start = np.zeros(n_groups + 2, np.uint32)
+    rows, place = np.empty((2, len(group)), np.uint32)
+    encoding.group_rows(row_start, group, start, rows, place)
+    return Groups(start[:-1], rows, place)

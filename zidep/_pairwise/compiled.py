@@ -1,86 +1,123 @@
-"""Measure one tile with the kernels."""
+"""Measure one tile with the kernels that suit its two blocks."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 from zidep._pairwise.blocks import Block
 from zidep._pairwise.dense import dense_is_faster, dense_lift_products
 from zidep._pairwise.job import Job
-from zidep._pairwise.kernels import walk
+from zidep._pairwise.kernels import ranks
+from zidep._pairwise.kernels.excess import fill_excess_by_level
 from zidep._pairwise.kernels.incomplete import Measures, Side, measure_incomplete
 from zidep._pairwise.kernels.margins import fill_bounds
+from zidep._pairwise.kernels.products import add_lift_products
+from zidep._pairwise.kernels.tables import count_cells, sum_cells
 from zidep._pairwise.tile import Needs, Tile
 from zidep._typing import Array
 
 # Python sees Ctrl-C only between kernel calls, so no call takes more steps than this.
 _CALL_STEPS = 10**8
+# All joint tables of a tile are counted at once only if they have at most this many cells.
+_MAX_CELLS = 2**21
 
 
 def compiled_tile(x: Block, y: Block, job: Job, needs: Needs) -> Tile:
-    """Measure all pairs as if complete, then redo those with missing values."""
-    weights = np.zeros(0) if job.weights is None else job.weights
-    total = x.n_rows * 1.0 if job.weights is None else weights.sum()
-    shape, relaxed = (x.width, y.width), job.method == "arends"
-    x_levels = functools.cache(x.rows_by_level)
-
-    def walk_with(walker) -> Array:
-        out = np.zeros(shape)
-        for anchors in _anchor_runs(x, y):
-            walker(x.margins, x_levels(), y.margins, y.rows, weights, anchors, out)
-        return out
-
-    if not (needs.rho or needs.test):
-        plugin = np.zeros(shape)
-    else:
-        dense = job.weights is None and dense_is_faster(x, y)
-        plugin = dense_lift_products(x, y) if dense else walk_with(walk.add_lift_products)
+    """Measure all pairs as if they were complete, then redo those with missing values."""
+    work = _TileWork(x, y, job)
+    total = work.total
+    arends = job.method == "arends"
+    if needs.rho or needs.test:
+        plugin, excess = work.sums(with_excess=needs.rho and arends)
         # A score is its lift less the column's positive mass, which leaves a rank-one term.
-        plugin -= np.outer(total * _positive_mass(x), _positive_mass(y))
+        plugin -= np.outer(total * x.positive_mass, y.positive_mass)
         plugin *= 3 / total**3
+    else:
+        plugin, excess = work.zeros(), None
 
     n = np.full((1, 1), total)
     x_shape, y_shape = x.null_shapes[:, :, np.newaxis], y.null_shapes[:, np.newaxis, :]
-    own_bounds = None
-    if len(x.missing.rows) or len(y.missing.rows):
-        n = np.full(shape, total)
-        own_bounds = np.full((2 * needs.bounds, *shape), np.nan)
-        shapes = np.empty((6 * needs.test, *shape))
+    incomplete = len(x.missing.rows) + len(y.missing.rows) > 0
+    if incomplete:
+        n = np.full(plugin.shape, total)
+        own_bounds, shapes = work.zeros(2 * needs.bounds), work.zeros(6 * needs.test)
         if needs.test:
             shapes[:3], shapes[3:] = x_shape, y_shape
             x_shape, y_shape = shapes[:3], shapes[3:]
-        sides = (
-            Side(x.margins, x_levels(), x.missing),
-            Side(y.margins, y.rows_by_level(), y.missing),
-        )
-        out = Measures(n, plugin, own_bounds, shapes)
-        for anchors in _anchor_runs(x, y):
-            measure_incomplete(*sides, x.n_rows, weights, relaxed, anchors, out)
+        work.redo_incomplete(arends, Measures(n, plugin, own_bounds, shapes))
 
     rho = plugin
-    if needs.rho and relaxed:
-        rho = walk_with(walk.fill_arends_excess)
-        rho /= np.maximum(n, 1) ** 3
+    if excess is not None:
+        rho = np.divide(excess, np.maximum(n, 1) ** 3, out=excess)
         rho += plugin
 
     def bound(side: Array) -> Array:
-        bounds = np.zeros(shape)
-        if own_bounds is not None:
-            bounds = np.where(side > 0, own_bounds[1], own_bounds[0])
-            side = side * (n == total)
-        fill_bounds(x.margins, y.margins, relaxed, side, bounds)
+        bounds = np.where(side > 0, own_bounds[1], own_bounds[0]) if incomplete else work.zeros()
+        fill_bounds(x.margins, y.margins, arends, side * (n == total), bounds)
         return bounds
 
     return Tile(n, plugin, rho, x_shape, y_shape, bound, job.min_periods)
 
 
-def _positive_mass(block: Block) -> Array:
-    first, cumulative, _ = block.margins
-    return cumulative[first[1:] - 1] - cumulative[first[:-1]]
+class _TileWork:
+    """The kernel calls of one tile."""
+
+    def __init__(self, x: Block, y: Block, job: Job) -> None:
+        self.x, self.y, self.weights = x, y, job.kernel_weights
+        self.total = float(self.weights.sum() if len(self.weights) else x.n_rows)
+        # Not a cached_property: before Python 3.12, all threads would share its lock.
+        self.by_level = functools.cache(Block.rows_by_level)
+
+    def zeros(self, *layers: int) -> Array:
+        return np.zeros((*layers, self.x.width, self.y.width))
+
+    def sums(self, *, with_excess: bool) -> tuple[Array, Array | None]:
+        """Give the sums of lift products and, if wanted, n^3 (arends - plugin)."""
+        x, y, weighted = self.x, self.y, len(self.weights) > 0
+        if x.n_levels * y.n_levels <= min(_MAX_CELLS, x.n_entries * y.n_entries / x.n_rows / 16):
+            products, excess = self._from_tables()
+            return products, excess if with_excess else None
+        if not weighted and dense_is_faster(x, y):
+            products = dense_lift_products(x, y)
+        else:
+            products = self._walk(add_lift_products, self.weights)
+        if not with_excess:
+            return products, None
+        amounts = y.n_levels - y.width > y.n_entries / 4
+        if amounts and not weighted and x.n_rows <= ranks.MAX_ROWS:
+            return products, self._walk(ranks.fill_excess_by_rank, self.by_level(y))
+        return products, self._walk(fill_excess_by_level, self.weights)
+
+    def redo_incomplete(self, relaxed: bool, out: Measures) -> None:
+        x, y = (Side(b.margins, b.rows, self.by_level(b), b.missing) for b in (self.x, self.y))
+        for anchors in self._anchor_runs():
+            measure_incomplete(x, y, self.weights, relaxed, anchors, out)
+
+    def _walk(self, walker: Callable[..., None], extra: Any) -> Array:
+        x, y, out = self.x, self.y, self.zeros()
+        for anchors in self._anchor_runs():
+            walker(x.margins, self.by_level(x), y.margins, y.rows, extra, anchors, out)
+        return out
+
+    def _from_tables(self) -> tuple[Array, Array]:
+        x, y = self.x, self.y
+        cells = np.zeros((x.n_levels, y.n_levels))
+        for rows in _runs(x.n_rows, x.width * y.width):
+            count_cells(x.rows, y.rows, self.weights, y is x, rows, cells)
+        products, excess = self.zeros(2)
+        sum_cells(x.margins, y.margins, cells, products, excess)
+        return products, excess
+
+    def _anchor_runs(self) -> Iterator[tuple[int, int]]:
+        x, y = self.x, self.y
+        most_levels = int(np.diff(x.margins.first).max())
+        # A visit to a row far from the last one costs some tens of steps.
+        steps = y.n_entries + len(y.missing.rows) + y.width * most_levels + 20 * x.n_rows
+        return _runs(x.width, steps)
 
 
-def _anchor_runs(x: Block, y: Block) -> Iterator[tuple[int, int]]:
-    steps = y.n_entries + len(y.missing.rows) + y.width * int(np.diff(x.margins.first).max())
-    size = max(_CALL_STEPS // steps, 1)
-    return ((start, min(start + size, x.width)) for start in range(0, x.width, size))
+def _runs(count: int, steps_each: int) -> Iterator[tuple[int, int]]:
+    size = max(_CALL_STEPS // steps_each, 1)
+    return ((start, min(start + size, count)) for start in range(0, count, size))

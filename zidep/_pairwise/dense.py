@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from zidep._pairwise.blocks import Block
-from zidep._pairwise.kernels.encoding import spread_lifts
+from zidep._pairwise.kernels.products import spread_lifts
 from zidep._typing import Array
 
 _CHUNK_ROWS = 512
@@ -20,7 +20,7 @@ _MAX_ROWS = 2**21
 def dense_is_faster(x: Block, y: Block) -> bool:
     """Compare the two products' costs, in units of one step of the sparse one."""
     sparse_cost = x.n_entries * (y.n_entries / x.n_rows + 8)
-    dense_cost = x.n_rows * (x.width * y.width / 12 + x.width + y.width)
+    dense_cost = x.n_rows * (x.width * y.width / 18 + x.width + y.width)
     return dense_cost < sparse_cost and x.n_rows <= _MAX_ROWS
 
 

@@ -24,6 +24,11 @@ class Job:
         check_n_jobs(self.n_jobs)
         check_flag("progress", self.progress)
 
+    @property
+    def kernel_weights(self) -> Array:
+        """Always an array, so that the kernels compile once: empty if there are no weights."""
+        return np.zeros(0) if self.weights is None else self.weights
+
 
 def check_result_size(what: str, n_bytes: int, max_result_bytes: float) -> None:
     check_range("max_result_bytes", max_result_bytes, 0, np.inf)

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
 from zidep._input import Columns
@@ -40,9 +39,8 @@ def map_tiles(
     from zidep._pairwise.blocks import make_blocks
 
     n_workers = effective_n_jobs(job.n_jobs)
-    weights = np.zeros(0) if job.weights is None else job.weights
-    x_blocks = make_blocks(x, y.n_columns, weights, n_workers)
-    y_blocks = x_blocks if y is x else make_blocks(y, x.n_columns, weights, n_workers)
+    x_blocks = make_blocks(x, y.n_columns, job.kernel_weights, n_workers)
+    y_blocks = x_blocks if y is x else make_blocks(y, x.n_columns, job.kernel_weights, n_workers)
     tiles = [(a, b) for i, a in enumerate(x_blocks) for b in y_blocks[i if y is x else 0 :]]
 
     wave = _WAVE_TILES_PER_WORKER * n_workers

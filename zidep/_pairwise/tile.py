@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zidep._core.bounds import normalize
+from zidep._core.bounds import normalize, share_of_bound
 from zidep._core.significance import log_pvalue, z_score
 from zidep._typing import Array
 
@@ -79,8 +79,7 @@ class Tile:
             case "lower" | "upper":
                 return self.bound(np.full(self.rho.shape, 1 if name == "upper" else -1, np.int8))
             case "normalized":
-                bound = self.bound(1 - 2 * (self.rho < 0).view(np.int8))
-                return normalize(self.rho, bound, bound)
+                return share_of_bound(self.rho, self.bound(1 - 2 * (self.rho < 0).view(np.int8)))
             case "classical":
                 return self.rho_plugin / (3 * self.x_shape[0] * self.y_shape[0])
         log_p = log_pvalue(self.rho_plugin, self.n, self.x_shape, self.y_shape)

@@ -4,16 +4,23 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numba
+import numpy as np
 
 from zidep._typing import Array
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile on first call, without the GIL, and cache the result if any folder is writable."""
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
-        return numba.njit(function, nogil=True, error_model="numpy", cache=True)
+        return numba.njit(function, cache=True, **options)
     except RuntimeError:
-        return numba.njit(function, nogil=True, error_model="numpy")
+        return numba.njit(function, **options)
+
+
+def inlined(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+    """Compile a helper of inner loops. A real call would count references to its arrays."""
+    return kernel(function, forceinline=True, **options)
 
 
 class Rows(NamedTuple):
@@ -25,10 +32,14 @@ class Rows(NamedTuple):
 
 
 class Groups(NamedTuple):
-    """Row numbers in groups: group g is `rows[start[g] : start[g + 1]]`."""
+    """Entries sorted into groups: group g has the rows `rows[start[g] : start[g + 1]]`.
+
+    `place` says where in `rows` each entry went.
+    """
 
     start: Array
     rows: Array
+    place: Array
 
 
 class Margins(NamedTuple):
@@ -43,7 +54,13 @@ class Margins(NamedTuple):
     lift: Array
 
 
-@kernel
+@inlined
+def members(start: Array, group: int) -> tuple[Any, Any]:
+    """Give the range of one row's entries or one group's rows, as unsigned numbers."""
+    return np.uint64(start[group]), np.uint64(start[group + 1])
+
+
+@inlined
 def weight_of(weights: Array, row: int) -> float:
     """An empty array of weights stands for a weight of 1 in every row."""
     return weights[row] if len(weights) else 1.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zidep._pairwise.kernels.common import Rows, kernel, weight_of
+from zidep._pairwise.kernels.common import kernel, weight_of
 from zidep._typing import Array
 
 
@@ -54,21 +54,17 @@ def add_by_group(row_start: Array, group: Array, weights: Array, mass: Array) ->
 
 
 @kernel
-def group_rows(row_start: Array, group: Array, start: Array, rows: Array) -> None:
-    """Sort the entries' rows by group. `start` is zeros, two more than there are groups."""
+def group_rows(row_start: Array, group: Array, start: Array, rows: Array, place: Array) -> None:
+    """Sort the entries by group, noting the `place` of each and the row in each place.
+
+    `start` comes as zeros, two more than there are groups.
+    """
     for g in group:
         start[g + 2] += 1
     for g in range(2, len(start)):
         start[g] += start[g - 1]
     for row in range(len(row_start) - 1):
         for k in range(row_start[row], row_start[row + 1]):
-            rows[start[group[k] + 1]] = row
+            place[k] = start[group[k] + 1]
+            rows[place[k]] = row
             start[group[k] + 1] += 1
-
-
-@kernel
-def spread_lifts(rows: Rows, lift: Array, first_row: int, out: Array) -> None:
-    """Write the lifts of some rows into a dense array of zeros."""
-    for row in range(len(out)):
-        for k in range(rows.start[first_row + row], rows.start[first_row + row + 1]):
-            out[row, rows.column[k]] = lift[rows.level[k]]

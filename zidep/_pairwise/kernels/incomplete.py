@@ -1,18 +1,20 @@
 """Pairs with missing values. Each has its own rows, and so its own margins and scores."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from zidep._pairwise.kernels.common import Groups, Margins, kernel, weight_of
+from zidep._pairwise.kernels.common import Groups, Margins, Rows, inlined, kernel, members, weight_of
 from zidep._pairwise.kernels.margins import bound, null_shape
 from zidep._typing import Array
 
 
 class Side(NamedTuple):
-    """A block, column by column: the rows of each level, and each column's missing rows."""
+    """A block by row and by level, and each column's missing rows."""
 
     margins: Margins
+    rows: Rows
     levels: Groups
     missing: Groups
 
@@ -28,22 +30,31 @@ class Measures(NamedTuple):
 
 @kernel
 def measure_incomplete(
-    x: Side, y: Side, n_rows: int, weights: Array, relaxed: bool, anchors: Array, out: Measures
+    x: Side, y: Side, weights: Array, relaxed: bool, anchors: tuple[int, int], out: Measures
 ) -> None:
     """Overwrite the measures of each pair in which either column has a missing value."""
     x_first, x_cumulative, _ = x.margins
-    y_first = y.margins.first
-    y_start, y_rows = y.levels
+    y_first, y_cumulative, _ = y.margins
+    y_start, y_rows, _ = y.levels
+    y_lost = np.zeros(len(y_cumulative))
     # The anchor's level in each row, counted from its zero. Missing is the level after the last.
-    x_level = np.zeros(n_rows, dtype=np.uint32)
+    x_level = np.zeros(len(x.rows.start), dtype=np.uint32)
     x_mass, x_score = np.zeros(len(x_cumulative) + 1), np.zeros(len(x_cumulative) + 1)
     F, G = np.zeros(len(x_cumulative)), np.zeros(len(y_start))
+    # Typed values, since Numba compiles a function anew for each literal that it is given.
+    on, off, origin = np.bool_(True), np.bool_(False), np.int64(0)
 
-    for i in range(anchors[0], anchors[1]):
+    for i in range(*anchors):
         zero, n_levels = np.int64(x_first[i]), np.int64(x_first[i + 1] - x_first[i])
-        _mark(x, i, x_level, True)
+        _mark(x, i, x_level, on)
+        y_lost.fill(0.0)
+        for place in range(*members(x.missing.start, i)):
+            row = x.missing.rows[place]
+            for k in range(*members(y.rows.start, row)):
+                y_lost[y.rows.level[k]] += weight_of(weights, row)
+
         for j in range(len(y_first) - 1):
-            begin, stop = y.missing.start[j], y.missing.start[j + 1]
+            begin, stop = members(y.missing.start, j)
             if begin == stop and x.missing.start[i] == x.missing.start[i + 1]:
                 continue
 
@@ -51,10 +62,10 @@ def measure_incomplete(
             x_mass[0] = x_cumulative[zero]
             for level in range(1, n_levels):
                 x_mass[level] = x_cumulative[zero + level] - x_cumulative[zero + level - 1]
-            for position in range(begin, stop):
-                row = y.missing.rows[position]
+            for place in range(begin, stop):
+                row = y.missing.rows[place]
                 x_mass[x_level[row]] -= weight_of(weights, row)
-            n, b = 0.0, 0
+            n, b = 0.0, origin
             for level in range(n_levels):
                 x_score[level] = 2 * n + x_mass[level]
                 n += x_mass[level]
@@ -66,14 +77,10 @@ def measure_incomplete(
 
             # The partner's margin, counted without its zeros, and the sum of score products.
             positive = products = score_sum = G[0] = 0.0
-            d = 1
+            d = np.int64(1)
             for level in range(y_first[j] + 1, y_first[j + 1]):
-                mass = scores = 0.0
-                for position in range(y_start[level], y_start[level + 1]):
-                    row = y_rows[position]
-                    weight, own = weight_of(weights, row), x_level[row]
-                    mass += weight * (own != n_levels)
-                    scores += weight * x_score[own]
+                mass = y_cumulative[level] - y_cumulative[level - 1] - y_lost[level]
+                scores = _sum_scores(y_rows, members(y_start, level), x_level, x_score, weights)
                 products += (2 * positive + mass) * scores
                 score_sum += scores
                 positive += mass
@@ -86,13 +93,23 @@ def measure_incomplete(
             out.rho_plugin[i, j] = 3 * (products + G[0] * score_sum) / n**3
             for side in range(len(out.bounds)):
                 out.bounds[side, i, j] = bound(
-                    F, np.int64(0), b, G, np.int64(0), d, relaxed, side > 0
+                    F, origin, b, G, origin, d, relaxed, side > 0
                 )
             if len(out.shapes):
-                shapes = null_shape(F, np.int64(0), b) + null_shape(G, np.int64(0), d)
+                shapes = null_shape(F, origin, b) + null_shape(G, origin, d)
                 for part in range(6):
                     out.shapes[part, i, j] = shapes[part]
-        _mark(x, i, x_level, False)
+        _mark(x, i, x_level, off)
+
+
+@partial(inlined, fastmath={"reassoc"})
+def _sum_scores(
+    rows: Array, places: tuple[int, int], level_of_row: Array, score: Array, weights: Array
+) -> float:
+    total = 0.0
+    for place in range(*places):
+        total += weight_of(weights, rows[place]) * score[level_of_row[rows[place]]]
+    return total
 
 
 @kernel
@@ -100,7 +117,7 @@ def _mark(x: Side, column: int, level_of_row: Array, on: bool) -> None:
     """Write a column's levels into `level_of_row`, or wipe them again."""
     zero, end = x.margins.first[column], x.margins.first[column + 1]
     for level in range(zero, end):
-        for position in range(x.levels.start[level], x.levels.start[level + 1]):
-            level_of_row[x.levels.rows[position]] = (level - zero) * on
-    for position in range(x.missing.start[column], x.missing.start[column + 1]):
-        level_of_row[x.missing.rows[position]] = (end - zero) * on
+        for place in range(x.levels.start[level], x.levels.start[level + 1]):
+            level_of_row[x.levels.rows[place]] = (level - zero) * on
+    for place in range(x.missing.start[column], x.missing.start[column + 1]):
+        level_of_row[x.missing.rows[place]] = (end - zero) * on

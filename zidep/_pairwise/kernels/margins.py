@@ -7,11 +7,11 @@ zero, and no later level is empty.
 import numpy as np
 
 from zidep._core import bounds
-from zidep._pairwise.kernels.common import Margins, kernel
+from zidep._pairwise.kernels.common import Margins, inlined, kernel
 from zidep._typing import Array
 
-_upper_formula = kernel(bounds.upper_formula)
-_lower_formula = kernel(bounds.lower_formula)
+_upper_formula = inlined(bounds.upper_formula)
+_lower_formula = inlined(bounds.lower_formula)
 
 
 @kernel
@@ -61,7 +61,7 @@ def fill_bounds(x: Margins, y: Margins, relaxed: bool, side: Array, out: Array) 
                 out[i, j] = bound(F, a, b, G, c, d, relaxed, side[i, j] > 0)
 
 
-@kernel
+@inlined
 def bound(F: Array, a: int, b: int, G: Array, c: int, d: int, relaxed: bool, upper: bool) -> float:
     """Restate `_core.bounds.method_bounds`, one side at a time."""
     n, p1, p2 = F[b - 1], F[a], G[c]
@@ -85,12 +85,12 @@ def bound(F: Array, a: int, b: int, G: Array, c: int, d: int, relaxed: bool, upp
     return cubed / n**3
 
 
-@kernel
+@inlined
 def _is_constant(F: Array, a: int, b: int) -> bool:
     return b - a - (F[a] == 0) < 2
 
 
-@kernel
+@inlined
 def _step_across(F: Array, a: int, b: int, level: float) -> tuple[float, float]:
     """Find F(s - 1) <= level < F(s) by bisection, for a level of at least F(0)."""
     last = b - 1
@@ -103,7 +103,7 @@ def _step_across(F: Array, a: int, b: int, level: float) -> tuple[float, float]:
     return F[a], F[min(a + 1, last)]
 
 
-@kernel
+@inlined
 def _coupling(F: Array, a: int, b: int, G: Array, c: int, d: int, rising: bool) -> float:
     """Give n^3 rho of two margins merged in the same order, or in opposite orders."""
     n = F[b - 1]
