@@ -19,10 +19,11 @@ _TILE_PAIRS = 768**2
 _TILE_STEPS = 5e7
 # A block's levels should fit the processor's cache, but narrow blocks make short inner loops.
 _BLOCK_LEVELS = 2**18
+_TABLE_LEVELS = 1000
 _MIN_WIDTH = 32
 # Indices inside a block are 32 bits wide.
 _MAX_ENTRIES = 2**31 - 1
-_CHUNK = 2**18
+_CHUNK = 2**19
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,25 +77,30 @@ def make_blocks(columns: Columns, n_partners: int, weights: Array, n_workers: in
 
 
 def _block_width(columns: Columns, n_partners: int) -> int:
-    values, n_rows = columns.values, columns.n_rows
-    if sparse.issparse(values):
-        entries, most = values.nnz / columns.n_columns, values.nnz
-        sample = values.data[:: 1 + values.nnz // 10_000]
-    else:
-        rows = values[:: 1 + n_rows // 100]
-        sample = rows[rows != 0]
-        entries, most = n_rows * sample.size / rows.size, values.size
-        sample = sample[:: 1 + sample.size // 10_000]
-    entries = max(entries, 1)
-    # Of amounts, nearly every entry is a level of its own.
-    amounts = len(np.unique(sample)) > len(sample) / 4
-
-    pairs = min(_TILE_PAIRS, _TILE_STEPS * n_rows / entries**2)
+    entries, levels = _typical_column(columns.values)
+    shared_rows = entries**2 / columns.n_rows
+    pairs = min(_TILE_PAIRS, _TILE_STEPS / shared_rows)
     width = pairs / min(n_partners, np.sqrt(pairs))
-    if amounts and n_partners > 1:
-        width = min(width, _BLOCK_LEVELS / entries)
-    limit = columns.n_columns if most <= _MAX_ENTRIES else max(_MAX_ENTRIES // n_rows, 1)
-    return min(max(int(width), _MIN_WIDTH), limit)
+    if n_partners > 1:
+        by_tables = shared_rows >= levels**2
+        width = min(width, (_TABLE_LEVELS if by_tables else _BLOCK_LEVELS) / levels)
+    width = max(int(width), _MIN_WIDTH)
+    too_many = columns.values.size > _MAX_ENTRIES
+    return min(width, max(_MAX_ENTRIES // columns.n_rows, 1)) if too_many else width
+
+
+def _typical_column(values: Any) -> tuple[float, float]:
+    """Guess a column's numbers of entries and of levels from a sample."""
+    if sparse.issparse(values):
+        entries, sample = values.nnz / values.shape[1], values.data
+    else:
+        rows = values[:: 1 + len(values) // 100]
+        sample = rows[rows != 0]
+        entries = len(values) * sample.size / rows.size
+    sample = sample[:: 1 + sample.size // 10_000]
+    entries, distinct = max(entries, 1), max(len(np.unique(sample)), 1)
+    # Of amounts, nearly every entry is a level of its own.
+    return entries, entries if distinct > len(sample) / 4 else min(distinct, entries)
 
 
 def _encode(values: Any, span: slice, has_missing: bool, weights: Array) -> Block:
@@ -123,15 +129,16 @@ def _entries(values: Any) -> tuple[Array, Array, Array]:
         by_row = values.tocsr()
         return by_row.indptr.astype(np.uint32), by_row.indices.astype(np.uint32), by_row.data
     n_rows, width = values.shape
-    sizes, columns, found = np.zeros(n_rows + 1, np.uint32), [], []
+    start, columns, found, count = np.zeros(n_rows + 1, np.uint32), [], [], 0
     step = max(_CHUNK // width, 1)
     for row in range(0, n_rows, step):
         chunk = values[row : row + step].ravel()
         positions = np.flatnonzero(chunk != 0)
-        found.append(chunk[positions])
+        found.append(chunk.take(positions))
         columns.append(np.empty(len(positions), np.uint32))
-        encoding.split_positions(positions, width, sizes[row + 1 :], columns[-1])
-    return sizes.cumsum(dtype=np.uint32), np.concatenate(columns), np.concatenate(found)
+        encoding.split_positions(positions, width, count, start[row + 1 :], columns[-1])
+        count += len(positions)
+    return np.maximum.accumulate(start), np.concatenate(columns), np.concatenate(found)
 
 
 def _number_levels(column: Array, value: Array, width: int) -> tuple[Array, Array]:

@@ -76,7 +76,7 @@ class _TileWork:
     def sums(self, *, with_excess: bool) -> tuple[Array, Array | None]:
         """Give the sums of lift products and, if wanted, n^3 (arends - plugin)."""
         x, y, weighted = self.x, self.y, len(self.weights) > 0
-        if x.n_levels * y.n_levels <= min(_MAX_CELLS, x.n_entries * y.n_entries / x.n_rows / 16):
+        if x.n_levels * y.n_levels <= min(_MAX_CELLS, x.n_entries * y.n_entries / x.n_rows):
             products, excess = self._from_tables()
             return products, excess if with_excess else None
         if not weighted and dense_is_faster(x, y):

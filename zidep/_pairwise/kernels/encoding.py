@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from zidep._pairwise.kernels.common import kernel, weight_of
+from zidep._pairwise.kernels.common import kernel
 from zidep._typing import Array
 
 
 @kernel
-def split_positions(positions: Array, width: int, row_sizes: Array, column: Array) -> None:
-    """Turn increasing positions in a flattened chunk into row sizes and columns."""
+def split_positions(positions: Array, width: int, offset: int, ends: Array, column: Array) -> None:
+    """Turn positions in a flattened chunk into columns, and the ends of the rows that have any."""
     for k in range(len(positions)):
         row = np.uint32(positions[k]) // np.uint32(width)
-        row_sizes[row] += 1
+        ends[row] = offset + k + 1
         column[k] = positions[k] - row * width
 
 
@@ -47,10 +47,12 @@ def sort_levels(column: Array, value: Array, order: Array, first: Array, level: 
 
 @kernel
 def add_by_group(row_start: Array, group: Array, weights: Array, mass: Array) -> None:
-    for row in range(len(row_start) - 1):
-        weight = weight_of(weights, row)
+    if len(weights) == 0:
+        for g in group:
+            mass[g] += 1
+    for row in range(len(weights)):
         for k in range(row_start[row], row_start[row + 1]):
-            mass[group[k]] += weight
+            mass[group[k]] += weights[row]
 
 
 @kernel
