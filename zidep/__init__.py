@@ -3,7 +3,7 @@
 Importing the package also adds the accessor `df.zi` to pandas frames.
 """
 
-from zidep import _accessor, datasets  # noqa: F401
+from zidep import _accessor, datasets, plot, population, simulation  # noqa: F401
 from zidep._estimator import ZISpearman
 from zidep._matrix import zi_corr_matrix
 from zidep._pairs import zi_corr_pairs
@@ -20,6 +20,9 @@ __all__ = [
     "ZISpearman",
     "ZISpearmanSelector",
     "datasets",
+    "plot",
+    "population",
+    "simulation",
     "zi_corr_matrix",
     "zi_corr_pairs",
     "zi_spearman_score",

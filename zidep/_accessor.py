@@ -1,13 +1,17 @@
 """`df.zi`: forwards to the functions, and computes and keeps nothing."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from zidep import plot
 from zidep._input import FrameChoice
 from zidep._matrix import zi_corr_matrix
 from zidep._pairs import zi_corr_pairs
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @pd.api.extensions.register_dataframe_accessor("zi")
@@ -69,3 +73,17 @@ class ZIAccessor:
             )
         choice = FrameChoice(self._frame, numeric_only=numeric_only)
         return zi_corr_matrix(choice, other, **options).iloc[:, 0].rename(None)
+
+    def plot_bounds(
+        self, x: Any = None, y: Any = None, *, numeric_only: bool = False, **options: Any
+    ) -> "Axes":
+        """Draw the pairs of `spearman` on their ranges. The options are `zidep.plot.bounds`'s."""
+        return plot.bounds(FrameChoice(self._frame, x, y, numeric_only), None, **options)
+
+    def plot_heatmap(self, *, numeric_only: bool = False, **options: Any) -> "Axes":
+        """Draw the matrix of `corr`. The options are `zidep.plot.heatmap`'s."""
+        return plot.heatmap(FrameChoice(self._frame, numeric_only=numeric_only), None, **options)
+
+    def plot_joint_table(self, x: Any, y: Any, **options: Any) -> "Axes":
+        """Draw the joint table of two columns. The options are `zidep.plot.joint_table`'s."""
+        return plot.joint_table(FrameChoice(self._frame, x, y), None, **options)

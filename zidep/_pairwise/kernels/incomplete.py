@@ -5,7 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zidep._pairwise.kernels.common import Groups, Margins, Rows, inlined, kernel, members, weight_of
+from zidep._pairwise.kernels.common import (
+    Groups,
+    Margins,
+    Rows,
+    inlined,
+    kernel,
+    members,
+    weight_of,
+)
 from zidep._pairwise.kernels.margins import bound, null_shape
 from zidep._typing import Array
 
@@ -92,9 +100,7 @@ def measure_incomplete(
             out.n[i, j] = n
             out.rho_plugin[i, j] = 3 * (products + G[0] * score_sum) / n**3
             for side in range(len(out.bounds)):
-                out.bounds[side, i, j] = bound(
-                    F, origin, b, G, origin, d, relaxed, side > 0
-                )
+                out.bounds[side, i, j] = bound(F, origin, b, G, origin, d, relaxed, side > 0)
             if len(out.shapes):
                 shapes = null_shape(F, origin, b) + null_shape(G, origin, d)
                 for part in range(6):

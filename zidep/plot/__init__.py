@@ -1,0 +1,11 @@
+"""Pictures. They need matplotlib, which comes with the `plot` extra.
+
+Each function takes data as `zi_corr_matrix` does, draws on `ax` or on a new figure, and returns
+the Axes. Labels are drawn as plain text.
+"""
+
+from zidep.plot._bounds import bounds
+from zidep.plot._heatmap import heatmap
+from zidep.plot._joint_table import joint_table
+
+__all__ = ["bounds", "heatmap", "joint_table"]

@@ -1,0 +1,149 @@
+"""What is measured in each scenario."""
+
+from collections.abc import Iterable, Sequence
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+
+from zidep._core.bootstrap import resamples
+from zidep._core.bounds import relaxed_bounds
+from zidep._core.decomposition import decompose
+from zidep._core.table import Table, batches
+from zidep._options import check_choice, check_count
+from zidep._typing import Array, Method, Seed
+from zidep.population import Copula, FrechetCopula, attainable_bounds, spearman_rho
+from zidep.simulation._scenarios import (
+    BOUNDS_MARGINS,
+    COPULAS,
+    MARGINS,
+    Margins,
+    Scenario,
+    run_grid,
+)
+
+_SAMPLE_SIZES = (100, 150, 250, 500, 1000)
+# Table S.3 does not state its alpha; 0.5 reproduces it.
+_BOUNDS_COPULAS = (FrechetCopula(0.5),)
+
+
+def estimates(
+    *,
+    margins: Margins = MARGINS,
+    copulas: Sequence[Copula] = COPULAS,
+    sample_sizes: Sequence[int] = _SAMPLE_SIZES,
+    n_repetitions: int = 1000,
+    random_state: Seed = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Give both estimates in every repetition, the data of the paper's box plots and QQ plots.
+
+    The columns are the scenario, repetition, method, true_rho and rho.
+    """
+
+    def measure(scenario: Scenario) -> pd.DataFrame:
+        return _estimates(scenario, n_repetitions)
+
+    return run_grid(measure, margins, copulas, sample_sizes, random_state, progress)
+
+
+def estimator_table(
+    *,
+    margins: Margins = MARGINS,
+    copulas: Sequence[Copula] = COPULAS,
+    sample_sizes: Sequence[int] = _SAMPLE_SIZES,
+    n_repetitions: int = 1000,
+    random_state: Seed = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Reproduce Table S.1: how close each estimator comes to the true rho.
+
+    The columns are the scenario, method, true_rho, mean, mse and sd. The paper prints 100 * mse.
+    """
+
+    def measure(scenario: Scenario) -> pd.DataFrame:
+        runs = _estimates(scenario, n_repetitions)
+        runs["squared_error"] = (runs["rho"] - runs["true_rho"]) ** 2
+        return runs.groupby(["method", "true_rho"], as_index=False).agg(
+            mean=("rho", "mean"), mse=("squared_error", "mean"), sd=("rho", "std")
+        )
+
+    return run_grid(measure, margins, copulas, sample_sizes, random_state, progress)
+
+
+def bootstrap_table(
+    *,
+    margins: Margins = MARGINS,
+    copulas: Sequence[Copula] = COPULAS,
+    sample_sizes: Sequence[int] = (150,),
+    n_repetitions: int = 1000,
+    n_bootstraps: int = 150,
+    n_resamples: int = 1000,
+    method: Method = "arends",
+    random_state: Seed = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Reproduce Table S.2: the bootstrap's standard error beside the real one.
+
+    The columns are the scenario, sd_monte_carlo over `n_repetitions` samples, and sd_bootstrap,
+    the mean over `n_bootstraps` samples with `n_resamples` resamples each.
+    """
+    check_count("n_repetitions", n_repetitions, minimum=2)
+    check_count("n_bootstraps", n_bootstraps)
+    check_count("n_resamples", n_resamples, minimum=2)
+    check_choice("method", method, Method)
+
+    def measure(scenario: Scenario) -> pd.DataFrame:
+        real = _rhos(batches(scenario.tables(n_repetitions)), method).std(ddof=1)
+        errors = [
+            _rhos(resamples(table, n_resamples, scenario.rng), method).std(ddof=1)
+            for table in scenario.tables(n_bootstraps)
+        ]
+        return pd.DataFrame({"sd_monte_carlo": [real], "sd_bootstrap": [np.mean(errors)]})
+
+    return run_grid(measure, margins, copulas, sample_sizes, random_state, progress)
+
+
+def bounds_table(
+    *,
+    margins: Margins = BOUNDS_MARGINS,
+    copulas: Sequence[Copula] = _BOUNDS_COPULAS,
+    sample_sizes: Sequence[int] = (150,),
+    n_repetitions: int = 1000,
+    random_state: Seed = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Reproduce Table S.3: the mean of the estimated, relaxed bounds beside the true ones.
+
+    The columns are the scenario, true_lower, true_upper, mean_lower and mean_upper.
+    """
+    check_count("n_repetitions", n_repetitions, minimum=2)
+
+    def measure(scenario: Scenario) -> pd.DataFrame:
+        tables = batches(scenario.tables(n_repetitions))
+        bounds = np.hstack([relaxed_bounds(table.x_margin, table.y_margin) for table in tables])
+        row = [*attainable_bounds(scenario.F, scenario.G), *bounds.mean(axis=1)]
+        return pd.DataFrame([row], columns=["true_lower", "true_upper", "mean_lower", "mean_upper"])
+
+    return run_grid(measure, margins, copulas, sample_sizes, random_state, progress)
+
+
+def _estimates(scenario: Scenario, n_repetitions: int) -> pd.DataFrame:
+    check_count("n_repetitions", n_repetitions, minimum=2)
+    methods = get_args(Method)
+    rho = [
+        np.column_stack([decompose(batch, method).rho for method in methods])
+        for batch in batches(scenario.tables(n_repetitions))
+    ]
+    return pd.DataFrame(
+        {
+            "repetition": np.arange(n_repetitions).repeat(len(methods)),
+            "method": methods * n_repetitions,
+            "true_rho": spearman_rho(scenario.F, scenario.G, scenario.copula),
+            "rho": np.concatenate(rho).ravel(),
+        }
+    )
+
+
+def _rhos(tables: Iterable[Table], method: Method) -> Array:
+    return np.concatenate([decompose(table, method).rho for table in tables])
