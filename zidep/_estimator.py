@@ -17,7 +17,7 @@ from zidep._core.margins import ratio, whole_masses
 from zidep._core.permutation import MAX_ROWS, permutation_test
 from zidep._core.significance import table_log_pvalue
 from zidep._core.table import Table, encode, tabulate
-from zidep._fitted import store_fit
+from zidep._fitted import check_same_names, store_fit
 from zidep._input import Columns, concatenate_exactly, read_columns, read_weights, unwrap
 from zidep._options import as_generator, check_choice, check_count, check_range
 from zidep._results import BootstrapResult, Bounds, PermutationTestResult
@@ -125,10 +125,10 @@ class ZISpearman(BaseEstimator):
         A rejected chunk changes nothing. Until a complete row has come, the estimates are NaN.
         The parameters are those of `fit`.
         """
-        fitted = hasattr(self, "rho_")
-        columns = self._read(X, same_as_before=fitted)
+        columns = self._read(X)
+        check_same_names(self, columns.feature_names)
         table, n_rows, counts_rows = _tabulate_rows(columns, sample_weight)
-        if fitted:
+        if hasattr(self, "rho_"):
             x, y, mass = map(concatenate_exactly, self._cells, _cells_of(table))
             table = tabulate(encode(x), encode(y), mass)
             n_rows += self._n_rows
@@ -245,7 +245,7 @@ class ZISpearman(BaseEstimator):
         tags.input_tags.allow_nan = self.nan_policy == "omit"
         return tags
 
-    def _read(self, X: Any, *, same_as_before: bool = False) -> Columns:
+    def _read(self, X: Any) -> Columns:
         check_choice("method", self.method, Method)
         check_choice("nan_policy", self.nan_policy, NanPolicy)
         source = unwrap(X, allow_vector=True)
@@ -256,12 +256,6 @@ class ZISpearman(BaseEstimator):
             raise ValueError(
                 f"X has {width} features, but ZISpearman is expecting 2 features as input: the two "
                 "columns of one pair. For any other number of columns, use zi_corr_matrix."
-            )
-        before, now = getattr(self, "feature_names_in_", None), columns.feature_names
-        if same_as_before and before is not None and now is not None and any(before != now):
-            raise ValueError(
-                "The feature names should match those that were passed during fit, in order: "
-                f"expected {before.tolist()}, got {now.tolist()}."
             )
         return columns
 

@@ -31,7 +31,7 @@ class BootstrapResult:
     confidence_interval : ConfidenceInterval
         The BCa interval for rho.
     normalized_interval : ConfidenceInterval
-        The percentile interval for the normalized value, with the bounds recomputed in each
+        The BCa interval for the normalized value, with the bounds recomputed in each
         resample. Resamples in which a column is constant are left out.
     bootstrap_distribution : ndarray of shape (n_resamples,)
         Rho in each resample.

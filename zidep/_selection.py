@@ -1,5 +1,6 @@
 """Feature screening for scikit-learn: a score function and a selector."""
 
+import copy
 from dataclasses import replace
 from typing import Any, Self
 
@@ -13,8 +14,15 @@ from sklearn.utils.validation import check_is_fitted
 from zidep._core.bounds import normalize
 from zidep._core.margins import whole_masses
 from zidep._core.significance import qvalues
-from zidep._fitted import store_fit
-from zidep._input import read_columns, read_target, read_weights, unwrap
+from zidep._fitted import check_same_names, store_fit
+from zidep._input import (
+    has_awkward_labels,
+    is_polars_frame,
+    read_columns,
+    read_target,
+    read_weights,
+    unwrap,
+)
 from zidep._options import check_choice, check_count, check_fdr
 from zidep._pairwise import Job, compute_matrices
 from zidep._typing import Array, Method, RankBy
@@ -157,7 +165,7 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         rho, lower, upper, evidence = (matrix[0] for matrix in matrices)
         normalized = normalize(rho, lower, upper)
         pvalues = np.exp(evidence) if counts_rows else np.full(len(rho), np.nan)
-        q = qvalues(pvalues, np.count_nonzero(~np.isnan(pvalues)))
+        q = qvalues(pvalues)
         scores = {
             "evidence": _evidence(evidence) if counts_rows else evidence,
             "rho": rho,
@@ -175,6 +183,19 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         state = {"scores_": scores, "pvalues_": pvalues, "rho_": rho}
         store_fit(self, features, state | {"_report": report, "_label_levels": levels})
         return self
+
+    def transform(self, X: Any) -> Any:
+        """Reduce X to the kept features. Sparse input stays sparse, and dtypes stay as they are."""
+        if has_awkward_labels(X):
+            check_same_names(self, X.columns)
+            by_position = copy.copy(self)
+            by_position.__dict__.pop("feature_names_in_", None)
+            return by_position.transform(X.set_axis(range(X.shape[1]), axis=1))
+        kept = super().transform(X)
+        # scikit-learn takes a Polars frame through NumPy, which gives all columns one dtype.
+        if is_polars_frame(X) and is_polars_frame(kept):
+            return X[:, self.get_support(indices=True).tolist()]
+        return kept
 
     def summary(self) -> pd.DataFrame:
         """Give a row for each feature, in the order of X.

@@ -1,6 +1,6 @@
 """The bootstrap of one pair. A resample of the rows is a multinomial draw over occupied cells."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy import special
@@ -13,7 +13,7 @@ from zidep._results import BootstrapResult, ConfidenceInterval
 from zidep._typing import Array, Method
 
 # Intervals cover too rarely with fewer rows where both columns are positive (docs/inference.md).
-MIN_BOTH_POSITIVE = 10
+MIN_BOTH_POSITIVE = 5
 # The jackknife costs as much as one resample for each cell.
 _MAX_JACKKNIFE_CELLS = 1000
 
@@ -21,18 +21,13 @@ _MAX_JACKKNIFE_CELLS = 1000
 def bootstrap(
     table: Table, method: Method, n_resamples: int, level: float, rng: np.random.Generator
 ) -> BootstrapResult:
-    rhos, shares = [], []
-    for batch in resamples(table, n_resamples, rng):
-        rhos.append(decompose(batch, method).rho)
-        shares.append(normalize(rhos[-1], *method_bounds(batch.x_margin, batch.y_margin, method)))
-    rho, normalized = np.concatenate(rhos), np.concatenate(shares)
-    tails = np.array([1 - level, 1 + level]) / 2
-    return BootstrapResult(
-        standard_error=float(rho.std(ddof=1)),
-        confidence_interval=_interval(rho, _bca_tails(table, method, rho, tails)),
-        normalized_interval=_interval(normalized[~np.isnan(normalized)], tails),
-        bootstrap_distribution=rho,
+    estimate = _estimates([table.with_mass(table.mass[np.newaxis])], method)[:, 0]
+    draws = _estimates(resamples(table, n_resamples, rng), method)
+    rho_interval, normalized_interval = (
+        _bca_interval(*parts, level)
+        for parts in zip(estimate, draws, _accelerations(table, method), strict=True)
     )
+    return BootstrapResult(float(draws[0].std(ddof=1)), rho_interval, normalized_interval, draws[0])
 
 
 def resamples(table: Table, n_resamples: int, rng: np.random.Generator) -> Iterator[Table]:
@@ -47,48 +42,54 @@ def _split(n_tables: int, table: Table) -> list[Array]:
     return np.split(np.arange(n_tables), range(size, n_tables, size))
 
 
-def _interval(distribution: Array, tails: Array) -> ConfidenceInterval:
-    if len(distribution) == 0:
+def _estimates(batches: Iterable[Table], method: Method) -> Array:
+    """Give two rows: rho in each table, and its normalized value under that table's own bounds."""
+    parts = []
+    for batch in batches:
+        rho = decompose(batch, method).rho
+        parts.append([rho, normalize(rho, *method_bounds(batch.x_margin, batch.y_margin, method))])
+    return np.hstack(parts)
+
+
+def _bca_interval(
+    estimate: float, draws: Array, acceleration: float, level: float
+) -> ConfidenceInterval:
+    """Take two quantiles, moved for bias and acceleration (Efron 1987)."""
+    draws = draws[~np.isnan(draws)]
+    if len(draws) == 0:
         return ConfidenceInterval(np.nan, np.nan)
-    return ConfidenceInterval(*np.quantile(distribution, tails).tolist())
-
-
-def _bca_tails(table: Table, method: Method, distribution: Array, tails: Array) -> Array:
-    """Move the two quantiles for bias and acceleration (Efron 1987)."""
-    difference = distribution - decompose(table, method).rho
-    tied = np.abs(difference) <= 1e-12 * np.abs(distribution).max()
-    below = np.where(tied, 0.5, difference < 0).mean()
-    least = 0.5 / len(distribution)
+    tied = np.abs(draws - estimate) <= 1e-12 * np.abs(draws).max()
+    below, least = np.where(tied, 0.5, draws < estimate).mean(), 0.5 / len(draws)
     bias = special.ndtri(np.clip(below, least, 1 - least))
-    z = bias + special.ndtri(tails)
+    z = bias + special.ndtri(np.array([1 - level, 1 + level]) / 2)
     # Past the pole of the formula, the quantile stays at the end of the distribution.
-    return special.ndtr(bias + z / np.maximum(1 - _acceleration(table, method) * z, 1e-12))
+    tails = special.ndtr(bias + z / np.maximum(1 - acceleration * z, 1e-12))
+    return ConfidenceInterval(*np.quantile(draws, tails).tolist())
 
 
-def _acceleration(table: Table, method: Method) -> float:
-    if table.total < 2:
-        return 0.0
-    few_cells = len(table.mass) <= _MAX_JACKKNIFE_CELLS
-    influence = _jackknife_influence(table, method) if few_cells else _plugin_influence(table)
-    influence -= np.average(influence, weights=table.mass)
-    variance = (table.mass * influence**2).sum()
-    return float((table.mass * influence**3).sum() / (6 * variance**1.5)) if variance else 0.0
+def _accelerations(table: Table, method: Method) -> list[float]:
+    """Give the accelerations of rho and of the normalized value."""
+    if len(table.mass) > _MAX_JACKKNIFE_CELLS:
+        # The bounds have kinks, so there is no such shortcut for the normalized value.
+        return [_acceleration(_plugin_influence(table), table.mass), 0.0]
+    left_out = (
+        table.with_mass(table.mass - (cells[:, np.newaxis] == np.arange(len(table.mass))))
+        for cells in _split(len(table.mass), table)
+    )
+    return [_acceleration(-values, table.mass) for values in _estimates(left_out, method)]
 
 
-def _jackknife_influence(table: Table, method: Method) -> Array:
-    """Give each cell's influence, up to a constant, by leaving out one of its rows."""
-    left_out = []
-    for cells in _split(len(table.mass), table):
-        mass = np.tile(table.mass, (len(cells), 1))
-        mass[np.arange(len(cells)), cells] -= 1
-        left_out.append(decompose(table.with_mass(mass), method).rho)
-    return -np.concatenate(left_out)
+def _acceleration(influence: Array, mass: Array) -> float:
+    """Give a sixth of the estimate's skewness from each cell's influence, or 0 if undefined."""
+    influence = influence - np.average(influence, weights=mass)
+    variance = (mass * influence**2).sum()
+    return float((mass * influence**3).sum() / (6 * variance**1.5)) if variance > 0 else 0.0
 
 
 def _plugin_influence(table: Table) -> Array:
     """Give each cell's influence on the plug-in rho, up to a constant, in linear time.
 
-    It serves both methods: with this many cells, ties among positives are what little parts them.
+    It serves both methods: they differ only through ties among positives, and many cells mean few.
     """
     u, v = scores(table.x_margin)[table.x], scores(table.y_margin)[table.y]
     through_x = scores(table.with_mass(table.mass * v).x_margin)[table.x]

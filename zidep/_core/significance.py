@@ -10,8 +10,8 @@ from zidep._typing import Array
 
 # With fewer rows the permutation distribution has no third moment.
 MIN_ROWS = 3
-# Below this skewness the gamma shape is too large to evaluate, and the tail is normal.
-_MIN_SKEWNESS = 1e-6
+# Below this skewness (times z), the gamma function loses more digits than a series does.
+_NEARLY_NORMAL = 4e-4
 # Tails below this leave the range of float64 and are evaluated as logarithms.
 _UNDERFLOW = 1e-290
 
@@ -61,16 +61,18 @@ def least_z(log_p: float) -> float:
     return float(-special.ndtri_exp(log_p - np.log(2))) * (1 - 1e-9)
 
 
-def qvalues(pvalues: Array, n_tests: int) -> Array:
-    """Give Benjamini-Hochberg q-values for the smallest `pvalues` of `n_tests`. NaN stays NaN.
+def qvalues(pvalues: Array, n_tests: int | None = None) -> Array:
+    """Give Benjamini-Hochberg q-values. NaN is no test, and stays NaN.
 
-    A q-value is exact if it is at most every p-value left out, and an upper bound otherwise.
+    If these are only the smallest p-values of `n_tests`, a q-value is exact where it is at most
+    every p-value left out, and an upper bound otherwise.
     """
     adjusted = np.full(len(pvalues), np.nan)
     tested = ~np.isnan(pvalues)
     if tested.any():
         among_these = stats.false_discovery_control(pvalues[tested])
-        adjusted[tested] = np.minimum(among_these * (n_tests / tested.sum()), 1)
+        scale = 1 if n_tests is None else n_tests / tested.sum()
+        adjusted[tested] = np.minimum(among_these * scale, 1)
     return adjusted
 
 
@@ -93,10 +95,14 @@ def _gap(margin: Array) -> Array:
 def _log_pearson_tail(z: Array, skewness: Array) -> Array:
     """Give log P(Z > z) for the standardized Pearson type III law, or -inf to defer to normal."""
     log_tail = np.full(z.shape, -np.inf)
-    long = skewness > _MIN_SKEWNESS
+    near = np.abs(skewness) * np.maximum(z, 1) < _NEARLY_NORMAL
+    x, g = z[near], skewness[near]
+    # The Cornish-Fisher expansion.
+    log_tail[near] = special.log_ndtr(g * (x**2 - 1) / 6 - g**2 * (7 * x**3 - x) / 144 - x)
+    long = ~near & (skewness > 0)
     log_tail[long] = _log_gamma_tail(4 / skewness[long] ** 2, z[long] * skewness[long] / 2)
     # On the bounded side the tail can pass the normal one only within one standard deviation.
-    short = (skewness < -_MIN_SKEWNESS) & (z < 1) & (z * skewness > -2)
+    short = ~near & (skewness < 0) & (z < 1) & (z * skewness > -2)
     shape = 4 / skewness[short] ** 2
     log_tail[short] = np.log(special.gammainc(shape, shape * (1 + z[short] * skewness[short] / 2)))
     return log_tail

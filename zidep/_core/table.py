@@ -135,7 +135,7 @@ def _cell_keys(x: Array, y: Array, height: int, width: int) -> Array:
 def _add_up(
     x: Array, y: Array, height: int, width: int, weights: Array | None
 ) -> tuple[Array, Array]:
-    """Give the keys and masses of the occupied cells: by counting if they are few, or by sorting."""
+    """Give the keys and masses of the occupied cells: count if the grid is small, else sort."""
     size = height * width
     if weights is None and 4 * size**2 <= len(x):
         mass = _count_in_twos(x, y, height, width)

@@ -90,6 +90,18 @@ def category_codes(source: Source) -> Array | None:
     return None
 
 
+def has_awkward_labels(container: Any) -> bool:
+    """Tell whether this is a pandas frame with labels that scikit-learn refuses."""
+    if not isinstance(container, pd.DataFrame):
+        return False
+    labels = container.columns
+    return labels.has_duplicates or len({type(label) is str for label in labels}) > 1
+
+
+def is_polars_frame(container: Any) -> bool:
+    return _is(container, "polars", "DataFrame")
+
+
 def _open(container: Any, name: str) -> tuple[Any, pd.Index | None, tuple[int, ...]]:
     if isinstance(container, pd.DataFrame):
         return container, container.columns, container.shape
@@ -98,7 +110,7 @@ def _open(container: Any, name: str) -> tuple[Any, pd.Index | None, tuple[int, .
     if isinstance(container, pd.Series):
         frame = container.to_frame()
         return frame, frame.columns, container.shape
-    if _is(container, "polars", "DataFrame"):
+    if is_polars_frame(container):
         return container.get_columns(), pd.Index(container.columns), container.shape
     if _is(container, "polars", "Series"):
         return [container], pd.Index([container.name]), container.shape
@@ -128,6 +140,8 @@ def _exactly(fast: Array, as_objects: Callable[[], Any]) -> Array:
 def _from_array_like(container: Any, name: str) -> Array:
     if np.ma.isMaskedArray(container):
         missing, values = np.ma.getmaskarray(container), np.asarray(container.data)
+        if values.dtype.kind in "cMmV":
+            return values  # Refused later, whatever the mask.
         if values.dtype.kind not in "biuf":
             return np.where(missing, np.array(None), values.astype(object))
         with_nan = np.where(missing, np.float64("nan"), values)
@@ -152,7 +166,7 @@ def _from_pandas(column: pd.Series) -> Array:
     if isinstance(column.dtype, pd.CategoricalDtype):
         categories = _from_pandas(column.cat.categories.to_series())
         if categories.dtype.kind not in "biuf" or may_be_rounded(categories.astype(float)):
-            categories = categories.astype(object)
+            categories = column.cat.categories.to_numpy(dtype=object)
         # Code -1 is a missing value.
         return np.append(categories, np.float64("nan"))[column.cat.codes.to_numpy()]
     if isinstance(column.dtype, pd.SparseDtype):

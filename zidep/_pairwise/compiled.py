@@ -37,7 +37,7 @@ def compiled_tile(x: Block, y: Block, job: Job, needs: Needs) -> Tile:
     else:
         plugin, excess = work.zeros(), None
 
-    n = np.full((1, 1), total)
+    n: Array = np.full((1, 1), total)
     x_shape, y_shape = x.null_shapes[:, :, np.newaxis], y.null_shapes[:, np.newaxis, :]
     incomplete = len(x.missing.rows) + len(y.missing.rows) > 0
     if incomplete:
@@ -76,7 +76,7 @@ class _TileWork:
     def sums(self, *, with_excess: bool) -> tuple[Array, Array | None]:
         """Give the sums of lift products and, if wanted, n^3 (arends - plugin)."""
         x, y, weighted = self.x, self.y, len(self.weights) > 0
-        if x.n_levels * y.n_levels <= min(_MAX_CELLS, x.n_entries * y.n_entries / x.n_rows):
+        if self._suits_tables():
             products, excess = self._from_tables()
             return products, excess if with_excess else None
         if not weighted and dense_is_faster(x, y):
@@ -85,8 +85,7 @@ class _TileWork:
             products = self._walk(add_lift_products, self.weights)
         if not with_excess:
             return products, None
-        amounts = y.n_levels - y.width > y.n_entries / 4
-        if amounts and not weighted and x.n_rows <= ranks.MAX_ROWS:
+        if not weighted and self._suits_ranks():
             return products, self._walk(ranks.fill_excess_by_rank, self.by_level(y))
         return products, self._walk(fill_excess_by_level, self.weights)
 
@@ -94,6 +93,14 @@ class _TileWork:
         x, y = (Side(b.margins, b.rows, self.by_level(b), b.missing) for b in (self.x, self.y))
         for anchors in self._anchor_runs():
             measure_incomplete(x, y, self.weights, relaxed, anchors, out)
+
+    def _suits_tables(self) -> bool:
+        x, y = self.x, self.y
+        return x.n_levels * y.n_levels <= min(_MAX_CELLS, x.n_entries * y.n_entries / x.n_rows)
+
+    def _suits_ranks(self) -> bool:
+        y = self.y
+        return y.n_levels - y.width > y.n_entries / 4 and y.n_rows <= ranks.MAX_ROWS
 
     def _walk(self, walker: Callable[..., None], extra: Any) -> Array:
         x, y, out = self.x, self.y, self.zeros()

@@ -1,12 +1,6 @@
 """The product of two blocks' lifts through BLAS, for blocks with few zeros."""
 
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
-
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from zidep._pairwise.blocks import Block
 from zidep._pairwise.kernels.products import spread_lifts
@@ -26,10 +20,9 @@ def dense_is_faster(x: Block, y: Block) -> bool:
 
 def dense_lift_products(x: Block, y: Block) -> Array:
     products = np.zeros((x.width, y.width))
-    with _blas.one_thread():
-        for row in range(0, x.n_rows, _CHUNK_ROWS):
-            left = _lifts(x, row)
-            products += left.T @ (left if y is x else _lifts(y, row))
+    for row in range(0, x.n_rows, _CHUNK_ROWS):
+        left = _lifts(x, row)
+        products += left.T @ (left if y is x else _lifts(y, row))
     return products
 
 
@@ -37,33 +30,3 @@ def _lifts(block: Block, first_row: int) -> Array:
     lifts = np.zeros((min(_CHUNK_ROWS, block.n_rows - first_row), block.width))
     spread_lifts(block.rows, block.margins.lift, first_row, lifts)
     return lifts
-
-
-class _BlasLimit:
-    """Holds BLAS to one thread while any tile uses it, since the tiles already share the cores.
-
-    The limit is one for the whole process: the first user sets it and the last one lifts it.
-    """
-
-    def __init__(self) -> None:
-        self._controller = ThreadpoolController()
-        self._lock = threading.Lock()
-        self._users = 0
-        self._limit: Any = None
-
-    @contextmanager
-    def one_thread(self) -> Iterator[None]:
-        with self._lock:
-            if self._users == 0:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if self._users == 0:
-                    self._limit.restore_original_limits()
-
-
-_blas = _BlasLimit()

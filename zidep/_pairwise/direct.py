@@ -35,7 +35,7 @@ def direct_tile(x: Columns, y: Columns, job: Job, needs: Needs) -> Tile:
     n, plugin, rho, lower, upper = np.zeros((5, *shape))
     x_shape, y_shape = np.ones((2, 3, *shape))
     done = 0
-    for batch in batches(_tabulate(*x_levels[i], *y_levels[j], job.weights) for i, j in pairs):
+    for batch in batches(_tabulate(x_levels[i], y_levels[j], job.weights) for i, j in pairs):
         i, j = pairs[done : done + len(batch.mass)].T
         done += len(batch.mass)
         n[i, j] = batch.total
@@ -62,8 +62,9 @@ def _encode(columns: Columns, position: int) -> tuple[Levels, Array]:
 
 
 def _tabulate(
-    x: Levels, x_missing: Array, y: Levels, y_missing: Array, weights: Array | None
+    first: tuple[Levels, Array], second: tuple[Levels, Array], weights: Array | None
 ) -> Table:
+    (x, x_missing), (y, y_missing) = first, second
     if len(x_missing) == len(y_missing) == 0:
         return tabulate(x, y, weights)
     complete = np.ones(len(x.codes), dtype=bool)

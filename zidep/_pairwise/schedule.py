@@ -1,10 +1,13 @@
 """Run the tiles of a job through joblib."""
 
+import functools
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
+from threadpoolctl import ThreadpoolController
 
 from zidep._input import Columns
 from zidep._pairwise.direct import direct_tile, is_small
@@ -15,6 +18,9 @@ Result = TypeVar("Result")
 
 # joblib does not wait for results to be consumed. Giving out tiles in waves bounds the backlog.
 _WAVE_TILES_PER_WORKER = 16
+
+_blas_lock = threading.Lock()
+_thread_pools = functools.cache(ThreadpoolController)
 
 
 def map_tiles(
@@ -50,11 +56,13 @@ def map_tiles(
                 delayed(_run_tile)(a, b, job, needs, reducer_for(a.span, b.span))
                 for a, b in tiles[start : start + wave]
             )
-            for result in Parallel(
+            parallel = Parallel(
                 n_workers, prefer="threads", batch_size=1, return_as="generator_unordered"
-            )(tasks):
-                yield result
-                advance()
+            )
+            with _single_threaded_blas() if n_workers > 1 else nullcontext():
+                for result in parallel(tasks):
+                    yield result
+                    advance()
 
 
 def _run_tile(
@@ -63,6 +71,19 @@ def _run_tile(
     from zidep._pairwise.compiled import compiled_tile
 
     return x.span, y.span, reducer(compiled_tile(x, y, job, needs))
+
+
+@contextmanager
+def _single_threaded_blas() -> Iterator[None]:
+    """Leave the cores to the tiles. The limit is process-wide, so one job at a time sets it."""
+    if not _blas_lock.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _blas_lock.release()
 
 
 @contextmanager

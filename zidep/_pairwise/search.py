@@ -75,7 +75,7 @@ def _candidates(
     wanted = x_order[:, np.newaxis] < y_order
     z = np.abs(tile.z_scores())
     tested = wanted & ~np.isnan(z)
-    n_tests = np.count_nonzero(tested)
+    n_tests = int(np.count_nonzero(tested))
     if keep is not None and cutoff == np.inf and n_tests > keep:
         # Any `keep` pairs give a cutoff, and those with the largest |z| give a good one.
         largest = np.where(tested, z, -1).argpartition(-keep, axis=None)[-keep:]

@@ -106,7 +106,7 @@ def _draw(
         style: dict[str, Any] = {"fmt": "none", "ecolor": _INTERVAL, "capsize": 4.5, "zorder": 3}
         handles.append(ax.errorbar(middle, rows, xerr=half, label=label, **style))
     ax.axvline(0, color="#666666", linewidth=0.7)
-    for row, value, share in zip(rows, rho, pairs["normalized"], strict=True):
+    for row, (value, share) in enumerate(zip(rho, pairs["normalized"], strict=True)):
         text = "undefined" if np.isnan(share) else f"{value:.3f}  ({abs(share):.1%} of bound)"
         ax.text(1.03, row, text, va="center", fontsize=9, **PLAIN)
 

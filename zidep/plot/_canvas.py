@@ -30,7 +30,7 @@ def axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
 
 
 def spell(label: Any) -> str:
-    """Give a label as text. A very long one loses its middle, so that the picture keeps its room."""
+    """Give a label as text. A very long one loses its middle, to leave the picture room."""
     text = " / ".join(map(str, label)) if isinstance(label, tuple) else str(label)
     half = _MAX_LABEL // 2
     return text if len(text) <= _MAX_LABEL else f"{text[: half - 1]}…{text[-half:]}"

@@ -75,7 +75,7 @@ def joint_table(
     for draw_line in (ax.axvline, ax.axhline):
         draw_line(1 + _GAP / 2, color="#666666", linewidth=0.8)
 
-    slanted = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    slanted: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(x_centres, x_labels, **(slanted if max(map(len, x_labels)) > 4 else {}), **PLAIN)
     ax.set_yticks(y_centres, y_labels, **PLAIN)
     ax.set_xlabel(spell(x.names[0]), **PLAIN)

@@ -23,7 +23,7 @@ class Copula(Protocol):
 
 @dataclass(frozen=True)
 class ComonotoneCopula:
-    """The upper Fréchet-Hoeffding bound M(u, v) = min(u, v): perfect positive dependence."""
+    """The upper Fréchet-Hoeffding bound M(u, v) = min(u, v): perfect concordance."""
 
     def cdf(self, u: Array, v: Array) -> Array:
         return np.minimum(u, v)
@@ -35,7 +35,7 @@ class ComonotoneCopula:
 
 @dataclass(frozen=True)
 class CountermonotoneCopula:
-    """The lower Fréchet-Hoeffding bound W(u, v) = max(u + v - 1, 0): perfect negative dependence."""
+    """The lower Fréchet-Hoeffding bound W(u, v) = max(u + v - 1, 0): perfect discordance."""
 
     def cdf(self, u: Array, v: Array) -> Array:
         return np.maximum(u + v - 1, 0)
