@@ -1,0 +1,46 @@
+import matplotlib
+import pytest
+from hypothesis import settings
+
+import zidep
+from zidep._pairwise import blocks, schedule
+
+matplotlib.use("agg")
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=100
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def compiled(monkeypatch):
+    """Send even the smallest job through the kernels."""
+    monkeypatch.setattr(schedule, "is_small", lambda x, y: False)
+
+
+@pytest.fixture
+def tiled(compiled, monkeypatch):
+    """Cut even a few columns into several tiles."""
+    monkeypatch.setattr(blocks, "_block_width", lambda *_: 5)
+
+
+@pytest.fixture(params=["direct", "tiled"])
+def path(request, monkeypatch):
+    """Run a test on both paths."""
+    if request.param == "direct":
+        monkeypatch.setattr(schedule, "is_small", lambda x, y: True)
+    else:
+        request.getfixturevalue("tiled")
+
+
+@pytest.fixture
+def rand():
+    return zidep.datasets.load_rand_hie()
+
+
+@pytest.fixture
+def close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")

@@ -1,0 +1,41 @@
+"""Seeded data for the tests."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+DATA = Path(__file__).parent / "data"
+METHODS = ("arends", "plugin")
+STATISTICS = ("rho", "normalized", "lower", "upper", "pvalue", "n")
+
+
+def counts(n_rows, n_columns, zeros=0.6, seed=0):
+    """Independent counts with the given share of zeros."""
+    rng = np.random.default_rng(seed)
+    return (1 + rng.poisson(2, (n_rows, n_columns))) * (rng.random((n_rows, n_columns)) >= zeros)
+
+
+def related(n_rows, n_columns, seed=0):
+    """Counts that share a cause, with both signs and every degree of sparsity."""
+    rng = np.random.default_rng(seed)
+    slopes, levels = rng.uniform(-1, 1, n_columns), rng.uniform(-3, 1.5, n_columns)
+    return rng.poisson(np.exp(np.outer(rng.standard_normal(n_rows), slopes) + levels))
+
+
+def awkward(n_rows=80, *, missing=False, amounts=False, seed=0):
+    """Fourteen columns, among them constant, binary, zero-free and nearly empty ones."""
+    rng = np.random.default_rng(seed)
+    X = related(n_rows, 14, seed).astype(float)
+    X[:, 1], X[:, 4], X[:, 6], X[:, 8] = 0, 3, X[:, 0] > 0, X[:, 8] + 1
+    X[:, 10], X[:, 12] = np.arange(n_rows) == 3, np.where(rng.random(n_rows) < 0.8, 9, X[:, 12])
+    if amounts:
+        X[:, 7:] *= rng.uniform(0.5, 1.5, (n_rows, 7)).round(2)
+    if missing:
+        X[:, ::2][rng.random((n_rows, 7)) < 0.2] = np.nan
+        X[:, 3], X[1:, 5] = np.nan, np.nan
+    return X
+
+
+def printed(table):
+    return pd.read_csv(DATA / f"table_{table}.csv", comment="#")
