@@ -1,0 +1,1 @@
+"""Measurements of zidep beside its peers. Each module prints the tables of one docs page."""

@@ -1,0 +1,39 @@
+"""Timing, and printing results as Markdown."""
+
+import os
+import platform
+import re
+import time
+from collections.abc import Callable, Iterable, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+
+def best_times(*calls: Callable[[], Any], rounds: int = 5, budget: float = 20) -> list[float]:
+    """Give each call's best time. The calls take turns, so a busy moment hits them all alike.
+
+    A call that has used up its `budget` in seconds sits out the remaining rounds.
+    """
+    times: list[list[float]] = [[] for _ in calls]
+    for _ in range(rounds):
+        for call, own in zip(calls, times, strict=True):
+            if sum(own) < budget:
+                start = time.perf_counter()
+                call()
+                own.append(time.perf_counter() - start)
+    return [min(own) for own in times]
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def print_setup(*packages: str) -> None:
+    cpu_info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", cpu_info.read_text()) if cpu_info.exists() else None
+    processor = model[1] if model else platform.processor()
+    versions = ", ".join(f"{name} {version(name)}" for name in packages)
+    print(f"{processor}, {os.cpu_count()} cores; Python {platform.python_version()}, {versions}")
