@@ -60,18 +60,22 @@ def pvalue(x, y):
     n = len(x)
     if n < 3 or len(set(x)) < 2 or len(set(y)) < 2:
         return np.nan
-    units, gaps = [], []
+    units, gaps, cubes, two_tailed = [], [], [], False
     for column in (x, y):
         u = stats.rankdata(column) - (n + 1) / 2
         units.append(u / np.linalg.norm(u))
         levels, counts = np.unique(units[-1], return_counts=True)
         gaps.append(np.diff(levels).max() if 2 * counts.max() > n else levels[1] - levels[0])
+        middle_dominates = 3 * counts[1:-1].max(initial=0) > 2 * n
+        cubes.append(((abs(units[-1]) if middle_dominates else units[-1]) ** 3).sum())
+        two_tailed |= middle_dominates
     u, v = units
     z = u @ v * np.sqrt(n - 1)
     z = np.sign(z) * max(abs(z) - gaps[0] * gaps[1] * np.sqrt(n - 1) / 2, 0)
-    skewness = n * (n - 1) ** 1.5 * (u**3).sum() * (v**3).sum() / ((n - 1) * (n - 2))
-    upper = max(pearson_tail(z, skewness), stats.norm.sf(z))
-    lower = max(pearson_tail(-z, -skewness), stats.norm.cdf(z))
+    skewness = n * (n - 1) ** 1.5 * cubes[0] * cubes[1] / ((n - 1) * (n - 2))
+    rising, falling = (abs(skewness),) * 2 if two_tailed else (skewness, -skewness)
+    upper = max(pearson_tail(z, rising), stats.norm.sf(z))
+    lower = max(pearson_tail(-z, falling), stats.norm.cdf(z))
     return min(1, 2 * min(upper, lower))
 
 

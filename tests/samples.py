@@ -29,6 +29,7 @@ def awkward(n_rows=80, *, missing=False, amounts=False, seed=0):
     X = related(n_rows, 14, seed).astype(float)
     X[:, 1], X[:, 4], X[:, 6], X[:, 8] = 0, 3, X[:, 0] > 0, X[:, 8] + 1
     X[:, 10], X[:, 12] = np.arange(n_rows) == 3, np.where(rng.random(n_rows) < 0.8, 9, X[:, 12])
+    X[:, 13] = np.where(rng.random(n_rows) < 0.75, 1, 2 * X[:, 13])
     if amounts:
         X[:, 7:] *= rng.uniform(0.5, 1.5, (n_rows, 7)).round(2)
     if missing:

@@ -112,3 +112,9 @@ class TestAlignment:
     def test_indexes_that_cannot_meet(self, df, index, cause):
         with pytest.raises(ValueError, match=cause):
             df.zi.corrwith(df.a.set_axis(index))
+
+
+@pytest.mark.parametrize(("x", "cause"), [([], "at least one column"), (list("abcd"), "No other")])
+def test_a_choice_that_leaves_a_side_empty(df, x, cause):
+    with pytest.raises(ValueError, match=cause):
+        df.zi.spearman(x)

@@ -44,11 +44,21 @@ def test_size_on_counts(zeros):
         assert np.mean(pvalues <= 0.05) >= 0.9 * 0.05
 
 
-def test_size_where_the_commonest_value_is_not_the_lowest():
-    X = 20 - counts(500, 1500, zeros=0.99)
-    pvalues = null_pvalues(X)
-    for level in (0.05, 0.001):
-        assert np.mean(pvalues <= level) <= 1.1 * level
+@pytest.mark.parametrize("commonest", [0, 1, 2], ids=["lowest", "middle", "highest"])
+@pytest.mark.parametrize("n", [100, 1000, 10_000])
+def test_exact_size_wherever_the_commonest_value_lies(n, commonest):
+    """A column of three values against one with k positives: a multivariate hypergeometric law."""
+    three = np.arange(3)
+    for a, b, k in itertools.product((1, 3, 10, 30), (1, 3, 10), (1, 2, 5, 20)):
+        margin = np.insert([a, b], commonest, n - a - b)
+        draws = itertools.product(*(range(min(count, k) + 1) for count in margin))
+        drawn = np.array([draw for draw in draws if sum(draw) == k])
+        mass = np.hstack([margin - drawn, drawn]).astype(float)
+        table = Table(three, three[:2], np.tile(three, 2), three[:2].repeat(3), mass)
+        pvalues = np.exp(table_log_pvalue(table))
+        chances = stats.multivariate_hypergeom.pmf(drawn, margin, k)
+        for level in (0.05, 0.01, 1e-3, 1e-5, 1e-8):
+            assert chances[pvalues <= level].sum() <= 1.1 * level, (margin, k)
 
 
 def test_one_coincidence_in_30_rows():

@@ -96,6 +96,11 @@ def test_selector_keeps_sparsity_and_dtype(container):
     assert_array_equal(sparse.csr_array(kept).toarray(), X[:, selector.get_support()])
 
 
+def test_selector_keeps_a_mask():
+    X = np.ma.masked_equal([[1, 0], [-9, 0], [0, 0], [3, 0]], -9)
+    assert ZISpearmanSelector().fit_transform(X, [1, 0, 0, 2]).tolist() == [[1], [None], [0], [3]]
+
+
 def test_selector_in_a_column_transformer(rand):
     y = rand.pop("admissions")
     transformer = ColumnTransformer([("zi", ZISpearmanSelector(k=1), list(rand.columns[1:]))])

@@ -192,6 +192,8 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
             by_position.__dict__.pop("feature_names_in_", None)
             return by_position.transform(X.set_axis(range(X.shape[1]), axis=1))
         kept = super().transform(X)
+        if np.ma.isMaskedArray(X) and isinstance(kept, np.ndarray):
+            return X[:, self.get_support()]  # Without its mask, a missing value would be a number.
         # scikit-learn takes a Polars frame through NumPy, which gives all columns one dtype.
         if is_polars_frame(X) and is_polars_frame(kept):
             return X[:, self.get_support(indices=True).tolist()]

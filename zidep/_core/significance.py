@@ -10,6 +10,7 @@ from zidep._typing import Array
 
 # With fewer rows the permutation distribution has no third moment.
 MIN_ROWS = 3
+SHAPE_PARTS = 4
 # Below this skewness (times z), the gamma function loses more digits than a series does.
 _NEARLY_NORMAL = 4e-4
 # Tails below this leave the range of float64 and are evaluated as logarithms.
@@ -17,16 +18,22 @@ _UNDERFLOW = 1e-290
 
 
 def null_shape(margin: Array) -> Array:
-    """Give all that the test needs of one column, stacked along the first axis.
+    """Give all that the test needs of one column, as `SHAPE_PARTS` rows along the first axis.
 
     These are the standard deviation of its scores (NaN for a constant column), their skewness,
-    and the gap between two neighbouring scores in standard deviations.
+    the gap between two neighbouring scores in standard deviations, and whether both tails are
+    long. They are if a value in the middle dominates; the skewness is then that of the absolute
+    scores, since two long tails would cancel in the signed one.
     """
     n, u = margin.sum(axis=-1), scores(margin)
     variance = ratio((margin * u**2).sum(axis=-1), n)
     spread = np.where(n_occupied(margin) > 1, np.sqrt(variance), np.nan)
-    skewness = (margin * u**3).sum(axis=-1) / (n * spread**3)
-    return np.array([spread / n, skewness, _gap(margin) / spread])
+    rank = (margin > 0).cumsum(axis=-1)
+    middle = (rank > 1) & (rank < rank[..., -1:])
+    two_tailed = 3 * np.where(middle, margin, 0).max(axis=-1) > 2 * n
+    cubes = np.where(two_tailed[..., np.newaxis], np.abs(u), u) ** 3
+    skewness = (margin * cubes).sum(axis=-1) / (n * spread**3)
+    return np.array([spread / n, skewness, _gap(margin) / spread, two_tailed])
 
 
 def z_score(rho_plugin: Array, n: Array, x_spread: Array, y_spread: Array) -> Array:
@@ -45,7 +52,8 @@ def log_pvalue(rho_plugin: Array, n: Array, x_shape: Array, y_shape: Array) -> A
 
     log_p = np.where(np.isnan(z), np.nan, 0.0)
     beyond = distance > 0
-    distance, skewness = distance[beyond], (np.sign(z) * skewness)[beyond]
+    skewness = np.where(x_shape[3] + y_shape[3] > 0, np.abs(skewness), np.sign(z) * skewness)
+    distance, skewness = distance[beyond], skewness[beyond]
     tail = np.maximum(special.log_ndtr(-distance), _log_pearson_tail(distance, skewness))
     log_p[beyond] = np.minimum(tail + np.log(2), 0)
     return log_p

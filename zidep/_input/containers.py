@@ -12,6 +12,9 @@ from scipy import sparse
 from zidep._input.numbers import may_be_rounded
 from zidep._typing import Array
 
+# The arguments that are one vector rather than a table.
+VECTORS = ("y", "sample_weight")
+
 
 @dataclass(frozen=True)
 class Source:
@@ -63,7 +66,8 @@ def unwrap(container: Any, name: str = "X", *, allow_vector: bool = False) -> So
     if len(shape) != 2:
         got = f"an array of shape {shape}" if shape else type(container).__name__
         advice = " Reshape your data to (n_rows, n_columns)." if len(shape) == 1 else ""
-        raise ValueError(f"{name} must be a table with rows and columns; got {got}.{advice}")
+        wanted = "a vector" if name in VECTORS else "a table with rows and columns"
+        raise ValueError(f"{name} must be {wanted}; got {got}.{advice}")
     if shape[0] == 0:
         raise ValueError(f"{name} has no rows (shape={shape}).")
     if shape[1] == 0:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zidep._input.containers import Source
+from zidep._input.containers import VECTORS, Source
 
 _SKIP = "On df.zi, numeric_only=True leaves such columns out."
 _SEPARATORS = {";": "';'", "\t": r"'\t'", "|": "'|'"}
@@ -52,7 +52,7 @@ def bad_value_error(source: Source, cause: str, row: int, column: int, value: An
 
 
 def describe_column(source: Source, column: int) -> str:
-    if source.name in ("y", "sample_weight"):
+    if source.name in VECTORS:
         return source.name
     return f"column {source.label(column)!r}" + ("" if source.name == "X" else f" of {source.name}")
 

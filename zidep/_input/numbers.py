@@ -52,7 +52,7 @@ def read_numbers(array: Array, *, allow_negative: bool = False) -> Numbers:
     Raises `BadValue` for the first value that is not a finite, non-negative number.
     """
     kind = array.dtype.kind
-    if kind in "cMmV":
+    if kind in "cMmV" and array.size:
         position = np.unravel_index(np.argmax(array.imag != 0) if kind == "c" else 0, array.shape)
         cause = {"c": "complex", "V": "object"}.get(kind, "date")
         raise BadValue(cause, tuple(map(int, position)), array[position])

@@ -116,9 +116,15 @@ def _choose(choice: FrameChoice) -> tuple[Array, Array | None]:
         rest = np.array(numeric_positions(unwrap(frame)), dtype=np.intp)
         if len(rest) == 0:
             read_columns(unwrap(frame))  # Raises, with the reason why the first column is left out.
-    if x is not None:
-        return x, np.setdiff1d(rest, x)
-    return (rest, None) if y is None else (np.setdiff1d(rest, y), y)
+    if x is None and y is None:
+        return rest, None
+    others = np.setdiff1d(rest, y if x is None else x)
+    if len(others) == 0:
+        raise ValueError(
+            "No other column is left to pair these with. For the pairs among them, give the list "
+            "as both x and y."
+        )
+    return (others, y) if x is None else (x, others)
 
 
 def _find(frame: pd.DataFrame, labels: Any) -> Array:
@@ -131,6 +137,8 @@ def _find(frame: pd.DataFrame, labels: Any) -> Array:
         except (KeyError, TypeError, pd.errors.InvalidIndexError):
             raise KeyError(_unknown_label(label, frame.columns)) from None
         positions.extend(np.atleast_1d(np.arange(frame.shape[1])[found]))
+    if not positions:
+        raise ValueError("x and y must each name at least one column, or be left out.")
     return pd.unique(np.array(positions, dtype=np.intp))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from joblib import Parallel, cpu_count, delayed
 from scipy import sparse
 
+from zidep._core.significance import SHAPE_PARTS
 from zidep._input import Columns
 from zidep._pairwise.kernels import encoding
 from zidep._pairwise.kernels.common import Groups, Margins, Rows
@@ -118,7 +119,7 @@ def _encode(values: Any, span: slice, has_missing: bool, weights: Array) -> Bloc
 
     first, level = _number_levels(column, value, width)
     margins = Margins(first, np.zeros(first[-1]), np.zeros(first[-1]))
-    null_shapes = np.empty((3, width))
+    null_shapes = np.empty((SHAPE_PARTS, width))
     accumulate(_add_by_group(start, level, weights, first[-1]), present, margins, null_shapes)
     return Block(span, Rows(start, column, level), margins, missing, null_shapes)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from zidep._core.significance import SHAPE_PARTS
 from zidep._pairwise.blocks import Block
 from zidep._pairwise.dense import dense_is_faster, dense_lift_products
 from zidep._pairwise.job import Job
@@ -42,10 +43,10 @@ def compiled_tile(x: Block, y: Block, job: Job, needs: Needs) -> Tile:
     incomplete = len(x.missing.rows) + len(y.missing.rows) > 0
     if incomplete:
         n = np.full(plugin.shape, total)
-        own_bounds, shapes = work.zeros(2 * needs.bounds), work.zeros(6 * needs.test)
+        own_bounds, shapes = work.zeros(2 * needs.bounds), work.zeros(2 * SHAPE_PARTS * needs.test)
         if needs.test:
-            shapes[:3], shapes[3:] = x_shape, y_shape
-            x_shape, y_shape = shapes[:3], shapes[3:]
+            shapes[:SHAPE_PARTS], shapes[SHAPE_PARTS:] = x_shape, y_shape
+            x_shape, y_shape = shapes[:SHAPE_PARTS], shapes[SHAPE_PARTS:]
         work.redo_incomplete(arends, Measures(n, plugin, own_bounds, shapes))
 
     rho = plugin

@@ -6,7 +6,7 @@ import numpy as np
 
 from zidep._core.bounds import method_bounds
 from zidep._core.decomposition import decompose, plugin_rho
-from zidep._core.significance import null_shape
+from zidep._core.significance import SHAPE_PARTS, null_shape
 from zidep._core.table import Levels, Table, batches, encode, tabulate
 from zidep._input import Columns
 from zidep._pairwise.job import Job
@@ -33,7 +33,7 @@ def direct_tile(x: Columns, y: Columns, job: Job, needs: Needs) -> Tile:
     pairs = np.array([(i, j) for i, j in everything if i <= j or y is not x])
 
     n, plugin, rho, lower, upper = np.zeros((5, *shape))
-    x_shape, y_shape = np.ones((2, 3, *shape))
+    x_shape, y_shape = np.ones((2, SHAPE_PARTS, *shape))
     done = 0
     for batch in batches(_tabulate(x_levels[i], y_levels[j], job.weights) for i, j in pairs):
         i, j = pairs[done : done + len(batch.mass)].T

@@ -103,7 +103,7 @@ def measure_incomplete(
                 out.bounds[side, i, j] = bound(F, origin, b, G, origin, d, relaxed, side > 0)
             if len(out.shapes):
                 shapes = null_shape(F, origin, b) + null_shape(G, origin, d)
-                for part in range(6):
+                for part in range(len(shapes)):
                     out.shapes[part, i, j] = shapes[part]
         _mark(x, i, x_level, off)
 

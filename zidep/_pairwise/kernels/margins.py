@@ -25,28 +25,33 @@ def accumulate(mass: Array, present: Array, margins: Margins, shapes: Array) -> 
             cumulative[level - 1] = cumulative[level] - mass[level]
         for level in range(a + 1, b):
             lift[level] = cumulative[level - 1] - cumulative[a] + cumulative[level]
-        shapes[0, c], shapes[1, c], shapes[2, c] = null_shape(cumulative, a, b)
+        for part, value in enumerate(null_shape(cumulative, a, b)):
+            shapes[part, c] = value
 
 
 @kernel
-def null_shape(F: Array, a: int, b: int) -> tuple[float, float, float]:
+def null_shape(F: Array, a: int, b: int) -> tuple[float, float, float, float]:
     """Restate `_core.significance.null_shape`."""
     if _is_constant(F, a, b):
-        return np.nan, np.nan, np.nan
+        return np.nan, np.nan, np.nan, 0.0
     n = F[b - 1]
-    below = previous = second = third = lowest_gap = widest_gap = heaviest = 0.0
+    below = previous = second = third = absolute = lowest_gap = widest_gap = 0.0
+    has_majority = two_tailed = False
     for level in range(a, b):
         mass, score = F[level] - below, below - (n - F[level])
         second += mass * score**2
         third += mass * score**3
+        absolute += mass * abs(score) ** 3
         if previous > 0:
             widest_gap = max(widest_gap, previous + mass)
             lowest_gap = lowest_gap or widest_gap
-        heaviest = max(heaviest, mass)
+            two_tailed |= 3 * mass > 2 * n and level < b - 1
+        has_majority |= 2 * mass > n
         below, previous = F[level], mass
     spread = np.sqrt(second / n)
-    gap = widest_gap if 2 * heaviest > n else lowest_gap
-    return spread / n, third / (n * spread**3), gap / spread
+    skewness = (absolute if two_tailed else third) / (n * spread**3)
+    gap = widest_gap if has_majority else lowest_gap
+    return spread / n, skewness, gap / spread, 1.0 * two_tailed
 
 
 @kernel
