@@ -89,9 +89,9 @@ def main() -> None:
     frechet = [FrechetCopula(alpha) for alpha in (0.2, 0.5, 0.8)]
     paper = list(itertools.product(((2, 2), (2, 8), (8, 8)), (0.2, 0.8), frechet, [150]))
     print_table("Coverage in the paper's scenarios, %", header, coverage(paper))
-    rare = [((2, 2), 0.95, frechet[0], n) for n in (150, 250, 350, 500, 700, 1000)]
-    rare += [((2, 2), 0.95, frechet[2], n) for n in (50, 100, 150, 300)]
-    rare += [((2, 2), 0.9, GaussianCopula(0.3), n) for n in (100, 200, 300, 600)]
+    rare = [((2, 2), 0.95, frechet[0], n) for n in (150, 250, 350, 500)]
+    rare += [((2, 2), 0.95, frechet[2], n) for n in (50, 100, 150)]
+    rare += [((2, 2), 0.9, GaussianCopula(0.3), n) for n in (100, 200, 300)]
     print_table("Coverage with few rows where both are positive, %", header, coverage(rare))
 
 

@@ -11,7 +11,9 @@ from sklearn.feature_selection import chi2, f_regression, mutual_info_regression
 import zidep
 from benchmarks.report import print_setup, print_table
 
-N_ROWS, N_FEATURES, N_PLANTED, REPETITIONS = 1000, 3000, 40, 30
+N_ROWS, N_FEATURES, N_PLANTED, REPETITIONS = 1000, 3000, 40, 100
+# Mutual information takes far longer than the rest together.
+SLOW_REPETITIONS = 5
 # The correlation of a planted feature with the target, before both are made into counts.
 STRENGTH = 0.25
 FDR = 0.05
@@ -61,8 +63,10 @@ def measure(target: str, seed: int) -> dict[str, tuple[float, float]]:
             "classical Spearman": classical(X, y),
             "`f_regression`": f_regression(X, y),
             "`chi2`": chi2(X, y > 0),
-            "`mutual_info_regression`": (mutual_info_regression(X, y, random_state=seed), None),
         }
+        if seed < SLOW_REPETITIONS:
+            information = mutual_info_regression(X, y, random_state=seed)
+            scores["`mutual_info_regression`"] = information, None
     results = {}
     for name, (score, pvalues) in scores.items():
         best = np.argsort(-np.nan_to_num(score), kind="stable")[:N_PLANTED]
@@ -83,7 +87,9 @@ def main() -> None:
     ]
     for part, title in enumerate(("Recall", f"False discovery rate at a stated {FDR}")):
         means = {
-            name: [np.mean([result[name][part] for result in run]) for run in runs]
+            name: [
+                np.mean([result[name][part] for result in run if name in result]) for run in runs
+            ]
             for name in runs[0][0]
         }
         rows = ((name, *(f"{m:.2f}" for m in row)) for name, row in means.items() if row[0] >= 0)

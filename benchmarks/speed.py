@@ -157,6 +157,23 @@ def start_up(folder: Path) -> Iterator[Row]:
         yield work, f"{in_new_process(timed, NUMBA_CACHE_DIR=str(folder / cache)):.1f} s"
 
 
+def ctrl_c(n_jobs: int) -> tuple[str, str]:
+    code = f"""
+import os, signal, threading, time, zidep
+from benchmarks.data import counts
+X = counts((2000, 30_000), 0.5)
+zidep.zi_corr_pairs(X[:, :999], top=1)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sent = time.perf_counter() + 5
+threading.Timer(5, os.kill, (os.getpid(), signal.SIGINT)).start()
+try:
+    zidep.zi_corr_pairs(X, top=1, n_jobs={n_jobs})
+except KeyboardInterrupt:
+    print(time.perf_counter() - sent, flush=True)
+"""
+    return f"From Ctrl-C to the prompt, `n_jobs={n_jobs}`", f"{in_new_process(code):.2f} s"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", nargs="?", type=Path, help="simulated if left out")
@@ -173,7 +190,11 @@ def main() -> None:
             print_table(
                 "Peak memory", ("Work", "Whole process", "Ratio"), memory(genes, Path(folder))
             )
-        print_table("Start-up", ("Work", "Time"), start_up(Path(folder)))
+        print_table(
+            "Starting and stopping",
+            ("Work", "Time"),
+            [*start_up(Path(folder)), *map(ctrl_c, (1, -1))],
+        )
 
 
 if __name__ == "__main__":
