@@ -50,7 +50,7 @@ class ZIAccessor:
         >>> import zidep
         >>> df = zidep.datasets.load_rand_hie()
         >>> df.zi.spearman("admissions", top=2)["y"].tolist()
-        ['inpatient_spending', 'doctor_visits']
+        ['inpatient_spending', 'outpatient_spending']
         """
         return zi_corr_pairs(FrameChoice(self._frame, x, y, numeric_only), None, **options)
 

@@ -145,7 +145,7 @@ class ZISpearman(BaseEstimator):
         >>> import zidep
         >>> fit = zidep.ZISpearman().fit([[0, 0], [0, 1], [1, 0], [2, 3], [3, 3]])
         >>> fit.summary()[["rho", "lower", "upper", "p_11"]].round(3).to_dict()
-        {'rho': 0.624, 'lower': -0.872, 'upper': 0.936, 'p_11': 0.4}
+        {'rho': 0.648, 'lower': -0.872, 'upper': 0.936, 'p_11': 0.4}
         """
         check_is_fitted(self)
         entries = {

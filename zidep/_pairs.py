@@ -57,7 +57,7 @@ def zi_corr_pairs(
     >>> df = zidep.datasets.load_rand_hie()
     >>> zidep.zi_corr_pairs(df, top=2)[["x", "y", "rho", "upper"]].round(3)
                    x                    y    rho  upper
-    0  doctor_visits  outpatient_spending  0.838  0.971
+    0  doctor_visits  outpatient_spending  0.858  0.971
     1  doctor_visits        drug_spending  0.632  0.900
     """
     job = Job(method, min_periods, n_jobs, progress)

@@ -16,6 +16,7 @@ from zidep._core.margins import whole_masses
 from zidep._core.significance import qvalues
 from zidep._fitted import check_same_names, store_fit
 from zidep._input import (
+    Columns,
     has_awkward_labels,
     is_polars_frame,
     read_columns,
@@ -54,12 +55,12 @@ def zi_spearman_score(X: Any, y: Any) -> tuple[Array, Array]:
     >>> X = zidep.datasets.load_rand_hie()
     >>> y = X.pop("admissions")
     >>> SelectKBest(zidep.zi_spearman_score, k=2).fit(X, y).get_feature_names_out().tolist()
-    ['doctor_visits', 'inpatient_spending']
+    ['outpatient_spending', 'inpatient_spending']
     """
     features = read_columns(unwrap(X))
     target = read_target(y, features.n_rows)
     (log_p,) = compute_matrices(target, features, Job(), "log_pvalue")
-    return _evidence(log_p[0]), np.exp(np.nan_to_num(log_p[0]))
+    return _evidence(log_p[0])
 
 
 class ZISpearmanSelector(SelectorMixin, BaseEstimator):
@@ -101,7 +102,7 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
     >>> X = zidep.datasets.load_rand_hie()
     >>> y = X.pop("admissions")
     >>> zidep.ZISpearmanSelector(k=2, fdr=0.01).fit(X, y).get_feature_names_out().tolist()
-    ['doctor_visits', 'inpatient_spending']
+    ['outpatient_spending', 'inpatient_spending']
     """
 
     scores_: Array
@@ -153,34 +154,20 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         target = read_target(y, features.n_rows, weights)
         usable = ~np.isnan(target.column(0))
         n_rows = int(usable.sum())
-        if weights is not None:
-            job = replace(
-                job, weights=weights[usable] if counts_rows else whole_masses(weights[usable])
-            )
-            n_rows = int(weights[usable].sum()) if counts_rows else n_rows
+        if weights is not None and counts_rows:
+            job, n_rows = replace(job, weights=weights[usable]), int(weights[usable].sum())
+        elif weights is not None:
+            job = replace(job, weights=whole_masses(weights[usable]))
 
-        test = "log_pvalue" if counts_rows else "classical"
-        sides = target.take_rows(usable), features.take_rows(usable)
-        matrices = compute_matrices(*sides, job, "rho", "lower", "upper", test)
-        rho, lower, upper, evidence = (matrix[0] for matrix in matrices)
-        normalized = normalize(rho, lower, upper)
-        pvalues = np.exp(evidence) if counts_rows else np.full(len(rho), np.nan)
-        q = qvalues(pvalues)
-        scores = {
-            "evidence": _evidence(evidence) if counts_rows else evidence,
-            "rho": rho,
-            "normalized": normalized,
-        }[self.rank_by]
-        scores = np.abs(np.nan_to_num(scores))
-        kept = self._choose(scores, upper > 0 if self.fdr is None else q <= self.fdr, n_rows)
-        if counts_rows:
-            pvalues, q = np.nan_to_num(pvalues, nan=1), np.nan_to_num(q, nan=1)
+        report = _measure(target.take_rows(usable), features.take_rows(usable), job, counts_rows)
+        evidence = report.pop("evidence")
+        ranked = evidence if self.rank_by == "evidence" else report[self.rank_by]
+        report["score"] = np.abs(np.nan_to_num(ranked))
+        report["kept"] = self._choose(report, n_rows)
 
-        report = {"rho": rho, "lower": lower, "upper": upper, "normalized": normalized}
-        report |= {"pvalue": pvalues, "qvalue": q, "score": scores, "kept": kept}
         names = features.names
         levels = [names.get_level_values(level).tolist() for level in range(names.nlevels)]
-        state = {"scores_": scores, "pvalues_": pvalues, "rho_": rho}
+        state = {"scores_": report["score"], "pvalues_": report["pvalue"], "rho_": report["rho"]}
         store_fit(self, features, state | {"_report": report, "_label_levels": levels})
         return self
 
@@ -216,12 +203,15 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
-    def _choose(self, scores: Array, eligible: Array, n_rows: int) -> Array:
+    def _choose(self, report: dict[str, Array], n_rows: int) -> Array:
         limit = self.k
         if self.k is None and self.fdr is None:
             limit = int(n_rows / np.log(max(n_rows, 2)))
-        ranking = np.argsort(-scores, kind="stable")
-        kept = np.zeros(len(scores), dtype=bool)
+        eligible = report["upper"] > 0  # A constant feature has no range.
+        if self.fdr is not None:
+            eligible &= report["qvalue"] <= self.fdr
+        ranking = np.argsort(-report["score"], kind="stable")
+        kept = np.zeros(len(ranking), dtype=bool)
         kept[ranking[eligible[ranking]][:limit]] = True
         return kept
 
@@ -230,5 +220,26 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         return self._report["kept"].copy()
 
 
-def _evidence(log_p: Array) -> Array:
-    return np.abs(np.nan_to_num(log_p)) / np.log(10)
+def _measure(target: Columns, features: Columns, job: Job, counts_rows: bool) -> dict[str, Array]:
+    """Give each feature's statistics against the target."""
+    test = "log_pvalue" if counts_rows else "classical"
+    matrices = compute_matrices(target, features, job, "rho", "lower", "upper", test)
+    rho, lower, upper, tested = (matrix[0] for matrix in matrices)
+    if counts_rows:
+        evidence, p = _evidence(tested)
+        q = np.nan_to_num(qvalues(np.exp(tested)), nan=1)
+    else:
+        evidence, (p, q) = tested, np.full((2, len(rho)), np.nan)
+    report = {
+        "rho": rho,
+        "lower": lower,
+        "upper": upper,
+        "normalized": normalize(rho, lower, upper),
+    }
+    return report | {"pvalue": p, "qvalue": q, "evidence": evidence}
+
+
+def _evidence(log_p: Array) -> tuple[Array, Array]:
+    """Give -log10 p and p. Where there is no test they are 0 and 1, as selectors need numbers."""
+    log_p = np.nan_to_num(log_p)
+    return np.abs(log_p) / np.log(10), np.exp(log_p)

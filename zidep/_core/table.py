@@ -71,12 +71,13 @@ def encode(column: Array) -> Levels:
             codes = column if column.dtype.kind in "iu" else column.astype(np.intp)
             if codes is column or np.array_equal(codes, column):
                 return Levels(np.arange(top + 1, dtype=float), codes)
-        column = column.astype(float, copy=False)
-    positive = np.flatnonzero(column > 0)
+    positive = column > 0
     values, ranks = np.unique(column[positive], return_inverse=True)
-    codes = np.zeros(len(column), dtype=np.intp)
+    codes = np.zeros(len(column), dtype=np.min_scalar_type(len(values)))
     codes[positive] = ranks + 1
-    return Levels(np.insert(values, 0, 0), codes)
+    return Levels(
+        np.insert(values if values.dtype == object else values.astype(float), 0, 0), codes
+    )
 
 
 def tabulate(x: Levels, y: Levels, weights: Array | None = None) -> Table:

@@ -1,6 +1,6 @@
 """Checked columns: the one form in which data reach the mathematics."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -52,7 +52,13 @@ class Columns:
     def column(self, position: int) -> Array:
         if sparse.issparse(self.values):
             return self.values[:, [position]].toarray().ravel()
-        return np.ascontiguousarray(self.values[:, position])
+        return self.values[:, position]
+
+    def each_column(self) -> Iterator[Array]:
+        """Give the columns in turn, each in one piece of memory."""
+        # Taking a column of a CSR array is a pass over all of it.
+        source = replace(self, values=self.values.tocsc()) if sparse.issparse(self.values) else self
+        return (np.ascontiguousarray(source.column(i)) for i in range(self.n_columns))
 
     def exact_values(self, position: int, values: Array) -> Array:
         """Map values taken from a column back to what the user gave."""

@@ -61,7 +61,7 @@ def reject_misread_csv(source: Source) -> None:
     """Catch the two ways in which `read_csv` turns a misread file into valid numbers."""
     if source.index is None:
         return
-    first = source.label(0)
+    first = str(source.label(0))
     if first == "Unnamed: 0" and source.shape[0] > 1 and source.data.iloc[:, 0].is_unique:
         raise NotNumericError(
             f"Column 'Unnamed: 0' holds row labels, such as {source.data.iloc[:1, 0].item()!r}, "
@@ -69,7 +69,7 @@ def reject_misread_csv(source: Source) -> None:
         )
     # Split at its decimal commas, a line leaves its last digits as the value.
     index_is_text = not pd.api.types.is_numeric_dtype(source.index)
-    if ";" in str(first) and index_is_text and any(";" in str(row) for row in source.index[:20]):
+    if ";" in first and index_is_text and any(";" in str(row) for row in source.index[:20]):
         raise ValueError(
             f"Column {first!r} and the row labels look like lines of a file split at its decimal "
             "commas. Read the file with sep=';' and decimal=','."

@@ -116,15 +116,19 @@ def _choose(choice: FrameChoice) -> tuple[Array, Array | None]:
         rest = np.array(numeric_positions(unwrap(frame)), dtype=np.intp)
         if len(rest) == 0:
             read_columns(unwrap(frame))  # Raises, with the reason why the first column is left out.
-    if x is None and y is None:
-        return rest, None
-    others = np.setdiff1d(rest, y if x is None else x)
+    if x is not None:
+        return x, _others(rest, x)
+    return (rest, None) if y is None else (_others(rest, y), y)
+
+
+def _others(candidates: Array, chosen: Array) -> Array:
+    others = np.setdiff1d(candidates, chosen)
     if len(others) == 0:
         raise ValueError(
             "No other column is left to pair these with. For the pairs among them, give the list "
             "as both x and y."
         )
-    return (others, y) if x is None else (x, others)
+    return others
 
 
 def _find(frame: pd.DataFrame, labels: Any) -> Array:

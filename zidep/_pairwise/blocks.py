@@ -18,9 +18,12 @@ from zidep._typing import Array
 # A tile has at most this many pairs, and takes about this many steps: some hundredths of a second.
 _TILE_PAIRS = 768**2
 _TILE_STEPS = 5e7
-# A block's levels should fit the processor's cache, but narrow blocks make short inner loops.
+# A block's levels should fit the processor's cache; their square too, if whole tables are counted.
 _BLOCK_LEVELS = 2**18
 _TABLE_LEVELS = 1000
+# Even against one partner, a long job needs several tiles to share among threads.
+_BLOCK_ENTRIES = 2**23
+# Narrower blocks make inner loops too short.
 _MIN_WIDTH = 32
 # Indices inside a block are 32 bits wide.
 _MAX_ENTRIES = 2**31 - 1
@@ -67,7 +70,7 @@ def make_blocks(columns: Columns, n_partners: int, weights: Array, n_workers: in
     n_blocks = -(-columns.n_columns // _block_width(columns, n_partners))
     cuts = np.linspace(0, columns.n_columns, n_blocks + 1).astype(int).tolist()
     values = columns.values
-    if sparse.issparse(values) and n_blocks > 4:
+    if sparse.issparse(values) and n_blocks > 12:
         values = values.tocsc()  # Each slice of a CSR array would read all of it.
     # The data are here, so this step stays on local threads whatever the joblib backend.
     parallel = Parallel(min(n_workers, n_blocks, cpu_count()), require="sharedmem")
@@ -81,7 +84,7 @@ def _block_width(columns: Columns, n_partners: int) -> int:
     entries, levels = _typical_column(columns.values)
     shared_rows = entries**2 / columns.n_rows
     pairs = min(_TILE_PAIRS, _TILE_STEPS / shared_rows)
-    width = pairs / min(n_partners, np.sqrt(pairs))
+    width = min(pairs / min(n_partners, np.sqrt(pairs)), _BLOCK_ENTRIES / entries)
     if n_partners > 1:
         by_tables = shared_rows >= levels**2
         width = min(width, (_TABLE_LEVELS if by_tables else _BLOCK_LEVELS) / levels)

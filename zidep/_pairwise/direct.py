@@ -26,8 +26,8 @@ def is_small(x: Columns, y: Columns) -> bool:
 
 def direct_tile(x: Columns, y: Columns, job: Job, needs: Needs) -> Tile:
     """Measure all pairs as one tile."""
-    x_levels = [_encode(x, i) for i in range(x.n_columns)]
-    y_levels = x_levels if y is x else [_encode(y, j) for j in range(y.n_columns)]
+    x_levels = [_encode(column) for column in x.each_column()]
+    y_levels = x_levels if y is x else [_encode(column) for column in y.each_column()]
     shape = (x.n_columns, y.n_columns)
     everything = itertools.product(*map(range, shape))
     pairs = np.array([(i, j) for i, j in everything if i <= j or y is not x])
@@ -54,10 +54,9 @@ def direct_tile(x: Columns, y: Columns, job: Job, needs: Needs) -> Tile:
     return Tile(n, plugin, rho, x_shape, y_shape, bound, job.min_periods)
 
 
-def _encode(columns: Columns, position: int) -> tuple[Levels, Array]:
+def _encode(values: Array) -> tuple[Levels, Array]:
     """Give a column's levels, and the rows where it is missing."""
-    values = columns.column(position)
-    missing = np.flatnonzero(np.isnan(values) if columns.has_missing else [])
+    missing = np.flatnonzero(np.isnan(values))
     return encode(np.nan_to_num(values) if len(missing) else values), missing
 
 

@@ -4,7 +4,7 @@ import functools
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
@@ -13,6 +13,10 @@ from zidep._input import Columns
 from zidep._pairwise.direct import direct_tile, is_small
 from zidep._pairwise.job import Job
 from zidep._pairwise.tile import Needs, Tile
+
+# The modules that need Numba are imported only once a job is too large for the direct path.
+if TYPE_CHECKING:
+    from zidep._pairwise.blocks import Block
 
 Result = TypeVar("Result")
 
@@ -66,7 +70,7 @@ def map_tiles(
 
 
 def _run_tile(
-    x: Any, y: Any, job: Job, needs: Needs, reducer: Callable[[Tile], Result]
+    x: "Block", y: "Block", job: Job, needs: Needs, reducer: Callable[[Tile], Result]
 ) -> tuple[slice, slice, Result]:
     from zidep._pairwise.compiled import compiled_tile
 

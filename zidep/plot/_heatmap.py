@@ -30,8 +30,9 @@ def heatmap(
 ) -> "Axes":
     """Draw one statistic for all pairs, on a colour scale centred on 0.
 
-    The scale fits the cells off the diagonal. Undefined cells are grey, and p-values are drawn as
-    -log10 p. Small matrices show their numbers, and large ones label every few columns.
+    The scale fits the cells off the diagonal, or is [-1, 1] for "normalized". Undefined cells are
+    grey, and p-values are drawn as -log10 p. Small matrices show their numbers, and large ones
+    label every few columns.
 
     Parameters
     ----------
@@ -51,7 +52,7 @@ def heatmap(
     values = matrix.to_numpy(dtype=float)
     if statistic == "pvalue":
         values = np.abs(np.log10(np.maximum(values, 1e-300)))
-    limit = _colour_limit(values, skip_diagonal=Y is None)
+    limit = 1.0 if statistic == "normalized" else _colour_limit(values, skip_diagonal=Y is None)
 
     height, width = (min(2.4 + 0.5 * count, 9) for count in values.shape)
     ax = axes(ax, (width + 1.2, height))

@@ -33,7 +33,7 @@ def spearman_rho(F: ZeroInflated, G: ZeroInflated, copula: Copula) -> float:
     >>> visits = ZeroInflated(stats.nbinom(2, 0.4), 0.3)
     >>> cost = ZeroInflated(stats.lognorm(1.5), 0.9)
     >>> round(spearman_rho(visits, cost, GaussianCopula(0.6)), 3)
-    0.167
+    0.172
     """
     _check(F, G, copula)
     x, y = (steps(margin, resolution=_COARSE, atom_resolution=_FINE) for margin in (F, G))

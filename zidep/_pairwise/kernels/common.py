@@ -11,7 +11,7 @@ from zidep._typing import Array
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile on first call, without the GIL, and cache the result if any folder is writable."""
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:
@@ -20,7 +20,8 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
 
 def inlined(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile a helper of inner loops. A real call would count references to its arrays."""
-    return kernel(function, forceinline=True, **options)
+    # Only kernels call it, so compiling an entry point for Python would be wasted time.
+    return kernel(function, forceinline=True, no_cpython_wrapper=True, **options)
 
 
 class Rows(NamedTuple):
