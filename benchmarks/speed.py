@@ -76,6 +76,17 @@ def against_peers(genes: sparse.csr_array, common: np.ndarray) -> Iterator[Row]:
         "Score 40,000 x 10,000 CSR, 2% positive", partial(zidep.zi_spearman_score, X, y), peer
     )
     yield from race("The same, selector", partial(zidep.ZISpearmanSelector().fit, X, y), peer)
+    X = X * 1.0
+    X.data *= np.random.default_rng(0).random(X.nnz)
+    peer = {"`f_regression`": (partial(f_regression, X, y), None)}
+    yield from race("The score, continuous positives", partial(zidep.zi_spearman_score, X, y), peer)
+
+    amounts = tall * np.random.default_rng(0).random(tall.shape)
+    for work, X in (
+        ("10^6 rows x 50, continuous positives", amounts),
+        ("2,700 rows x 2,000, only 10% zeros", data.counts((2700, 2000), 0.1)),
+    ):
+        yield from race(work, partial(matrix, X), {"SciPy": (partial(stats.spearmanr, X), None)})
 
 
 def against_itself(genes: sparse.csr_array, common: np.ndarray) -> Iterator[Row]:
