@@ -120,7 +120,7 @@ def _encode(values: Any, span: slice, has_missing: bool, weights: Array) -> Bloc
         present -= _add_by_group(absent_start, column[absent], weights, width)
         start, column, value = start - absent_start, column[~absent], value[~absent]
 
-    first, level = _number_levels(column, value, width)
+    first, level = _number_levels(start, column, value, width)
     margins = Margins(first, np.zeros(first[-1]), np.zeros(first[-1]))
     null_shapes = np.empty((SHAPE_PARTS, width))
     accumulate(_add_by_group(start, level, weights, first[-1]), present, margins, null_shapes)
@@ -145,7 +145,8 @@ def _entries(values: Any) -> tuple[Array, Array, Array]:
     return np.maximum.accumulate(start), np.concatenate(columns), np.concatenate(found)
 
 
-def _number_levels(column: Array, value: Array, width: int) -> tuple[Array, Array]:
+def _number_levels(start: Array, column: Array, value: Array, width: int) -> tuple[Array, Array]:
+    """Give each column's first level and each entry's level."""
     first, level = np.zeros(width + 1, np.uint32), np.empty(len(value), np.uint32)
     top = value.max(initial=0).item()
     if top < 2**16 and width * top <= 4 * len(value) + _CHUNK:
@@ -154,9 +155,11 @@ def _number_levels(column: Array, value: Array, width: int) -> tuple[Array, Arra
             slots = np.zeros((width, int(top) + 1), np.uint32)
             encoding.count_levels(column, whole, slots, first, level)
             return first, level
-    value = value.astype(np.float64)
-    encoding.sort_levels(column, value, value.argsort(), first, level)
-    return first, level
+    groups, grouped = _group_rows(start, column, width), np.empty(len(value))
+    grouped[groups.place] = value
+    order = np.concatenate([part.argsort() for part in np.split(grouped, groups.start[1:-1])])
+    encoding.sort_levels(groups.start, grouped, order, first, level)
+    return first, level[groups.place]
 
 
 def _add_by_group(row_start: Array, group: Array, weights: Array, n_groups: int) -> Array:

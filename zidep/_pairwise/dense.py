@@ -6,8 +6,8 @@ from zidep._pairwise.blocks import Block
 from zidep._pairwise.kernels.products import spread_lifts
 from zidep._typing import Array
 
-_CHUNK_ROWS = 512
-# Up to here a chunk's sums are whole numbers below 2**53, the same in whatever order BLAS adds.
+_CHUNK_CELLS = 2**21
+# Beyond this, the chunks that stay exact are too short to be worth it.
 _MAX_ROWS = 2**21
 
 
@@ -19,14 +19,17 @@ def dense_is_faster(x: Block, y: Block) -> bool:
 
 
 def dense_lift_products(x: Block, y: Block) -> Array:
+    # A lift is below 2n, so a chunk's sums are exact, and the same in whatever order BLAS adds.
+    step = max(min(2**51 // x.n_rows**2, _CHUNK_CELLS // max(x.width, y.width)), 1)
     products = np.zeros((x.width, y.width))
-    for row in range(0, x.n_rows, _CHUNK_ROWS):
-        left = _lifts(x, row)
-        products += left.T @ (left if y is x else _lifts(y, row))
+    for row in range(0, x.n_rows, step):
+        n_rows = min(step, x.n_rows - row)
+        left = _lifts(x, row, n_rows)
+        products += left.T @ (left if y is x else _lifts(y, row, n_rows))
     return products
 
 
-def _lifts(block: Block, first_row: int) -> Array:
-    lifts = np.zeros((min(_CHUNK_ROWS, block.n_rows - first_row), block.width))
+def _lifts(block: Block, first_row: int, n_rows: int) -> Array:
+    lifts = np.zeros((n_rows, block.width))
     spread_lifts(block.rows, block.margins.lift, first_row, lifts)
     return lifts

@@ -31,18 +31,14 @@ def count_levels(column: Array, value: Array, slots: Array, first: Array, level:
 
 
 @kernel
-def sort_levels(column: Array, value: Array, order: Array, first: Array, level: Array) -> None:
-    """Number any positive values, given the order that sorts them all."""
-    previous = np.zeros(len(first))
-    for k in order:
-        c = column[k]
-        first[c + 1] += value[k] != previous[c]
-        previous[c] = value[k]
-        level[k] = first[c + 1]
-    for c in range(len(first) - 1):
-        first[c + 1] += first[c] + 1
-    for k in range(len(column)):
-        level[k] += first[column[k]]
+def sort_levels(start: Array, value: Array, order: Array, first: Array, level: Array) -> None:
+    """Number any positive values. They are grouped by column, and `order` sorts each group."""
+    for c in range(len(start) - 1):
+        last, previous = np.int64(first[c]), 0.0
+        for k in order[start[c] : start[c + 1]]:
+            last += value[start[c] + k] != previous
+            level[start[c] + k], previous = last, value[start[c] + k]
+        first[c + 1] = last + 1
 
 
 @kernel
