@@ -45,7 +45,7 @@ def hits(F: ZeroInflated, G: ZeroInflated, copula: object, n: int, seed: int) ->
     true_share = true / attainable_bounds(F, G).upper
     results = []
     for X in sample(F, G, copula, REPETITIONS * n, random_state=rng).reshape(-1, n, 2):
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
+        with warnings.catch_warnings(action="ignore"):
             plugin, arends = (
                 zidep.ZISpearman(method=method).fit(X).bootstrap(random_state=rng)
                 for method in ("plugin", "arends")

@@ -93,6 +93,12 @@ class TestBootstrap:
         with pytest.warns(UserWarning, match=f"Only {least - 1} rows have both values positive"):
             fit(cells, sample_weight=[99, 9, 9, least - 1]).bootstrap(10)
 
+    def test_it_warns_when_few_positives_all_lie_inside_the_other_columns(self):
+        fit, cells = ZISpearman().fit, [[0, 0], [0, 1], [1, 0], [1, 1]]
+        fit(cells, sample_weight=[99, 0, 9, 30]).bootstrap(10)
+        with pytest.warns(UserWarning, match="normalized_interval is too narrow"):
+            fit(cells, sample_weight=[99, 0, 9, 29]).bootstrap(10)
+
     @pytest.mark.parametrize("X", [[[0, 1], [0, 2], [0, 0]], [[1, 1]]])
     def test_a_constant_column(self, X):
         with pytest.warns(UserWarning, match="both values positive"):

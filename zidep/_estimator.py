@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from zidep._core.bootstrap import MIN_BOTH_POSITIVE, bootstrap
+from zidep._core.bootstrap import bootstrap, reason_for_doubt
 from zidep._core.bounds import normalize, relaxed_bounds, sharp_bounds
 from zidep._core.decomposition import decompose
 from zidep._core.margins import ratio, whole_masses
@@ -171,7 +171,7 @@ class ZISpearman(BaseEstimator):
         """Give a standard error and confidence intervals by resampling the rows.
 
         For counts, the cost does not grow with the rows. It warns when too few rows have both
-        values positive for the intervals to keep their level.
+        values positive for an interval to keep its level.
 
         Parameters
         ----------
@@ -191,14 +191,9 @@ class ZISpearman(BaseEstimator):
         check_count("n_resamples", n_resamples, minimum=2)
         check_range("confidence_level", confidence_level, 0, 1, ends="()")
         rng = as_generator(random_state)
-        both_positive = round(self.p_ab_[1, 1] * self.n_samples_)
-        if both_positive < MIN_BOTH_POSITIVE:
+        if doubt := reason_for_doubt(np.rint(self.p_ab_ * self.n_samples_).astype(int)):
             warnings.warn(
-                f"Only {both_positive} rows have both values positive. With fewer than "
-                f"{MIN_BOTH_POSITIVE}, bootstrap intervals cover less often than their level says. "
-                "pvalue_ and permutation_test stay valid.",
-                UserWarning,
-                stacklevel=2,
+                f"{doubt} pvalue_ and permutation_test stay valid.", UserWarning, stacklevel=2
             )
         return bootstrap(table, self._fitted_method, n_resamples, confidence_level, rng)
 

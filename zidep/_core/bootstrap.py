@@ -14,6 +14,7 @@ from zidep._typing import Array, Method
 
 # Intervals cover too rarely with fewer rows where both columns are positive (docs/inference.md).
 MIN_BOTH_POSITIVE = 5
+MIN_BOTH_POSITIVE_IF_NESTED = 30
 # The jackknife costs as much as one resample for each cell.
 _MAX_JACKKNIFE_CELLS = 1000
 
@@ -28,6 +29,22 @@ def bootstrap(
         for parts in zip(estimate, draws, _accelerations(table, method), strict=True)
     )
     return BootstrapResult(float(draws[0].std(ddof=1)), rho_interval, normalized_interval, draws[0])
+
+
+def reason_for_doubt(patterns: Array) -> str | None:
+    """Say why an interval may miss its level, given the rows of each zero pattern [a, b]."""
+    (neither, y_only), (x_only, both) = patterns
+    if both < MIN_BOTH_POSITIVE:
+        return (
+            f"Only {both} rows have both values positive. With fewer than {MIN_BOTH_POSITIVE}, "
+            "bootstrap intervals cover less often than their level says."
+        )
+    if both < MIN_BOTH_POSITIVE_IF_NESTED and neither > 0 and min(x_only, y_only) == 0:
+        return (
+            f"Only {both} rows have both values positive, and one column is never positive alone. "
+            "No resample can differ in that, so normalized_interval is too narrow."
+        )
+    return None
 
 
 def resamples(table: Table, n_resamples: int, rng: np.random.Generator) -> Iterator[Table]:
