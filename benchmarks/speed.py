@@ -36,7 +36,7 @@ def race(work: str, ours: Call, peers: dict[str, tuple[Call, float | None]]) -> 
     own, *others = best_times(ours, *(call for call, _ in peers.values()))
     for (peer, (_, aim)), other in zip(peers.items(), others, strict=True):
         target = "" if aim is None else f"{aim:.2g}x"
-        yield work, f"{own:.3g} s", peer, f"{other:.3g} s", f"**{other / own:.1f}x**", target
+        yield work, f"{own:.3g} s", peer, f"{other:.3g} s", f"**{other / own:.3g}x**", target
 
 
 def against_peers(genes: sparse.csr_array, common: np.ndarray) -> Iterator[Row]:
@@ -155,14 +155,13 @@ def start_up(folder: Path) -> Iterator[Row]:
         "X = counts((300, 200), 0.9); start = time.perf_counter()\n"
     )
     first = "zidep.zi_corr_matrix(X)"
-    all_kernels = (
-        "for X in (X, np.where(X == 3, np.nan, X * np.arange(300.5, 600)[:, None]), "
-        "counts((20000, 60), 0.2), counts((300, 200), 0)): zidep.zi_corr_pairs(X, top=1)"
-    )
+    most = "zidep.zi_corr_pairs(np.where(X == 3, np.nan, X * np.arange(300.5, 600)[:, None]))"
+    rest = "for X in (X, counts((20000, 60), 0.2), counts((300, 200), 0)): zidep.zi_corr_matrix(X)"
     for work, code, cache in (
         ("First wide matrix, compiling", first, "one"),
         ("The same in a new process, cached", first, "one"),
-        ("Compiling every kernel", all_kernels, "all"),
+        ("First table of pairs of amounts with missing values, compiling", most, "most"),
+        ("Compiling the kernels that this leaves", rest, "most"),
     ):
         timed = f"{setup}{code}\nprint(time.perf_counter() - start)"
         yield work, f"{in_new_process(timed, NUMBA_CACHE_DIR=str(folder / cache)):.1f} s"
@@ -182,7 +181,7 @@ try:
 except KeyboardInterrupt:
     print(time.perf_counter() - sent, flush=True)
 """
-    return f"From Ctrl-C to the prompt, `n_jobs={n_jobs}`", f"{in_new_process(code):.2f} s"
+    return f"From Ctrl-C to the prompt, `n_jobs={n_jobs}`", f"{in_new_process(code):.3f} s"
 
 
 def main() -> None:
