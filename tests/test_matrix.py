@@ -5,15 +5,17 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
+from scipy import sparse, stats
 
 from tests import naive
 from tests.samples import METHODS, STATISTICS, awkward, counts, related
 from zidep import ZISpearman, ZISpearmanSelector, zi_corr_matrix, zi_corr_pairs
 from zidep._pairwise import compiled as tile_code
-from zidep._pairwise.kernels import ranks
+from zidep._pairwise import dense
+from zidep._pairwise.kernels import products, ranks
 
 KINDS = [{}, {"amounts": True}, {"missing": True}, {"amounts": True, "missing": True}]
+PRODUCTS = {"dense": dense.dense_lift_products, "half dense": dense.half_dense_lift_products}
 same = functools.partial(assert_allclose, rtol=0, atol=1e-12)
 
 
@@ -39,13 +41,13 @@ def test_every_cell_matches_the_naive_definition(path, statistic, method, kind):
 
 @pytest.mark.parametrize("kind", KINDS, ids=str)
 @pytest.mark.parametrize(
-    "route", ["tables", "dense product", "sparse product", "ranks", "levels", "short calls"]
+    "route", ["tables", *PRODUCTS, "sparse product", "ranks", "levels", "short calls"]
 )
 def test_each_kernel_matches_the_naive_definition(compiled, monkeypatch, route, kind):
     work = tile_code._TileWork
     monkeypatch.setattr(work, "_suits_tables", lambda _: route == "tables")
     monkeypatch.setattr(work, "_suits_ranks", lambda _: route == "ranks")
-    monkeypatch.setattr(tile_code, "dense_is_faster", lambda *_: route == "dense product")
+    monkeypatch.setattr(tile_code, "faster_than_sparse", lambda *_: PRODUCTS.get(route))
     monkeypatch.setattr(tile_code, "_CALL_STEPS", 1 if route != "levels" else 10**8)
     X, wanted = awkward(**kind), expected("arends", **kind)["rho"]
     same(zi_corr_matrix(X), wanted)
@@ -84,6 +86,15 @@ def test_three_million_rows_overflow_nothing(compiled, amounts):
         wanted = ZISpearman(method=method).fit(X[:, ::2]).summary()
         same(found[list(STATISTICS)], wanted[list(STATISTICS)])
         assert wanted.rho < -0.9
+
+
+def test_the_narrow_product_holds_the_largest_lifts_and_sums(compiled, monkeypatch):
+    monkeypatch.setattr(tile_code._TileWork, "_suits_tables", lambda _: False)
+    monkeypatch.setattr(tile_code, "faster_than_sparse", lambda *_: PRODUCTS["half dense"])
+    rows = np.arange(products.MAX_NARROW_ROWS)
+    X = np.column_stack([rows + 1, rows > 0, rows == rows[-1], rows[::-1]])
+    scores = (2 * stats.rankdata(X, axis=0) - len(X) - 1) / len(X)
+    same(zi_corr_matrix(X, method="plugin"), 3 * scores.T @ scores / len(X))
 
 
 def test_min_periods_blanks_all_but_n(path):

@@ -8,7 +8,7 @@ import numpy as np
 
 from zidep._core.significance import SHAPE_PARTS
 from zidep._pairwise.blocks import Block
-from zidep._pairwise.dense import dense_is_faster, dense_lift_products
+from zidep._pairwise.dense import faster_than_sparse
 from zidep._pairwise.job import Job
 from zidep._pairwise.kernels import ranks
 from zidep._pairwise.kernels.excess import fill_excess_by_level
@@ -80,8 +80,8 @@ class _TileWork:
         if self._suits_tables():
             products, excess = self._from_tables()
             return products, excess if with_excess else None
-        if not weighted and dense_is_faster(x, y):
-            products = dense_lift_products(x, y)
+        if not weighted and (product := faster_than_sparse(x, y)):
+            products = product(x, y)
         else:
             products = self._walk(add_lift_products, self.weights)
         if not with_excess:

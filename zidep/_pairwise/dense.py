@@ -1,21 +1,39 @@
-"""The product of two blocks' lifts through BLAS, for blocks with few zeros."""
+"""The product of two blocks' lifts, for blocks with so few zeros that a dense copy pays."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from zidep._pairwise.blocks import Block
-from zidep._pairwise.kernels.products import spread_lifts
+from zidep._pairwise.kernels.products import MAX_NARROW_ROWS, add_level_sums, spread_lifts
 from zidep._typing import Array
 
 _CHUNK_CELLS = 2**21
 # Beyond this, the chunks that stay exact are too short to be worth it.
 _MAX_ROWS = 2**21
+# A copy that is read in no order has to stay in the processor's cache.
+_MAX_NARROW_CELLS = 2**22
 
 
-def dense_is_faster(x: Block, y: Block) -> bool:
-    """Compare the two products' costs, in units of one step of the sparse one."""
-    sparse_cost = x.n_entries * (y.n_entries / x.n_rows + 8)
-    dense_cost = x.n_rows * (x.width * y.width / 18 + x.width + y.width)
-    return dense_cost < sparse_cost and x.n_rows <= _MAX_ROWS
+def faster_than_sparse(x: Block, y: Block) -> Callable[[Block, Block], Array] | None:
+    """Pick the cheapest product, if that is not the sparse one. Costs are in steps of that one."""
+    n = x.n_rows
+    options: list[tuple[float, Callable[[Block, Block], Array] | None]] = [
+        (x.n_entries * (y.n_entries / n + 8), None)
+    ]
+    if n <= _MAX_ROWS:
+        options.append((n * (x.width * y.width / 18 + x.width + y.width), dense_lift_products))
+    if n <= MAX_NARROW_ROWS and n * y.width <= _MAX_NARROW_CELLS:
+        cost = x.n_entries * (y.width / 16 + 12) + y.width * (x.n_levels + n) / 3
+        options.append((cost, half_dense_lift_products))
+    return min(options, key=lambda option: option[0])[1]
+
+
+def half_dense_lift_products(x: Block, y: Block) -> Array:
+    products, lifts = np.zeros((x.width, y.width)), np.zeros((y.n_rows, y.width), np.uint16)
+    sums = np.zeros(y.width, np.uint32)
+    add_level_sums(x.margins, x.rows_by_level(), y.margins, y.rows, lifts, sums, products)
+    return products
 
 
 def dense_lift_products(x: Block, y: Block) -> Array:

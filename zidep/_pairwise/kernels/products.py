@@ -7,6 +7,8 @@ from zidep._typing import Array
 
 # Adding up in runs of this many rows keeps rounding errors from growing with the rows.
 _RUN = 1024
+# A lift is below 2n. Up to here it fits 16 bits, and a sum of n of them fits 32.
+MAX_NARROW_ROWS = 2**15
 
 
 @kernel
@@ -34,6 +36,29 @@ def add_lift_products(
                     for j in range(len(sums)):
                         out[i, j] += sums[j]
                         sums[j] = 0.0
+
+
+@kernel
+def add_level_sums(
+    x: Margins, x_levels: Groups, y: Margins, y_rows: Rows, lifts: Array, sums: Array, out: Array
+) -> None:
+    """Add the product of sparse X and a dense copy of Y. `lifts` and `sums` come as zeros.
+
+    The rows of one level of X share a factor, so most of the work is adding narrow integers.
+    """
+    for row in range(len(lifts)):
+        for k in range(*members(y_rows.start, row)):
+            lifts[row, y_rows.column[k]] = y.lift[y_rows.level[k]]
+    for i in range(len(out)):
+        for own in range(x.first[i], x.first[i + 1]):
+            for place in range(*members(x_levels.start, own)):
+                row = x_levels.rows[place]
+                for j in range(len(sums)):
+                    sums[j] += lifts[row, j]
+            lift = x.lift[own]
+            for j in range(len(sums)):
+                out[i, j] += lift * sums[j]
+                sums[j] = 0
 
 
 @kernel
