@@ -86,7 +86,9 @@ def against_peers(genes: sparse.csr_array, common: np.ndarray) -> Iterator[Row]:
         ("10^6 rows x 50, continuous positives", amounts),
         ("2,700 rows x 2,000, only 10% zeros", data.counts((2700, 2000), 0.1)),
     ):
-        yield from race(work, partial(matrix, X), {"SciPy": (partial(stats.spearmanr, X), None)})
+        scipy = {"SciPy": (partial(stats.spearmanr, X), None)}
+        yield from race(work, partial(matrix, X), scipy)
+        yield from race('The same, "plugin"', partial(matrix, X, method="plugin"), scipy)
 
 
 def against_itself(genes: sparse.csr_array, common: np.ndarray) -> Iterator[Row]:

@@ -18,6 +18,8 @@ from zidep._typing import Array
 # A tile has at most this many pairs, and takes about this many steps: some hundredths of a second.
 _TILE_PAIRS = 768**2
 _TILE_STEPS = 5e7
+# BLAS multiplies and adds about this many times in one step.
+BLAS_SPEED = 18
 # A block's levels should fit the processor's cache; their square too, if whole tables are counted.
 _BLOCK_LEVELS = 2**18
 _TABLE_LEVELS = 1000
@@ -65,9 +67,11 @@ class Block:
         return _group_rows(self.rows.start, self.rows.level, self.n_levels)
 
 
-def make_blocks(columns: Columns, n_partners: int, weights: Array, n_workers: int) -> list[Block]:
-    """Encode all columns. The cuts depend on the data alone, and so do the results."""
-    n_blocks = -(-columns.n_columns // _block_width(columns, n_partners))
+def make_blocks(
+    columns: Columns, n_partners: int, weights: Array, n_workers: int, product_only: bool
+) -> list[Block]:
+    """Encode all columns. The cuts do not depend on the workers, so neither do the results."""
+    n_blocks = -(-columns.n_columns // _block_width(columns, n_partners, product_only))
     cuts = np.linspace(0, columns.n_columns, n_blocks + 1).astype(int).tolist()
     values = columns.values
     if sparse.issparse(values) and n_blocks > 12:
@@ -80,12 +84,13 @@ def make_blocks(columns: Columns, n_partners: int, weights: Array, n_workers: in
     )
 
 
-def _block_width(columns: Columns, n_partners: int) -> int:
+def _block_width(columns: Columns, n_partners: int, product_only: bool) -> int:
     entries, levels = _typical_column(columns.values)
-    shared_rows = entries**2 / columns.n_rows
-    pairs = min(_TILE_PAIRS, _TILE_STEPS / shared_rows)
+    shared_rows, dense_steps = entries**2 / columns.n_rows, columns.n_rows / BLAS_SPEED
+    by_blas = product_only and dense_steps < shared_rows
+    pairs = min(_TILE_PAIRS, _TILE_STEPS / (dense_steps if by_blas else shared_rows))
     width = min(pairs / min(n_partners, np.sqrt(pairs)), _BLOCK_ENTRIES / entries)
-    if n_partners > 1:
+    if n_partners > 1 and not by_blas:
         by_tables = shared_rows >= levels**2
         width = min(width, (_TABLE_LEVELS if by_tables else _BLOCK_LEVELS) / levels)
     width = max(int(width), _MIN_WIDTH)

@@ -77,13 +77,11 @@ class _TileWork:
     def sums(self, *, with_excess: bool) -> tuple[Array, Array | None]:
         """Give the sums of lift products and, if wanted, n^3 (arends - plugin)."""
         x, y, weighted = self.x, self.y, len(self.weights) > 0
-        if self._suits_tables():
+        product = None if weighted else faster_than_sparse(x, y)
+        if self._suits_tables() and (with_excess or not product):
             products, excess = self._from_tables()
             return products, excess if with_excess else None
-        if not weighted and (product := faster_than_sparse(x, y)):
-            products = product(x, y)
-        else:
-            products = self._walk(add_lift_products, self.weights)
+        products = product(x, y) if product else self._walk(add_lift_products, self.weights)
         if not with_excess:
             return products, None
         if not weighted and self._suits_ranks():

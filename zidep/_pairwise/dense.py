@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from zidep._pairwise.blocks import Block
+from zidep._pairwise.blocks import BLAS_SPEED, Block
 from zidep._pairwise.kernels.products import MAX_NARROW_ROWS, add_level_sums, spread_lifts
 from zidep._typing import Array
 
@@ -22,7 +22,8 @@ def faster_than_sparse(x: Block, y: Block) -> Callable[[Block, Block], Array] | 
         (x.n_entries * (y.n_entries / n + 8), None)
     ]
     if n <= _MAX_ROWS:
-        options.append((n * (x.width * y.width / 18 + x.width + y.width), dense_lift_products))
+        cost = n * (x.width * y.width / BLAS_SPEED + x.width + y.width)
+        options.append((cost, dense_lift_products))
     if n <= MAX_NARROW_ROWS and n * y.width <= _MAX_NARROW_CELLS:
         cost = x.n_entries * (y.width / 16 + 12) + y.width * (x.n_levels + n) / 3
         options.append((cost, half_dense_lift_products))

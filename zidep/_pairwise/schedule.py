@@ -49,8 +49,11 @@ def map_tiles(
     from zidep._pairwise.blocks import make_blocks
 
     n_workers = effective_n_jobs(job.n_jobs)
-    x_blocks = make_blocks(x, y.n_columns, job.kernel_weights, n_workers)
-    y_blocks = x_blocks if y is x else make_blocks(y, x.n_columns, job.kernel_weights, n_workers)
+    product_only = job.method == "plugin" or not needs.rho
+    product_only &= not (x.has_missing or y.has_missing or len(job.kernel_weights))
+    options = (job.kernel_weights, n_workers, product_only)
+    x_blocks = make_blocks(x, y.n_columns, *options)
+    y_blocks = x_blocks if y is x else make_blocks(y, x.n_columns, *options)
     tiles = [(a, b) for i, a in enumerate(x_blocks) for b in y_blocks[i if y is x else 0 :]]
 
     wave = _WAVE_TILES_PER_WORKER * n_workers
