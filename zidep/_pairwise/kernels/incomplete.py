@@ -1,6 +1,5 @@
 """Pairs with missing values. Each has its own rows, and so its own margins and scores."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +46,8 @@ def measure_incomplete(
     y_lost = np.zeros(len(y_cumulative))
     # The anchor's level in each row, counted from its zero. Missing is the level after the last.
     x_level = np.zeros(len(x.rows.start), dtype=np.uint32)
-    x_mass, x_score = np.zeros(len(x_cumulative) + 1), np.zeros(len(x_cumulative) + 1)
+    # Most lost rows are zeros. Four lanes take turns, so that they do not queue for one sum.
+    x_lost, x_score = np.zeros((len(x_cumulative) + 1, 4)), np.zeros(len(x_cumulative) + 1)
     F, G = np.zeros(len(x_cumulative)), np.zeros(len(y_start))
     # Typed values, since Numba compiles a function anew for each literal that it is given.
     on, off, origin = np.bool_(True), np.bool_(False), np.int64(0)
@@ -67,18 +67,19 @@ def measure_incomplete(
                 continue
 
             # The anchor's margin: its own, less the rows where the partner is missing.
-            x_mass[0] = x_cumulative[zero]
-            for level in range(1, n_levels):
-                x_mass[level] = x_cumulative[zero + level] - x_cumulative[zero + level - 1]
             for place in range(begin, stop):
                 row = y.missing.rows[place]
-                x_mass[x_level[row]] -= weight_of(weights, row)
-            n, b = 0.0, origin
+                x_lost[x_level[row], place & np.uint64(3)] += weight_of(weights, row)
+            n, b, below = 0.0, origin, 0.0
             for level in range(n_levels):
-                x_score[level] = 2 * n + x_mass[level]
-                n += x_mass[level]
+                mass, below = x_cumulative[zero + level] - below, x_cumulative[zero + level]
+                for lane in range(4):
+                    mass -= x_lost[level, lane]
+                    x_lost[level, lane] = 0.0
+                x_score[level] = 2 * n + mass
+                n += mass
                 F[b] = n
-                b += level == 0 or x_mass[level] > 0
+                b += level == 0 or mass > 0
             for level in range(n_levels):
                 x_score[level] -= n
             x_score[n_levels] = 0.0
@@ -105,17 +106,20 @@ def measure_incomplete(
                 shapes = null_shape(F, origin, b) + null_shape(G, origin, d)
                 for part in range(len(shapes)):
                     out.shapes[part, i, j] = shapes[part]
+        x_lost[n_levels].fill(0.0)
         _mark(x, i, x_level, off)
 
 
-@partial(inlined, fastmath={"reassoc"})
+@inlined
 def _sum_scores(
     rows: Array, places: tuple[int, int], level_of_row: Array, score: Array, weights: Array
 ) -> float:
-    total = 0.0
+    # Two sums take turns, so that an addition need not wait for the one before it.
+    this = other = 0.0
     for place in range(*places):
-        total += weight_of(weights, rows[place]) * score[level_of_row[rows[place]]]
-    return total
+        row = rows[place]
+        this, other = other, this + weight_of(weights, row) * score[level_of_row[row]]
+    return this + other
 
 
 @kernel
