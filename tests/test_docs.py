@@ -1,0 +1,57 @@
+"""Every example in the README, the docs and the docstrings runs, and prints what it says."""
+
+import ast
+import doctest
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import zidep
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SOURCES = [
+    path for path in sorted((ROOT / "zidep").rglob("*.py")) if ">>>" in path.read_text("utf-8")
+]
+
+pytestmark = pytest.mark.usefixtures("close_figures")
+
+
+def name(path):
+    return str(path.relative_to(ROOT))
+
+
+def run_examples(text, names, title):
+    test = doctest.DocTestParser().get_doctest(text, names, title, title, 0)
+    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
+    with pd.option_context("display.width", 200, "display.max_columns", 20):
+        assert runner.run(test, clear_globs=False).failed == 0
+    names.update(test.globs)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_page(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text("utf-8"), {}
+    for language, code in re.findall(r"```(python|pycon)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            exec(code, names)
+        else:
+            run_examples(code, names, name(page))
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists()
+
+
+@pytest.mark.parametrize("source", SOURCES, ids=name)
+def test_docstrings(source):
+    for node in ast.walk(ast.parse(source.read_text("utf-8"))):
+        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
+            run_examples(ast.get_docstring(node) or "", {}, name(source))
+
+
+def test_the_reference_has_every_public_name():
+    reference = (ROOT / "docs" / "api.md").read_text("utf-8")
+    modules = (zidep, zidep.datasets, zidep.plot, zidep.population, zidep.simulation)
+    assert [name for module in modules for name in module.__all__ if name not in reference] == []
