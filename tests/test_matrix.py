@@ -11,11 +11,10 @@ from tests import naive
 from tests.samples import METHODS, STATISTICS, awkward, counts, related
 from zidep import ZISpearman, ZISpearmanSelector, zi_corr_matrix, zi_corr_pairs
 from zidep._pairwise import compiled as tile_code
-from zidep._pairwise import dense
 from zidep._pairwise.kernels import products, ranks
 
 KINDS = [{}, {"amounts": True}, {"missing": True}, {"amounts": True, "missing": True}]
-PRODUCTS = {"dense": dense.dense_lift_products, "half dense": dense.half_dense_lift_products}
+PRODUCTS = {"dense product": "dense", "half dense product": "half dense"}
 same = functools.partial(assert_allclose, rtol=0, atol=1e-12)
 
 
@@ -47,7 +46,7 @@ def test_each_kernel_matches_the_naive_definition(compiled, monkeypatch, route, 
     work = tile_code._TileWork
     monkeypatch.setattr(work, "_suits_tables", lambda _: route == "tables")
     monkeypatch.setattr(work, "_suits_ranks", lambda _: route == "ranks")
-    monkeypatch.setattr(tile_code, "faster_than_sparse", lambda *_: PRODUCTS.get(route))
+    monkeypatch.setattr(tile_code, "cheapest_product", lambda *_: PRODUCTS.get(route, "sparse"))
     monkeypatch.setattr(tile_code, "_CALL_STEPS", 1 if route != "levels" else 10**8)
     X, wanted = awkward(**kind), expected("arends", **kind)["rho"]
     same(zi_corr_matrix(X), wanted)
@@ -90,7 +89,7 @@ def test_three_million_rows_overflow_nothing(compiled, amounts):
 
 def test_the_narrow_product_holds_the_largest_lifts_and_sums(compiled, monkeypatch):
     monkeypatch.setattr(tile_code._TileWork, "_suits_tables", lambda _: False)
-    monkeypatch.setattr(tile_code, "faster_than_sparse", lambda *_: PRODUCTS["half dense"])
+    monkeypatch.setattr(tile_code, "cheapest_product", lambda *_: "half dense")
     rows = np.arange(products.MAX_NARROW_ROWS)
     X = np.column_stack([rows + 1, rows > 0, rows == rows[-1], rows[::-1]])
     scores = (2 * stats.rankdata(X, axis=0) - len(X) - 1) / len(X)

@@ -8,7 +8,7 @@ import numpy as np
 
 from zidep._core.significance import SHAPE_PARTS
 from zidep._pairwise.blocks import Block
-from zidep._pairwise.dense import faster_than_sparse
+from zidep._pairwise.dense import cheapest_product, dense_lift_products, half_dense_lift_products
 from zidep._pairwise.job import Job
 from zidep._pairwise.kernels import ranks
 from zidep._pairwise.kernels.excess import fill_excess_by_level
@@ -77,11 +77,16 @@ class _TileWork:
     def sums(self, *, with_excess: bool) -> tuple[Array, Array | None]:
         """Give the sums of lift products and, if wanted, n^3 (arends - plugin)."""
         x, y, weighted = self.x, self.y, len(self.weights) > 0
-        product = None if weighted else faster_than_sparse(x, y)
-        if self._suits_tables() and (with_excess or not product):
+        product = "sparse" if weighted else cheapest_product(x, y)
+        if self._suits_tables() and (with_excess or product == "sparse"):
             products, excess = self._from_tables()
             return products, excess if with_excess else None
-        products = product(x, y) if product else self._walk(add_lift_products, self.weights)
+        if product == "dense":
+            products = dense_lift_products(x, y)
+        elif product == "half dense":
+            products = half_dense_lift_products(x, self.by_level(x), y)
+        else:
+            products = self._walk(add_lift_products, self.weights)
         if not with_excess:
             return products, None
         if not weighted and self._suits_ranks():

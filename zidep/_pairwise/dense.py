@@ -1,10 +1,9 @@
 """The product of two blocks' lifts, for blocks with so few zeros that a dense copy pays."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from zidep._pairwise.blocks import BLAS_SPEED, Block
+from zidep._pairwise.kernels.common import Groups
 from zidep._pairwise.kernels.products import MAX_NARROW_ROWS, add_level_sums, spread_lifts
 from zidep._typing import Array
 
@@ -15,25 +14,21 @@ _MAX_ROWS = 2**21
 _MAX_NARROW_CELLS = 2**22
 
 
-def faster_than_sparse(x: Block, y: Block) -> Callable[[Block, Block], Array] | None:
-    """Pick the cheapest product, if that is not the sparse one. Costs are in steps of that one."""
+def cheapest_product(x: Block, y: Block) -> str:
+    """Name the cheapest way to multiply. Costs are in steps of the sparse product."""
     n = x.n_rows
-    options: list[tuple[float, Callable[[Block, Block], Array] | None]] = [
-        (x.n_entries * (y.n_entries / n + 8), None)
-    ]
+    costs = {"sparse": x.n_entries * (y.n_entries / n + 8)}
     if n <= _MAX_ROWS:
-        cost = n * (x.width * y.width / BLAS_SPEED + x.width + y.width)
-        options.append((cost, dense_lift_products))
+        costs["dense"] = n * (x.width * y.width / BLAS_SPEED + x.width + y.width)
     if n <= MAX_NARROW_ROWS and n * y.width <= _MAX_NARROW_CELLS:
-        cost = x.n_entries * (y.width / 16 + 12) + y.width * (x.n_levels + n) / 3
-        options.append((cost, half_dense_lift_products))
-    return min(options, key=lambda option: option[0])[1]
+        costs["half dense"] = x.n_entries * (y.width / 16 + 12) + y.width * (x.n_levels + n) / 3
+    return min(costs, key=lambda name: costs[name])
 
 
-def half_dense_lift_products(x: Block, y: Block) -> Array:
+def half_dense_lift_products(x: Block, x_levels: Groups, y: Block) -> Array:
     products, lifts = np.zeros((x.width, y.width)), np.zeros((y.n_rows, y.width), np.uint16)
     sums = np.zeros(y.width, np.uint32)
-    add_level_sums(x.margins, x.rows_by_level(), y.margins, y.rows, lifts, sums, products)
+    add_level_sums(x.margins, x_levels, y.margins, y.rows, lifts, sums, products)
     return products
 
 

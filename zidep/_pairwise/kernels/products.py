@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from zidep._pairwise.kernels.common import Groups, Margins, Rows, kernel, members, weight_of
+from zidep._pairwise.kernels.common import (
+    Groups,
+    Margins,
+    Rows,
+    inlined,
+    kernel,
+    members,
+    weight_of,
+)
 from zidep._typing import Array
 
 # Adding up in runs of this many rows keeps rounding errors from growing with the rows.
@@ -46,9 +54,7 @@ def add_level_sums(
 
     The rows of one level of X share a factor, so most of the work is adding narrow integers.
     """
-    for row in range(len(lifts)):
-        for k in range(*members(y_rows.start, row)):
-            lifts[row, y_rows.column[k]] = y.lift[y_rows.level[k]]
+    _spread(y_rows, y.lift, 0, lifts)
     for i in range(len(out)):
         for own in range(x.first[i], x.first[i + 1]):
             for place in range(*members(x_levels.start, own)):
@@ -64,6 +70,11 @@ def add_level_sums(
 @kernel
 def spread_lifts(rows: Rows, lift: Array, first_row: int, out: Array) -> None:
     """Write the lifts of some rows into a dense array of zeros, for BLAS to multiply."""
+    _spread(rows, lift, first_row, out)
+
+
+@inlined
+def _spread(rows: Rows, lift: Array, first_row: int, out: Array) -> None:
     for row in range(len(out)):
         for k in range(*members(rows.start, first_row + row)):
             out[row, rows.column[k]] = lift[rows.level[k]]
