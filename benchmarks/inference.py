@@ -43,6 +43,7 @@ def hits(F: ZeroInflated, G: ZeroInflated, copula: object, n: int, seed: int) ->
     """Give, for each sample, its rows with both positive and whether each interval covered."""
     rng, true = np.random.default_rng(seed), spearman_rho(F, G, copula)
     true_share = true / attainable_bounds(F, G).upper
+    true_classical = classical_limit(F, G, true)
     results = []
     for X in sample(F, G, copula, REPETITIONS * n, random_state=rng).reshape(-1, n, 2):
         with warnings.catch_warnings(action="ignore"):
@@ -53,7 +54,7 @@ def hits(F: ZeroInflated, G: ZeroInflated, copula: object, n: int, seed: int) ->
             classical = np.arctanh(np.clip(stats.spearmanr(*X.T).statistic, -0.999999, 0.999999))
         fisher = np.tanh(classical + np.array([-1.96, 1.96]) / np.sqrt(n - 3))
         checks = [(plugin.confidence_interval, true), (arends.confidence_interval, true)]
-        checks += [(plugin.normalized_interval, true_share), (fisher, classical_limit(F, G, true))]
+        checks += [(plugin.normalized_interval, true_share), (fisher, true_classical)]
         results.append([X.all(axis=1).sum(), *(low <= aim <= high for (low, high), aim in checks)])
     return np.array(results)
 

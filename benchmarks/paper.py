@@ -1,15 +1,14 @@
 """The paper's tables beside ours: python -m benchmarks.paper"""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.report import print_table
+from tests.samples import printed
 from zidep import simulation
 
-PRINTED = Path(__file__).parents[1] / "tests" / "data"
 REPETITIONS = 1000
 SCENARIO = ["x_mean", "y_mean", "x_inflation", "y_inflation", "alpha", "n"]
 # Bounds on the standard deviations of one sample's estimated bound and bootstrap standard error.
@@ -23,9 +22,9 @@ def beside_printed(ours: pd.DataFrame, name: str) -> pd.DataFrame:
         ("alpha", "copula"),
     ):
         ours[short] = pd.to_numeric(ours[long].str.extract(r"([\d.]+)", expand=False))
-    printed = pd.read_csv(PRINTED / f"{name}.csv", comment="#")
-    keys = [key for key in (*SCENARIO, "method") if key in printed]
-    return printed.merge(ours, on=keys, suffixes=("_paper", ""), validate="one_to_one")
+    theirs = printed(name)
+    keys = [key for key in (*SCENARIO, "method") if key in theirs]
+    return theirs.merge(ours, on=keys, suffixes=("_paper", ""), validate="one_to_one")
 
 
 def compare(title: str, table: pd.DataFrame, errors: dict[str, object], digits: int) -> None:
@@ -52,7 +51,7 @@ def compare(title: str, table: pd.DataFrame, errors: dict[str, object], digits: 
 
 def main() -> None:
     root = np.sqrt(REPETITIONS)
-    table = beside_printed(simulation.estimator_table(random_state=0), "table_s1")
+    table = beside_printed(simulation.estimator_table(random_state=0), "s1")
     table = table.rename(columns={"mse_100": "mse_100_paper"}).assign(mse_100=100 * table["mse"])
     errors = {"true_rho": 0, "mean": table["sd"] / root}
     errors |= {
@@ -61,11 +60,11 @@ def main() -> None:
     }
     compare("Table S.1", table, errors, 2)
 
-    table = beside_printed(simulation.bootstrap_table(random_state=0), "table_s2")
+    table = beside_printed(simulation.bootstrap_table(random_state=0), "s2")
     errors = {"sd_monte_carlo": table["sd_monte_carlo"] / np.sqrt(2) / root}
     compare("Table S.2", table, errors | {"sd_bootstrap": BOOTSTRAP_SD / np.sqrt(150)}, 3)
 
-    table = beside_printed(simulation.bounds_table(random_state=0), "table_s3")
+    table = beside_printed(simulation.bounds_table(random_state=0), "s3")
     errors = dict.fromkeys(["true_lower", "true_upper"], 0)
     compare(
         "Table S.3", table, errors | dict.fromkeys(["mean_lower", "mean_upper"], BOUND_SD / root), 2
