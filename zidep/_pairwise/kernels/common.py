@@ -1,27 +1,11 @@
-"""What all kernels share: how they are compiled, and the arrays that they read."""
+"""What all kernels share: the arrays that they read."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
+from zidep._pairwise.kernels.compiler import inlined
 from zidep._typing import Array
-
-
-def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    """Compile on first call, without the GIL, and cache the result if any folder is writable."""
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return numba.njit(function, cache=True, **options)
-    except RuntimeError:
-        return numba.njit(function, **options)
-
-
-def inlined(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    """Compile a helper of inner loops. A real call would count references to its arrays."""
-    # Only kernels call it, so compiling an entry point for Python would be wasted time.
-    return kernel(function, forceinline=True, no_cpython_wrapper=True, **options)
 
 
 class Rows(NamedTuple):

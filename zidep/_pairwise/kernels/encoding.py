@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zidep._pairwise.kernels.common import kernel
+from zidep._pairwise.kernels.compiler import kernel
 from zidep._typing import Array
 
 

@@ -10,15 +10,8 @@ b t (b + t), which involves no cancellation.
 
 import numpy as np
 
-from zidep._pairwise.kernels.common import (
-    Groups,
-    Margins,
-    Rows,
-    inlined,
-    kernel,
-    members,
-    weight_of,
-)
+from zidep._pairwise.kernels.common import Groups, Margins, Rows, members, weight_of
+from zidep._pairwise.kernels.compiler import inlined, kernel
 from zidep._typing import Array
 
 

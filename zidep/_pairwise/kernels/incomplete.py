@@ -4,15 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zidep._pairwise.kernels.common import (
-    Groups,
-    Margins,
-    Rows,
-    inlined,
-    kernel,
-    members,
-    weight_of,
-)
+from zidep._pairwise.kernels.common import Groups, Margins, Rows, members, weight_of
+from zidep._pairwise.kernels.compiler import inlined, kernel
 from zidep._pairwise.kernels.margins import bound, null_shape
 from zidep._typing import Array
 

@@ -7,7 +7,8 @@ zero, and no later level is empty.
 import numpy as np
 
 from zidep._core import bounds
-from zidep._pairwise.kernels.common import Margins, inlined, kernel
+from zidep._pairwise.kernels.common import Margins
+from zidep._pairwise.kernels.compiler import inlined, kernel
 from zidep._typing import Array
 
 _upper_formula = inlined(bounds.upper_formula)

@@ -2,15 +2,8 @@
 
 import numpy as np
 
-from zidep._pairwise.kernels.common import (
-    Groups,
-    Margins,
-    Rows,
-    inlined,
-    kernel,
-    members,
-    weight_of,
-)
+from zidep._pairwise.kernels.common import Groups, Margins, Rows, members, weight_of
+from zidep._pairwise.kernels.compiler import inlined, kernel
 from zidep._typing import Array
 
 # Adding up in runs of this many rows keeps rounding errors from growing with the rows.

@@ -10,7 +10,8 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from zidep._pairwise.kernels.common import Groups, Margins, Rows, inlined, kernel, members
+from zidep._pairwise.kernels.common import Groups, Margins, Rows, members
+from zidep._pairwise.kernels.compiler import inlined, kernel
 from zidep._pairwise.kernels.excess import excess
 from zidep._typing import Array
 

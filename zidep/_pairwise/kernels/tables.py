@@ -5,7 +5,8 @@ The walks jump from row to row, which is slow once the rows outgrow the processo
 
 import numpy as np
 
-from zidep._pairwise.kernels.common import Margins, Rows, kernel, members, weight_of
+from zidep._pairwise.kernels.common import Margins, Rows, members, weight_of
+from zidep._pairwise.kernels.compiler import kernel
 from zidep._pairwise.kernels.excess import excess
 from zidep._typing import Array
 
