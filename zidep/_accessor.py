@@ -19,7 +19,8 @@ class ZIAccessor:
     """Zero-inflated rank correlation of a frame's columns, as `df.zi`.
 
     With `numeric_only=True`, columns of text, dates or complex values are left out instead of
-    refused. Text that is a plain number counts as numeric.
+    refused. Text that is a plain number counts as numeric. `strata`, `exposure` and
+    `sample_weight` may name columns of the frame, which then leave the comparison.
     """
 
     def __init__(self, frame: pd.DataFrame) -> None:
@@ -53,6 +54,20 @@ class ZIAccessor:
         ['inpatient_spending', 'outpatient_spending']
         """
         return zi_corr_pairs(FrameChoice(self._frame, x, y, numeric_only), None, **options)
+
+    def kendall(
+        self, x: Any = None, y: Any = None, *, numeric_only: bool = False, **options: Any
+    ) -> pd.DataFrame:
+        """List pairs of columns as `spearman` does, with Kendall's tau in place of rho.
+
+        Examples
+        --------
+        >>> import zidep
+        >>> df = zidep.datasets.load_rand_hie()
+        >>> df.zi.kendall("doctor_visits", "admissions")["tau"].round(3).tolist()
+        [0.076]
+        """
+        return self.spearman(x, y, numeric_only=numeric_only, method="kendall", **options)
 
     def corrwith(self, other: Any, *, numeric_only: bool = False, **options: Any) -> pd.Series:
         """Give one statistic for each column against a Series. The options are `zi_corr_matrix`'s.

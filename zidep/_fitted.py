@@ -1,28 +1,58 @@
-"""The fitted state that both estimators share. It is replaced all at once, or not at all."""
+"""The fitted state that all estimators share. It is replaced all at once, or not at all."""
 
 import reprlib
-from collections.abc import Iterable
 from typing import Any
 
+import pandas as pd
+
 from zidep._input import Columns
+from zidep._storage import load_index, store_index
 
 # Stored with every fit, so that a later release can tell which layout a pickle has.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def store_fit(estimator: Any, columns: Columns, state: dict[str, Any]) -> None:
     """Set the fitted attributes. Call it last, when nothing can fail any more."""
+    labels = None if columns.labels is None else store_index(columns.labels)
     vars(estimator).pop("feature_names_in_", None)
     if (names := columns.feature_names) is not None:
         estimator.feature_names_in_ = names
-    vars(estimator).update(state, n_features_in_=columns.n_columns, _format_version=FORMAT_VERSION)
+    vars(estimator).update(
+        state, n_features_in_=columns.n_columns, _labels=labels, _format_version=FORMAT_VERSION
+    )
 
 
-def check_same_names(estimator: Any, names: Iterable[Any] | None) -> None:
-    """Refuse column names other than the fitted ones. Data without names go by position."""
-    fitted = getattr(estimator, "feature_names_in_", None)
-    if fitted is not None and names is not None and list(fitted) != list(names):
+def fitted_labels(estimator: Any) -> pd.Index | None:
+    stored = getattr(estimator, "_labels", None)
+    return None if stored is None else load_index(stored)
+
+
+def fitted_names(estimator: Any) -> pd.Index:
+    """The fitted labels, or the positions where there were none."""
+    labels = fitted_labels(estimator)
+    return pd.RangeIndex(estimator.n_features_in_) if labels is None else labels
+
+
+def upgrade_format_1(state: dict[str, Any], labels: pd.Index | None) -> dict[str, Any]:
+    stored = None if labels is None else store_index(labels)
+    return state | {"_labels": stored, "_format_version": FORMAT_VERSION}
+
+
+def check_same_labels(estimator: Any, labels: pd.Index | None) -> None:
+    """Refuse column labels other than the fitted ones. Data without labels go by position."""
+    fitted = fitted_labels(estimator)
+    if fitted is None or labels is None:
+        return
+    # Through the stored form, equal labels compare equal whatever dtype held them.
+    expected, got = (
+        [None if label != label else label for label in index.tolist()]
+        for index in (fitted, load_index(store_index(labels)))
+    )
+    # pandas numbers the columns of a frame that was given no labels.
+    unlabelled = list(range(len(got))) in (expected, got) and set(expected) != set(got)
+    if expected != got and not unlabelled:
         raise ValueError(
             "The feature names should match those that were passed during fit, in order: "
-            f"expected {reprlib.repr(list(fitted))}, got {reprlib.repr(list(names))}."
+            f"expected {reprlib.repr(expected)}, got {reprlib.repr(got)}."
         )

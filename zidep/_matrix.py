@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from zidep._input import open_operands
-from zidep._options import MAX_RESULT_BYTES, check_choice
-from zidep._pairwise import Job, check_result_size, compute_matrices
-from zidep._typing import Method, NanPolicy, Statistic
+from zidep._core.significance import qvalues
+from zidep._input import RowArguments, open_operands
+from zidep._options import MAX_RESULT_BYTES, check_choice, resolve_method
+from zidep._pairwise import Comparison, Job, Quantity, check_result_size, matrices, warn_of_drift
+from zidep._typing import AnyMethod, Array, NanPolicy, Statistic
 
 
 def zi_corr_matrix(
@@ -15,7 +17,10 @@ def zi_corr_matrix(
     Y: Any = None,
     *,
     statistic: Statistic = "rho",
-    method: Method = "arends",
+    method: AnyMethod = "arends",
+    strata: Any = None,
+    exposure: Any = None,
+    sample_weight: Any = None,
     nan_policy: NanPolicy = "omit",
     min_periods: int = 2,
     n_jobs: int | None = None,
@@ -31,18 +36,36 @@ def zi_corr_matrix(
     ----------
     X : table of shape (n_rows, n_x)
         Non-negative counts or amounts: an array, a SciPy sparse matrix, a pandas or Polars frame,
-        or an Arrow table. A vector counts as one column.
+        an Arrow table or an AnnData. A vector counts as one column.
     Y : table of shape (n_rows, n_y), optional
-        Pair X's columns with these instead of with each other. Two pandas arguments are aligned
-        on their index.
-    statistic : {"rho", "normalized", "lower", "upper", "pvalue", "n"}, default="rho"
-        "lower" and "upper" are the method's own bounds, and "n" counts a pair's complete rows.
-    method : {"arends", "plugin"}, default="arends"
-        See `ZISpearman`.
+        Pair X's columns with these instead of with each other. pandas arguments, the vectors
+        below among them, are aligned on their index.
+    statistic : str, default="rho"
+        - "rho": the estimate, which is tau for ``method="kendall"``.
+        - "lower", "upper": the method's own bounds.
+        - "normalized": the estimate as a share of the bound on its side.
+        - "pvalue", "qvalue": the test of independence, alone and adjusted for all pairs as in
+          `zi_corr_pairs`. Without Y, "qvalue" is NaN on the diagonal.
+        - "n": the pair's complete rows.
+        - "n_both", "expected_both": the rows where both values are positive, as observed and as
+          expected under independence within the strata.
+    method : {"arends", "plugin", "spearman", "kendall"}, default="arends"
+        See `ZISpearman` for the first three, and `ZIKendall`.
+    strata : vector or table of labels, optional
+        Compare a row only with rows of the same label, such as its batch or region. Several
+        columns of labels are crossed. If X is a pandas frame, this may name its columns, which
+        then leave the comparison. For an AnnData it may name columns of ``obs``.
+    exposure : vector, optional
+        Each row's depth, duration or area. A row is compared only with rows of nearly the same
+        exposure. It may name a column, as `strata` may.
+    sample_weight : vector, optional
+        Whole numbers count repeated rows. Other weights give estimates and bounds but no
+        p-values, and the three counts then ignore them. It may name a column, as `strata` may.
     nan_policy : {"omit", "raise"}, default="omit"
-        With "omit", each pair uses its own complete rows.
+        With "omit", each pair uses its own complete rows. A missing label or exposure
+        counts as a missing value.
     min_periods : int, default=2
-        With fewer complete rows, every statistic but "n" is NaN.
+        With fewer complete rows, every statistic but the three counts is NaN.
     n_jobs : int, optional
         The number of threads. None means 1, unless `joblib.parallel_config` says otherwise, and
         -1 means all cores. The result does not depend on it.
@@ -70,12 +93,61 @@ def zi_corr_matrix(
     admissions             0.114       0.245
     """
     check_choice("statistic", statistic, Statistic)
-    job = Job(method, min_periods, n_jobs, progress)
-    operands = open_operands(X, Y)
-    n_x, n_y = operands.shape
-    check_result_size(f"A matrix of {n_x:,} by {n_y:,}", 8 * n_x * n_y, max_result_bytes)
-    x, y = operands.read(nan_policy)
-    (matrix,) = compute_matrices(x, y, job, statistic)
+    comparison = compare(
+        X,
+        Y,
+        method=method,
+        strata=strata,
+        exposure=exposure,
+        sample_weight=sample_weight,
+        nan_policy=nan_policy,
+        min_periods=min_periods,
+        n_jobs=n_jobs,
+        progress=progress,
+        max_result_bytes=max_result_bytes,
+    )
+    x, y, matrix = comparison.x, comparison.y, compute_matrix(comparison, statistic)
     if x.labels is None and y.labels is None:
         return matrix
     return pd.DataFrame(matrix, index=x.names.copy(), columns=y.names.copy(), copy=False)
+
+
+def compare(
+    X: Any,
+    Y: Any,
+    *,
+    method: AnyMethod = "arends",
+    strata: Any = None,
+    exposure: Any = None,
+    sample_weight: Any = None,
+    nan_policy: NanPolicy = "omit",
+    min_periods: int = 2,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    max_result_bytes: float = MAX_RESULT_BYTES,
+) -> Comparison:
+    """Check and encode the data once, for any number of matrices."""
+    job = Job(resolve_method(method, AnyMethod), min_periods, n_jobs, progress)
+    operands = open_operands(X, Y, RowArguments(sample_weight, strata, exposure))
+    n_x, n_y = operands.shape
+    check_result_size(f"A matrix of {n_x:,} by {n_y:,}", 8 * n_x * n_y, max_result_bytes)
+    comparison = Comparison(*operands.read(nan_policy), job)
+    warn_of_drift(comparison)
+    return comparison
+
+
+def compute_matrix(comparison: Comparison, statistic: Statistic) -> Array:
+    quantity: Quantity = (
+        "estimate" if statistic == "rho" else "pvalue" if statistic == "qvalue" else statistic
+    )
+    matrix = matrices(comparison, quantity)[quantity]
+    symmetric = comparison.y is comparison.x
+    if statistic == "normalized" and symmetric:
+        np.fill_diagonal(matrix, np.sign(matrix.diagonal()))  # Rounding would miss 1.
+    elif statistic == "qvalue" and symmetric:
+        above = ~np.tri(len(matrix), dtype=bool)
+        matrix[above] = matrix.T[above] = qvalues(matrix[above])
+        np.fill_diagonal(matrix, np.nan)
+    elif statistic == "qvalue":
+        matrix = qvalues(matrix.ravel()).reshape(matrix.shape)
+    return matrix

@@ -17,6 +17,12 @@ def check_choice(name: str, value: Any, choices: Any) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, valid))}; got {value!r}.")
 
 
+def resolve_method(method: Any, choices: Any) -> str:
+    """Check a method, and give its name among the `MEASURES`."""
+    check_choice("method", method, choices)
+    return "arends" if method == "spearman" else method
+
+
 def check_count(name: str, value: Any, *, minimum: int = 1) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}; got {value!r}.")

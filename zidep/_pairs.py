@@ -4,10 +4,23 @@ from typing import Any
 
 import pandas as pd
 
-from zidep._input import open_operands
-from zidep._options import MAX_RESULT_BYTES
-from zidep._pairwise import Job, search_pairs
-from zidep._typing import Method, NanPolicy
+from zidep._core.measures import MEASURES
+from zidep._input import Operands, RowArguments, fractional_weights_error, open_operands
+from zidep._options import MAX_RESULT_BYTES, check_count, check_fdr, check_flag, resolve_method
+from zidep._pairwise import (
+    PAIR_BYTES,
+    Comparison,
+    Job,
+    Quantity,
+    check_result_size,
+    listed_pairs,
+    strongest_pairs,
+    warn_of_drift,
+)
+from zidep._typing import AnyMethod, NanPolicy
+
+_ESTIMATES: tuple[Quantity, ...] = ("n", "estimate", "lower", "upper", "normalized")
+_COUNTS: tuple[Quantity, ...] = ("n_both", "expected_both")
 
 
 def zi_corr_pairs(
@@ -16,7 +29,11 @@ def zi_corr_pairs(
     *,
     top: int | None = None,
     fdr: float | None = None,
-    method: Method = "arends",
+    counts: bool = False,
+    method: AnyMethod = "arends",
+    strata: Any = None,
+    exposure: Any = None,
+    sample_weight: Any = None,
     nan_policy: NanPolicy = "omit",
     min_periods: int = 2,
     n_jobs: int | None = None,
@@ -40,16 +57,21 @@ def zi_corr_pairs(
     fdr : float, optional
         Keep the Benjamini-Hochberg discoveries at this false discovery rate. Their q-values are
         exact.
-    method, nan_policy, min_periods, n_jobs, progress, max_result_bytes
+    counts : bool, default=False
+        Append the columns n_both and expected_both, which show the evidence in rows.
+    method, strata, exposure, sample_weight : optional
+        As in `zi_corr_matrix`. Weights that are not whole numbers give no p-values: `fdr` is then
+        refused, and pairs are ordered by the size of the weighted classical Spearman correlation.
+    nan_policy, min_periods, n_jobs, progress, max_result_bytes : optional
         As in `zi_corr_matrix`.
 
     Returns
     -------
     DataFrame
-        The columns are x, y, n, rho, lower, upper, normalized, pvalue and qvalue. x and y hold
-        labels, or positions if there are none. The order stays right where p underflows to 0, and
-        ties go by position. A pair with a constant column or too few rows has p NaN, comes last
-        and is not counted among the tests.
+        The columns are x, y, n, rho, lower, upper, normalized, pvalue and qvalue; with
+        ``method="kendall"``, rho is named tau. x and y hold labels, or positions if there are
+        none. The order stays right where p underflows to 0, and ties go by position. A pair with a
+        constant column or too few rows has p NaN, comes last and is not counted among the tests.
 
     Examples
     --------
@@ -60,10 +82,42 @@ def zi_corr_pairs(
     0  doctor_visits  outpatient_spending  0.858  0.971
     1  doctor_visits        drug_spending  0.632  0.900
     """
-    job = Job(method, min_periods, n_jobs, progress)
-    x, y, pairs = search_pairs(
-        open_operands(X, Y), job, nan_policy, top=top, fdr=fdr, max_result_bytes=max_result_bytes
+    check_flag("counts", counts)
+    job = Job(resolve_method(method, AnyMethod), min_periods, n_jobs, progress)
+    operands = open_operands(X, Y, RowArguments(sample_weight, strata, exposure))
+    comparison, pairs = search(operands, job, nan_policy, top, fdr, counts, max_result_bytes)
+    pairs["x"] = comparison.x.names.to_flat_index().take(pairs["x"].to_numpy())
+    pairs["y"] = comparison.y.names.to_flat_index().take(pairs["y"].to_numpy())
+    return pairs.rename(columns={"estimate": MEASURES[job.method].symbol})
+
+
+def search(
+    operands: Operands,
+    job: Job,
+    nan_policy: NanPolicy,
+    top: int | None,
+    fdr: float | None,
+    counts: bool = False,
+    max_result_bytes: float = MAX_RESULT_BYTES,
+) -> tuple[Comparison, pd.DataFrame]:
+    """Test all pairs, and estimate those that stay. The table has positions in x and y."""
+    if top is not None:
+        check_count("top", top)
+    check_fdr(fdr)
+    # How many pairs pass `fdr` shows only on the way.
+    n_rows = min(operands.n_pairs, top or operands.n_pairs) if fdr is None else 0
+    check_result_size(f"A table of {n_rows:,} pairs", n_rows * PAIR_BYTES, max_result_bytes)
+    x, y, rows = operands.read(nan_policy)
+    if fdr is not None and not rows.counts_rows:
+        raise fractional_weights_error("fdr", " Use top instead.")
+    comparison = Comparison(x, y, rows, job)
+    warn_of_drift(comparison)
+
+    orders = operands.x_order, operands.y_order
+    found = strongest_pairs(
+        comparison, *orders, top=top, fdr=fdr, max_result_bytes=max_result_bytes
     )
-    pairs["x"] = x.names.to_flat_index().take(pairs["x"])
-    pairs["y"] = y.names.to_flat_index().take(pairs["y"])
-    return pd.DataFrame(pairs, copy=False)
+    extra = _COUNTS if counts else ()
+    columns = found._asdict() | listed_pairs(comparison, found.x, found.y, *_ESTIMATES, *extra)
+    names = ["x", "y", *_ESTIMATES, "pvalue", "qvalue", *extra]
+    return comparison, pd.DataFrame({name: columns[name] for name in names}, copy=False)

@@ -8,8 +8,14 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 
 Method: TypeAlias = Literal["arends", "plugin"]
+# "spearman" is pandas' name for the default.
+SpearmanMethod: TypeAlias = Literal[Method, "spearman"]
+AnyMethod: TypeAlias = Literal[SpearmanMethod, "kendall"]
 NanPolicy: TypeAlias = Literal["omit", "raise"]
-Statistic: TypeAlias = Literal["rho", "normalized", "lower", "upper", "pvalue", "n"]
+Statistic: TypeAlias = Literal[
+    "rho", "normalized", "lower", "upper", "pvalue", "n", "qvalue", "n_both", "expected_both"
+]
 Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
 RankBy: TypeAlias = Literal["evidence", "rho", "normalized"]
+TargetKind: TypeAlias = Literal["auto", "ordered", "classes"]
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None

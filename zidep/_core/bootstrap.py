@@ -1,42 +1,56 @@
-"""The bootstrap of one pair. A resample of the rows is a multinomial draw over occupied cells."""
+"""The bootstrap of one pair. A resample is a multinomial draw over the kinds of unit."""
 
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy import special
 
-from zidep._core.bounds import method_bounds, normalize
-from zidep._core.decomposition import decompose
-from zidep._core.margins import scores
+from zidep._core.bounds import normalize
+from zidep._core.margins import pool
+from zidep._core.measures import Measure
+from zidep._core.spearman import plugin_rho
 from zidep._core.table import BATCH_CELLS, Table
+from zidep._core.units import Units
 from zidep._results import BootstrapResult, ConfidenceInterval
-from zidep._typing import Array, Method
+from zidep._typing import Array
 
 # Intervals cover too rarely with fewer rows where both columns are positive (docs/inference.md).
 MIN_BOTH_POSITIVE = 5
 MIN_BOTH_POSITIVE_IF_NESTED = 30
-# The jackknife costs as much as one resample for each cell.
-_MAX_JACKKNIFE_CELLS = 1000
+MIN_GROUPS = 10
+# The jackknife costs as much as one resample for each kind of unit.
+_MAX_JACKKNIFE_KINDS = 1000
 
 
 def bootstrap(
-    table: Table, method: Method, n_resamples: int, level: float, rng: np.random.Generator
+    table: Table,
+    units: Units,
+    measure: Measure,
+    n_resamples: int,
+    level: float,
+    rng: np.random.Generator,
 ) -> BootstrapResult:
-    estimate = _estimates([table.with_mass(table.mass[np.newaxis])], method)[:, 0]
-    draws = _estimates(resamples(table, n_resamples, rng), method)
-    rho_interval, normalized_interval = (
+    estimates = _estimates([table.with_mass(table.mass[np.newaxis])], measure)[:, 0]
+    draws = _estimates(resamples(table, units, n_resamples, rng), measure)
+    if table.strata.count > 1:
+        # Strata shrink an estimate, and a resample shrinks it once more. BCa would take that for
+        # a bias to undo, and the interval would leave the estimate behind.
+        shifts = estimates - pool(draws, np.ones(n_resamples))
+        draws = np.clip(draws + shifts[:, np.newaxis], -1, 1)
+    interval, normalized_interval = (
         _bca_interval(*parts, level)
-        for parts in zip(estimate, draws, _accelerations(table, method), strict=True)
+        for parts in zip(estimates, draws, _accelerations(table, units, measure), strict=True)
     )
-    return BootstrapResult(float(draws[0].std(ddof=1)), rho_interval, normalized_interval, draws[0])
+    return BootstrapResult(float(draws[0].std(ddof=1)), interval, normalized_interval, draws[0])
 
 
-def reason_for_doubt(patterns: Array) -> str | None:
+def reason_for_doubt(patterns: Array, n_groups: int | None) -> str | None:
     """Say why an interval may miss its level, given the rows of each zero pattern [a, b]."""
     (neither, y_only), (x_only, both) = patterns
     if both < MIN_BOTH_POSITIVE:
+        rows = "1 row has" if both == 1 else f"{both} rows have"
         return (
-            f"Only {both} rows have both values positive. With fewer than {MIN_BOTH_POSITIVE}, "
+            f"Only {rows} both values positive. With fewer than {MIN_BOTH_POSITIVE}, "
             "bootstrap intervals cover less often than their level says."
         )
     if both < MIN_BOTH_POSITIVE_IF_NESTED and neither > 0 and min(x_only, y_only) == 0:
@@ -44,27 +58,39 @@ def reason_for_doubt(patterns: Array) -> str | None:
             f"Only {both} rows have both values positive, and one column is never positive alone. "
             "No resample can differ in that, so normalized_interval is too narrow."
         )
+    if n_groups is not None and n_groups < MIN_GROUPS:
+        return (
+            f"There are only {n_groups} groups. With fewer than {MIN_GROUPS}, bootstrap intervals "
+            "are much too narrow."
+        )
     return None
 
 
-def resamples(table: Table, n_resamples: int, rng: np.random.Generator) -> Iterator[Table]:
-    """Draw tables of as many rows, in batches of bounded size."""
-    for batch in _split(n_resamples, table):
-        counts = rng.multinomial(int(table.total), table.mass / table.total, size=len(batch))
-        yield table.with_mass(counts.astype(float))
+def resamples(
+    table: Table, units: Units, n_resamples: int, rng: np.random.Generator
+) -> Iterator[Table]:
+    """Draw tables of as many units, in batches of bounded size."""
+    n = units.copies.sum()
+    for batch in _split(n_resamples, units):
+        yield _filled(table, units, rng.multinomial(int(n), units.copies / n, size=len(batch)))
 
 
-def _split(n_tables: int, table: Table) -> list[Array]:
-    size = max(1, BATCH_CELLS // len(table.mass))
+def _filled(table: Table, units: Units, counts: Array) -> Table:
+    return table.with_mass(np.ascontiguousarray(counts.astype(float) @ units.members))
+
+
+def _split(n_tables: int, units: Units) -> list[Array]:
+    size = max(1, BATCH_CELLS // max(units.members.shape))
     return np.split(np.arange(n_tables), range(size, n_tables, size))
 
 
-def _estimates(batches: Iterable[Table], method: Method) -> Array:
-    """Give two rows: rho in each table, and its normalized value under that table's own bounds."""
+def _estimates(batches: Iterable[Table], measure: Measure) -> Array:
+    """Give two rows: each table's estimate, and its share of that table's own bound."""
     parts = []
     for batch in batches:
-        rho = decompose(batch, method).rho
-        parts.append([rho, normalize(rho, *method_bounds(batch.x_margin, batch.y_margin, method))])
+        per_stratum = [measure.estimate(batch), *measure.bounds(batch.x_margin, batch.y_margin)]
+        estimate, lower, upper = pool(np.array(per_stratum), batch.total)
+        parts.append([estimate, normalize(estimate, lower, upper)])
     return np.hstack(parts)
 
 
@@ -84,31 +110,34 @@ def _bca_interval(
     return ConfidenceInterval(*np.quantile(draws, tails).tolist())
 
 
-def _accelerations(table: Table, method: Method) -> list[float]:
-    """Give the accelerations of rho and of the normalized value."""
-    if len(table.mass) > _MAX_JACKKNIFE_CELLS:
+def _accelerations(table: Table, units: Units, measure: Measure) -> list[float]:
+    """Give the accelerations of the estimate and of the normalized value."""
+    count = units.copies
+    if len(count) > _MAX_JACKKNIFE_KINDS:
         # The bounds have kinks, so there is no such shortcut for the normalized value.
-        return [_acceleration(_plugin_influence(table), table.mass), 0.0]
+        return [_acceleration(units.members @ _plugin_influence(table), count), 0.0]
     left_out = (
-        table.with_mass(table.mass - (cells[:, np.newaxis] == np.arange(len(table.mass))))
-        for cells in _split(len(table.mass), table)
+        _filled(table, units, count - (kinds[:, np.newaxis] == np.arange(len(count))))
+        for kinds in _split(len(count), units)
     )
-    return [_acceleration(-values, table.mass) for values in _estimates(left_out, method)]
+    return [_acceleration(-values, count) for values in _estimates(left_out, measure)]
 
 
-def _acceleration(influence: Array, mass: Array) -> float:
-    """Give a sixth of the estimate's skewness from each cell's influence, or 0 if undefined."""
-    influence = influence - np.average(influence, weights=mass)
-    variance = (mass * influence**2).sum()
-    return float((mass * influence**3).sum() / (6 * variance**1.5)) if variance > 0 else 0.0
+def _acceleration(influence: Array, count: Array) -> float:
+    """Give a sixth of the estimate's skewness from each kind's influence, or 0 if undefined."""
+    influence = influence - np.average(influence, weights=count)
+    variance = (count * influence**2).sum()
+    return float((count * influence**3).sum() / (6 * variance**1.5)) if variance > 0 else 0.0
 
 
 def _plugin_influence(table: Table) -> Array:
-    """Give each cell's influence on the plug-in rho, up to a constant, in linear time.
+    """Give a row's influence on the plug-in rho in each cell, up to a factor, in linear time.
 
-    It serves both methods: they differ only through ties among positives, and many cells mean few.
+    It serves every method, since only its skewness is used.
     """
-    u, v = scores(table.x_margin)[table.x], scores(table.y_margin)[table.y]
-    through_x = scores(table.with_mass(table.mass * v).x_margin)[table.x]
-    through_y = scores(table.with_mass(table.mass * u).y_margin)[table.y]
-    return (u * v - through_x - through_y) / table.total**2
+    x, y, strata = table.x.level, table.y.level, table.strata
+    u, v, rho = table.x_margin.scores[x], table.y_margin.scores[y], plugin_rho(table)
+    through_x = table.with_mass(table.mass * v).x_margin.scores[x]
+    through_y = table.with_mass(table.mass * u).y_margin.scores[y]
+    within = 3 * (u * v - through_x - through_y) / strata.spread(table.total) ** 2
+    return within - 2 * strata.spread(rho) - pool(rho, table.total)

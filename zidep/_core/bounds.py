@@ -1,54 +1,83 @@
-"""The range of rho that two margins allow.
+"""The range of rho that two margins allow, and an estimate's share of its bound.
 
 The formulas use masses out of a total `n` where the paper has probabilities. For counts that
 keeps them free of cancellation, however rare the positives.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from zidep._core.margins import n_occupied, ratio, scores
-from zidep._typing import Array, Method
+from zidep._core.margins import Margin, cube, ratio
+from zidep._core.runs import sum_by_key
+from zidep._typing import Array
 
-# The share by which rounding may carry rho past a bound that it attains.
-_ROUNDING = 1e-9
-
-
-def method_bounds(x_margin: Array, y_margin: Array, method: Method) -> tuple[Array, Array]:
-    return (relaxed_bounds if method == "arends" else sharp_bounds)(x_margin, y_margin)
+# The shares by which rounding may leave an estimate short of a bound that it attains, or past it.
+_ROUNDING_SHORT, _ROUNDING_PAST = 1e-13, 1e-9
 
 
-def sharp_bounds(x_margin: Array, y_margin: Array) -> tuple[Array, Array]:
+class Coupling(NamedTuple):
+    """The cells of two margins paired in the same order. Each batch layer has its own levels."""
+
+    x: Array
+    y: Array
+    mass: Array
+    x_margin: Margin
+
+    def sum(self, per_cell: Array) -> Array:
+        """Add up a function of the cell over each stratum's rows."""
+        strata, shape = self.x_margin.strata, self.x_margin.total.shape
+        if strata.count == 1:
+            return (self.mass * per_cell).sum(axis=-1, keepdims=True)
+        size = int(np.prod(shape))
+        keys = strata.owner[self.x] + np.arange(size).reshape(shape)[..., :1]
+        return sum_by_key((self.mass * per_cell).ravel(), keys, size).reshape(shape)
+
+
+def couple(x: Margin, y: Margin) -> Coupling:
+    """Merge the two distribution functions: each stretch between their steps is one cell.
+
+    The margins have the same total in each stratum, so one merge serves all the strata.
+    """
+    height, width = x.mass.shape[-1], y.mass.shape[-1]
+    steps = np.concatenate([x.mass.cumsum(axis=-1), y.mass.cumsum(axis=-1)], axis=-1)
+    order = steps.argsort(axis=-1, kind="stable")
+    mass = np.diff(np.take_along_axis(steps, order, axis=-1), axis=-1, prepend=0)
+    # A step's own level is its index. The other margin has passed the remaining steps.
+    x_level = np.where(order < height, order, np.arange(height + width) + height - order)
+    y_level = np.arange(height + width) - x_level
+    return Coupling(np.minimum(x_level, height - 1), np.minimum(y_level, width - 1), mass, x)
+
+
+def sharp_bounds(x: Margin, y: Margin) -> tuple[Array, Array]:
     """Give rho of the countermonotone and of the comonotone coupling."""
-    return 0.0 - _comonotone_rho(x_margin, y_margin[..., ::-1]), _comonotone_rho(x_margin, y_margin)
+    return 0.0 - _comonotone_rho(x, y.reversed()), _comonotone_rho(x, y)
 
 
-def relaxed_bounds(x_margin: Array, y_margin: Array) -> tuple[Array, Array]:
+def relaxed_bounds(x: Margin, y: Margin) -> tuple[Array, Array]:
     """Give Proposition 1 with rho_S11 = -1 and 1, or 0 where no coupling can move it."""
-    movable = (n_occupied(x_margin[..., 1:]) > 1) & (n_occupied(y_margin[..., 1:]) > 1)
-    return proposition_1(x_margin, y_margin, -1.0 * movable, 1.0 * movable)
+    movable = x.positives_vary & y.positives_vary
+    return proposition_1(x, y, -1.0 * movable, 1.0 * movable)
 
 
 def proposition_1(
-    x_margin: Array, y_margin: Array, rho_11_min: Array | float, rho_11_max: Array | float
+    x: Margin, y: Margin, rho_11_min: Array | float, rho_11_max: Array | float
 ) -> tuple[Array, Array]:
     """Give the closed-form bounds, with the corrections listed in docs/method.md."""
-    F, G = x_margin.cumsum(axis=-1), y_margin.cumsum(axis=-1)
-    n, p1, p2 = F[..., -1], F[..., 0], G[..., 0]
+    n, p1, p2 = x.total, x.zeros, y.zeros
 
-    def upper_case(F: Array, G: Array) -> Array:
-        s = _step_across(F, G[..., 0])
-        return upper_formula(n, G[..., 0], s, _step_across(G, s[1]), rho_11_max)
+    def upper_case(F: Margin, G: Margin) -> Array:
+        s = _step_across(F, G.zeros)
+        return upper_formula(n, G.zeros, s, _step_across(G, s[1]), rho_11_max)
 
-    upper = np.where(p1 <= p2, upper_case(F, G), upper_case(G, F))
-    s, t = _step_across(F, n - p2), _step_across(G, n - p1)
-    u, v = _step_across(G, n - s[0]), _step_across(F, n - t[0])
+    upper = np.where(p1 <= p2, upper_case(x, y), upper_case(y, x))
+    s, t = _step_across(x, n - p2), _step_across(y, n - p1)
+    u, v = _step_across(y, n - s[0]), _step_across(x, n - t[0])
     lower = np.where(
         p1 + p2 >= n, -3 * n * (n - p1) * (n - p2), lower_formula(n, p1, p2, s, t, u, v, rho_11_min)
     )
-    varies = (n_occupied(x_margin) > 1) & (n_occupied(y_margin) > 1)
-    return ratio(np.where(varies, lower, 0), n**3), ratio(np.where(varies, upper, 0), n**3)
+    varies = x.varies & y.varies
+    return ratio(np.where(varies, lower, 0), cube(n)), ratio(np.where(varies, upper, 0), cube(n))
 
 
 # The two formulas take arrays here and scalars in the compiled kernel. Each of the paper's points
@@ -76,34 +105,25 @@ def lower_formula(n: Any, p1: Any, p2: Any, s: Any, t: Any, u: Any, v: Any, rho_
     )
 
 
-def normalize(rho: Array, lower: Array, upper: Array) -> Array:
-    """Give rho as a share of the bound on its side, or NaN where a column is constant."""
-    return share_of_bound(rho, np.where(rho >= 0, upper, lower))
-
-
-def share_of_bound(rho: Array, bound: Array) -> Array:
-    share = np.asarray(ratio(rho, np.abs(bound)))
-    past = np.abs(share) > 1
-    share[past] = np.where(np.abs(share[past]) < 1 + _ROUNDING, np.sign(share[past]), share[past])
+def normalize(estimate: Array, lower: Array, upper: Array) -> Array:
+    """Give an estimate as a share of the bound on its side, or NaN where a column is constant."""
+    share = np.asarray(ratio(estimate, np.abs(np.where(estimate >= 0, upper, lower))))
+    near = np.abs(share) > 1 - _ROUNDING_SHORT
+    ends = share[near]
+    share[near] = np.where(np.abs(ends) < 1 + _ROUNDING_PAST, np.sign(ends), ends)
     return share
 
 
-def _step_across(cumulative: Array, level: Array) -> tuple[Array, Array]:
+def _step_across(margin: Margin, level: Array) -> tuple[Array, Array]:
     """Find F(s - 1) <= level < F(s). Past the last step, F is the total."""
-    reached = cumulative <= level[..., np.newaxis]
-    before = np.where(reached, cumulative, 0).max(axis=-1)
-    return before, np.where(reached, cumulative[..., -1:], cumulative).min(axis=-1)
+    strata, F = margin.strata, margin.cumulative
+    reached = strata.sum(strata.spread(level) >= F).astype(np.intp)
+    s = strata.first + reached
+    before = np.take_along_axis(F, s - 1, axis=-1) * (reached > 0)
+    return before, np.take_along_axis(F, np.minimum(s, strata.last), axis=-1)
 
 
-def _comonotone_rho(x_margin: Array, y_margin: Array) -> Array:
-    """Merge the two distribution functions: each stretch between their steps is one cell."""
-    steps = np.concatenate([x_margin.cumsum(axis=-1), y_margin.cumsum(axis=-1)], axis=-1)
-    order = steps.argsort(axis=-1, kind="stable")
-    steps = np.take_along_axis(steps, order, axis=-1)
-    from_x = order < x_margin.shape[-1]
-    products = np.diff(steps, axis=-1, prepend=0)
-    for margin, own in ((x_margin, from_x), (y_margin, ~from_x)):
-        level = np.minimum(own.cumsum(axis=-1) - own, margin.shape[-1] - 1)
-        products *= np.take_along_axis(scores(margin), level, axis=-1)
-    varies = (n_occupied(x_margin) > 1) & (n_occupied(y_margin) > 1)
-    return ratio(np.where(varies, 3 * products.sum(axis=-1), 0), steps[..., -1] ** 3)
+def _comonotone_rho(x: Margin, y: Margin) -> Array:
+    cells = couple(x, y)
+    u, v = np.take_along_axis(x.scores, cells.x, -1), np.take_along_axis(y.scores, cells.y, -1)
+    return ratio(np.where(x.varies & y.varies, 3 * cells.sum(u * v), 0), cube(x.total))

@@ -1,26 +1,84 @@
-"""Functions of one margin: the masses of a column's levels, in order along the last axis."""
+"""One column's margin: the masses of its levels, in order, stratum after stratum."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
+from zidep._core.runs import Runs
 from zidep._typing import Array
 
 
-def scores(margin: Array) -> Array:
-    """Give each level the mass below it less the mass above it.
+@dataclass(frozen=True)
+class Margin:
+    """Each stratum's first level is the value 0. Any level may be empty."""
 
-    Divided by the total this is u(x) = P(X < x) - P(X > x). Undivided, it is exact for counts.
-    """
-    cumulative = margin.cumsum(axis=-1)
-    return (cumulative - margin) - (cumulative[..., -1:] - cumulative)
+    mass: Array
+    strata: Runs
 
+    @classmethod
+    def unstratified(cls, mass: Array) -> Self:
+        return cls(mass, Runs.of_lengths([mass.shape[-1]]))
 
-def n_occupied(margin: Array) -> Array:
-    return np.count_nonzero(margin, axis=-1)
+    @cached_property
+    def cumulative(self) -> Array:
+        return self.strata.cumsum(self.mass)
+
+    @cached_property
+    def total(self) -> Array:
+        return self.cumulative.take(self.strata.last, axis=-1)
+
+    @cached_property
+    def zeros(self) -> Array:
+        return self.mass.take(self.strata.first, axis=-1)
+
+    @cached_property
+    def scores(self) -> Array:
+        """Give each level the mass below it less the mass above it.
+
+        Divided by the total this is u(x) = P(X < x) - P(X > x). Undivided, it is exact for counts.
+        """
+        return (self.cumulative - self.mass) - (self.strata.spread(self.total) - self.cumulative)
+
+    @cached_property
+    def n_occupied(self) -> Array:
+        return self.strata.sum(self.mass > 0)
+
+    @property
+    def varies(self) -> Array:
+        return self.n_occupied > 1
+
+    @property
+    def positives_vary(self) -> Array:
+        return self.n_occupied - (self.zeros > 0) > 1
+
+    def sum(self, per_level: Array) -> Array:
+        """Add up a function of the level over each stratum's rows."""
+        return self.strata.sum(self.mass * per_level)
+
+    def reversed(self) -> "Margin":
+        strata = self.strata
+        mirror = strata.spread(strata.first + strata.last) - np.arange(len(strata.owner))
+        return Margin(self.mass.take(mirror, axis=-1), strata)
 
 
 def ratio(numerator: Array | float, denominator: Array | float) -> Array:
     """Divide, with a quiet NaN wherever the denominator is 0."""
     return numerator / np.where(denominator == 0, np.nan, denominator)
+
+
+def cube(values: Array) -> Array:
+    """Several times faster than NumPy's general power."""
+    return values * values * values
+
+
+def pool(per_stratum: Array, n: Array) -> Array:
+    """Give the mean over the strata that define a value, weighted by their rows."""
+    defined = ~np.isnan(per_stratum)
+    n = n * defined
+    share = ratio(n, n.sum(axis=-1, keepdims=True))
+    return (share * np.where(defined, per_stratum, 0)).sum(axis=-1)
 
 
 def whole_masses(weights: Array) -> Array:

@@ -1,11 +1,13 @@
-"""The permutation test of one pair. Only the two margins enter the null distribution."""
+"""The permutation test of one pair. Rows, or whole groups, change places within strata."""
+
+from collections import defaultdict
 
 import numpy as np
 
-from zidep._core.decomposition import plugin_rho
-from zidep._core.margins import n_occupied, scores
+from zidep._core.margins import Margin
 from zidep._core.significance import MIN_ROWS
 from zidep._core.table import BATCH_CELLS, Table
+from zidep._core.units import Groups
 from zidep._results import PermutationTestResult
 from zidep._typing import Alternative, Array
 
@@ -13,27 +15,101 @@ from zidep._typing import Alternative, Array
 MAX_ROWS = 10**9
 # Drawing one cell of a table costs about as much as placing this many rows.
 _ROWS_PER_CELL = 3
+# Strata of up to this many rows are shuffled all at once, and larger ones drawn one by one.
+_MOST_SHUFFLED = 300
 
 
 def permutation_test(
-    table: Table, n_resamples: int, alternative: Alternative, rng: np.random.Generator
+    table: Table,
+    groups: Groups | None,
+    n_resamples: int,
+    alternative: Alternative,
+    rng: np.random.Generator,
 ) -> PermutationTestResult:
-    x, y = (margin[margin > 0] for margin in (table.x_margin, table.y_margin))
-    if x.max() < y.max():
-        x, y = y, x
-    by_cell = _ROWS_PER_CELL * (len(x) - 1) * len(y) <= table.total - x.max() + 100
-    draw = _draw_tables if by_cell else _draw_rows
-    null = 3 * draw(x, y, n_resamples, rng) / table.total**3
+    x, y, n = table.x_margin, table.y_margin, table.total
+    u = (x.scores / x.strata.spread(n))[table.x.level]
+    v = (y.scores / y.strata.spread(n))[table.y.level]
+    if groups is None:
+        sums = _permute_rows(table, u, v, n_resamples, rng)
+    else:
+        sums = _permute_groups(table, groups, u, v, n_resamples, rng)
+    null = 3 * sums / n.sum()
+    observed = float(3 * (table.sum_products(x.scores, y.scores) / n**2).sum() / n.sum())
 
-    observed = float(plugin_rho(table))
     tolerance = 1e-12 * np.abs(null).max(initial=abs(observed))
     less = (np.count_nonzero(null <= observed + tolerance) + 1) / (n_resamples + 1)
     greater = (np.count_nonzero(null >= observed - tolerance) + 1) / (n_resamples + 1)
     pvalues = {"less": less, "greater": greater, "two-sided": min(2 * less, 2 * greater, 1.0)}
-    testable = table.total >= MIN_ROWS and min(n_occupied(x), n_occupied(y)) > 1
+    testable = n.sum() >= MIN_ROWS and (x.varies & y.varies).any()
     return PermutationTestResult(
         observed, float(pvalues[alternative] if testable else np.nan), null
     )
+
+
+def _permute_rows(
+    table: Table, u: Array, v: Array, n_resamples: int, rng: np.random.Generator
+) -> Array:
+    """Sum u v in random pairings, given each cell's scores."""
+    n, margins = table.total, (table.x_margin, table.y_margin)
+    varies = margins[0].varies & margins[1].varies
+    small = varies & (n <= _MOST_SHUFFLED) & (len(n) > 1)
+    sums = np.zeros(n_resamples)
+    for stratum in np.flatnonzero(varies & ~small).tolist():
+        x, y = (_occupied(margin, stratum) for margin in margins)
+        if x.max() < y.max():
+            x, y = y, x
+        by_cell = _ROWS_PER_CELL * (len(x) - 1) * len(y) <= n[stratum] - x.max() + 100
+        sums += (_draw_tables if by_cell else _draw_rows)(x, y, n_resamples, rng) / n[stratum] ** 2
+    sizes = (n * small)[table.strata.owner]
+    for size in np.unique(n[small]).astype(int):
+        cells = np.flatnonzero(sizes == size)
+        rows = cells.repeat(table.mass[cells].astype(np.intp)).reshape(-1, size, 1)
+        sums += _shuffle(u[rows], v[rows], n_resamples, rng)
+    return sums
+
+
+def _permute_groups(
+    table: Table, groups: Groups, u: Array, v: Array, n_resamples: int, rng: np.random.Generator
+) -> Array:
+    """Exchange the y values of groups that have as many rows in each stratum, row for row."""
+    order = np.lexsort((table.strata.owner[groups.cell], groups.group))
+    cells = groups.cell[order].repeat(groups.mass[order].astype(np.intp))
+    ends = np.bincount(groups.group, groups.mass).cumsum().astype(np.intp)
+    alike = defaultdict(list)
+    for members in np.split(cells, ends[:-1]):
+        alike[table.strata.owner[members].tobytes()].append(members)
+    alone = sum(len(peers[0]) for peers in alike.values() if len(peers) == 1)
+    if 2 * alone > len(cells):
+        raise ValueError(
+            "These groups allow no permutation test: it exchanges groups that have the same number "
+            f"of rows in each of the strata, and {alone:,} of the {len(cells):,} rows are in a "
+            "group that has no such match. Use fewer strata, or the interval from bootstrap."
+        )
+    by_shape = defaultdict(list)
+    for peers in alike.values():
+        by_shape[len(peers), len(peers[0])].append(peers)
+    layouts = [np.array(sets) for sets in by_shape.values()]
+    return np.sum([_shuffle(u[rows], v[rows], n_resamples, rng) for rows in layouts], axis=0)
+
+
+def _shuffle(u: Array, v: Array, n_resamples: int, rng: np.random.Generator) -> Array:
+    """Sum u v over arrays of shape (sets, members, rows), with v's members shuffled in each set."""
+    places = np.arange(u.shape[0] * u.shape[1]).reshape(u.shape[:2])
+    by_member, sums = v.reshape(places.size, -1), np.zeros(n_resamples)
+    size = max(1, BATCH_CELLS // u.size)
+    for batch in np.split(sums, range(size, n_resamples, size)):
+        shuffled = rng.permuted(np.broadcast_to(places, (len(batch), *places.shape)), axis=-1)
+        batch += np.einsum("bsmr,smr->b", by_member.take(shuffled, axis=0), u)
+    return sums
+
+
+def _occupied(margin: Margin, stratum: int) -> Array:
+    mass = margin.mass[margin.strata.first[stratum] : margin.strata.last[stratum] + 1]
+    return mass[mass > 0]
+
+
+def _scores(mass: Array) -> Array:
+    return Margin.unstratified(mass).scores
 
 
 def _offsets(margin: Array) -> tuple[Array, Array]:
@@ -41,7 +117,7 @@ def _offsets(margin: Array) -> tuple[Array, Array]:
 
     The other column's scores add up to 0, so the commonest level need not be drawn at all.
     """
-    commonest, u = margin.argmax(), scores(margin)
+    commonest, u = margin.argmax(), _scores(margin)
     return np.delete(margin, commonest).astype(np.int64), np.delete(u - u[commonest], commonest)
 
 
@@ -51,7 +127,7 @@ def _draw_tables(x: Array, y: Array, n_resamples: int, rng: np.random.Generator)
     `scipy.stats.random_table` draws the same law, but its time and memory grow with the rows.
     """
     counts, u = _offsets(x)
-    v = scores(y)
+    v = _scores(y)
     sums = np.zeros(n_resamples)
     for batch in np.array_split(sums, 1 + n_resamples * len(y) // (8 * BATCH_CELLS)):
         unpaired = np.repeat(y.astype(np.int64)[:, np.newaxis], len(batch), axis=1)
@@ -69,6 +145,6 @@ def _draw_tables(x: Array, y: Array, n_resamples: int, rng: np.random.Generator)
 def _draw_rows(x: Array, y: Array, n_resamples: int, rng: np.random.Generator) -> Array:
     """Sum the score products of random pairings of rows, for columns with many levels."""
     counts, u = _offsets(x)
-    u, v, ends = np.repeat(u, counts), scores(y), y.cumsum().astype(np.int64)
+    u, v, ends = np.repeat(u, counts), _scores(y), y.cumsum().astype(np.int64)
     partners = (rng.choice(ends[-1], size=len(u), replace=False) for _ in range(n_resamples))
     return np.array([(u * v[ends.searchsorted(rows, side="right")]).sum() for rows in partners])

@@ -1,22 +1,33 @@
-"""From the user's containers to checked columns. No other layer knows containers or dtypes."""
+"""From the user's containers to checked columns and rows. No other layer knows dtypes."""
 
+from zidep._input.choice import FrameChoice
 from zidep._input.columns import Columns, read_columns
-from zidep._input.containers import has_awkward_labels, is_polars_frame, unwrap
+from zidep._input.containers import unwrap
+from zidep._input.extraction import is_instance
+from zidep._input.labels import Labels, cross, factorize
 from zidep._input.numbers import concatenate_exactly
-from zidep._input.operands import FrameChoice, Operands, open_operands
-from zidep._input.supervision import Weights, read_target, read_weights
+from zidep._input.operands import Operands, open_operands
+from zidep._input.passthrough import as_plain_numbers
+from zidep._input.rows import RowArguments, Rows, fractional_weights_error, read_rows
+from zidep._input.target import Target, read_target
 
 __all__ = [
     "Columns",
     "FrameChoice",
+    "Labels",
     "Operands",
-    "Weights",
+    "RowArguments",
+    "Rows",
+    "Target",
+    "as_plain_numbers",
     "concatenate_exactly",
-    "has_awkward_labels",
-    "is_polars_frame",
+    "cross",
+    "factorize",
+    "fractional_weights_error",
+    "is_instance",
     "open_operands",
     "read_columns",
+    "read_rows",
     "read_target",
-    "read_weights",
     "unwrap",
 ]

@@ -1,5 +1,6 @@
 """Checked columns: the one form in which data reach the mathematics."""
 
+import reprlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,10 +9,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from zidep._input.containers import Source
-from zidep._input.errors import NotNumericError, bad_value_error, reject_misread_csv
+from zidep._input.containers import VECTORS, Source
+from zidep._input.errors import (
+    NotNumericError,
+    bad_value_error,
+    contradicting_order_error,
+    reject_misread_csv,
+)
+from zidep._input.extraction import categories_of, from_column
 from zidep._input.numbers import BadValue, Numbers, read_numbers
 from zidep._typing import Array, NanPolicy
+from zidep._warnings import warn
 
 
 @dataclass(frozen=True)
@@ -21,13 +29,14 @@ class Columns:
     `values` is an array, or a CSR or CSC array with sorted indices and neither duplicates nor
     stored zeros. It may have a narrow dtype and may be the caller's own memory: cast it before
     any arithmetic, and never write to it. `originals` has the exact values of the columns that
-    had to be replaced by ranks.
+    had to be replaced by ranks, and `categories` the names of those that hold ordered text.
     """
 
     values: Any
     labels: pd.Index | None = None
     has_missing: bool = False
     originals: dict[int, Array] = field(default_factory=dict)
+    categories: dict[int, list[str]] = field(default_factory=dict)
 
     @property
     def n_rows(self) -> int:
@@ -54,10 +63,13 @@ class Columns:
             return self.values[:, [position]].toarray().ravel()
         return self.values[:, position]
 
+    def by_column(self) -> "Columns":
+        """Make columns cheap to take. Taking one from a CSR array is a pass over all of it."""
+        return replace(self, values=self.values.tocsc()) if sparse.issparse(self.values) else self
+
     def each_column(self) -> Iterator[Array]:
         """Give the columns in turn, each in one piece of memory."""
-        # Taking a column of a CSR array is a pass over all of it.
-        source = replace(self, values=self.values.tocsc()) if sparse.issparse(self.values) else self
+        source = self.by_column()
         return (np.ascontiguousarray(source.column(i)) for i in range(self.n_columns))
 
     def exact_values(self, position: int, values: Array) -> Array:
@@ -65,8 +77,16 @@ class Columns:
         originals = self.originals.get(position)
         return values if originals is None else originals[values.astype(np.intp)]
 
-    def take_rows(self, keep: Array) -> "Columns":
-        return self if keep.all() else replace(self, values=self.values[np.flatnonzero(keep)])
+    def as_floats(self, position: int) -> Array:
+        """Give a column where its sizes matter, and not only their order."""
+        values = self.column(position).astype(float)
+        present = ~np.isnan(values)
+        values[present] = self.exact_values(position, values[present])
+        return values
+
+    def take(self, positions: Array) -> "Columns":
+        """Give some columns, for their order alone."""
+        return Columns(self.values[:, positions], self.names[positions], self.has_missing)
 
 
 def read_columns(
@@ -103,7 +123,7 @@ def read_columns(
 def numeric_positions(source: Source) -> list[int]:
     """Find the columns of a frame that hold numbers, whatever their dtype."""
     positions = []
-    for position, column in enumerate(source.columns()):
+    for position, column in enumerate(source.arrays()):
         try:
             read_numbers(column, allow_negative=True)
         except BadValue as bad:
@@ -120,9 +140,14 @@ def numeric_positions(source: Source) -> list[int]:
 def _read_frame(source: Source, read: Callable[..., Numbers]) -> Columns:
     """Read column by column, so that no column is cast to another's dtype."""
     stay_sparse = source.has_sparse_columns
-    parts, rows, originals, has_missing = [], [], {}, False
+    if stay_sparse:
+        _warn_of_lost_zeros(source)
+    parts, rows, originals, categories, has_missing = [], [], {}, {}, False
     for position, column in enumerate(source.columns()):
-        numbers = read(column, lambda row, position=position: (row, position))
+        array, names = _follow_declared_order(source, position, column)
+        if names is not None:
+            categories[position] = names
+        numbers = read(array, lambda row, position=position: (row, position))
         has_missing |= numbers.has_missing
         if numbers.originals is not None:
             originals[position] = numbers.originals
@@ -136,7 +161,43 @@ def _read_frame(source: Source, read: Callable[..., Numbers]) -> Columns:
         values = sparse.csc_array((stacked, np.concatenate(rows), starts), shape=source.shape)
     else:
         values = stacked.reshape(source.shape, order="F")
-    return Columns(values, source.labels, has_missing, originals)
+    return Columns(values, source.labels, has_missing, originals, categories)
+
+
+def _follow_declared_order(
+    source: Source, position: int, column: Any
+) -> tuple[Array, list[str] | None]:
+    """Give a column's values; for ordered categories that are no numbers, codes and their names."""
+    categories = categories_of(column)
+    if categories is None or not categories.ordered or source.name in VECTORS:
+        return from_column(column), None
+    try:
+        numbers = read_numbers(categories.values, allow_negative=True).values.astype(float)
+    except BadValue as bad:
+        if bad.cause in ("text", "object"):
+            return categories.codes, [str(value) for value in categories.values]
+    else:
+        if (np.diff(numbers[~np.isnan(numbers)]) < 0).any():
+            raise contradicting_order_error(source, position, categories.values)
+    return from_column(column), None
+
+
+def _warn_of_lost_zeros(source: Source) -> None:
+    """In pandas 3.0, `from_spmatrix` gives floats a NaN fill, which makes every zero missing."""
+    suspects = [
+        column.name
+        for column in source.columns()
+        if isinstance(column.dtype, pd.SparseDtype)
+        and pd.isna(column.sparse.fill_value)
+        and column.sparse.npoints < len(column)
+        and not (column.sparse.sp_values == 0).any()
+    ]
+    if suspects:
+        warn(
+            f"The sparse columns {reprlib.repr(suspects)} have the fill value NaN and no zero at "
+            "all, so every entry that is not stored is read as missing. If those are zeros, use "
+            "df.fillna(0), or pass the SciPy sparse matrix itself."
+        )
 
 
 def _canonical(matrix: Any) -> Any:

@@ -1,19 +1,18 @@
-"""Take a container apart into labels and NumPy arrays, without looking at what the values mean."""
+"""Take a container apart into its shape, labels and data, without looking at the values."""
 
-import sys
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from zidep._input.numbers import may_be_rounded
+from zidep._input.extraction import from_array_like, from_column, is_instance
 from zidep._typing import Array
 
-# The arguments that are one vector rather than a table.
-VECTORS = ("y", "sample_weight")
+# The arguments that describe the rows, rather than hold the columns to compare.
+VECTORS = ("y", "sample_weight", "exposure", "strata", "groups")
 
 
 @dataclass(frozen=True)
@@ -21,40 +20,57 @@ class Source:
     """A table whose shape and labels are known and whose values are still unread.
 
     `data` is a two-dimensional array, a SciPy sparse matrix, a pandas frame, or a list of Polars
-    or Arrow columns.
+    or Arrow columns. `index` has the row labels that other arguments are aligned on.
     """
 
     data: Any
     shape: tuple[int, int]
     labels: pd.Index | None
     name: str
+    index: pd.Index | None
 
     @property
-    def index(self) -> pd.Index | None:
-        return self.data.index if isinstance(self.data, pd.DataFrame) else None
+    def is_pandas(self) -> bool:
+        return isinstance(self.data, pd.DataFrame)
+
+    @property
+    def is_frame(self) -> bool:
+        return isinstance(self.data, pd.DataFrame | list)
 
     @property
     def has_sparse_columns(self) -> bool:
-        return isinstance(self.data, pd.DataFrame) and any(
-            isinstance(dtype, pd.SparseDtype) for dtype in self.data.dtypes
-        )
+        return self.is_pandas and any(isinstance(d, pd.SparseDtype) for d in self.data.dtypes)
 
     def label(self, column: int) -> Any:
         return int(column) if self.labels is None else self.labels[column : column + 1].tolist()[0]
 
     def as_one_array(self) -> Any:
         """Give all values at once where they share one dtype, and None otherwise."""
-        if isinstance(self.data, pd.DataFrame):
+        if self.is_pandas:
             dtype, *others = set(self.data.dtypes)
             plain = isinstance(dtype, np.dtype) and dtype.kind in "biuf"
             return self.data.to_numpy() if plain and not others else None
-        return None if isinstance(self.data, list) else self.data
+        return None if self.is_frame else self.data
 
-    def columns(self) -> Iterator[Array]:
-        """Give the columns of a frame one by one, with NaN or None for each missing value."""
-        if isinstance(self.data, pd.DataFrame):
-            return (_from_pandas(column) for _, column in self.data.items())
-        return (_from_columnar(column) for column in self.data)
+    def columns(self) -> Iterator[Any]:
+        """Give the columns of a frame, each in its own library's type."""
+        return (column for _, column in self.data.items()) if self.is_pandas else iter(self.data)
+
+    def arrays(self) -> Iterator[Array]:
+        """Give the columns of any container as dense arrays."""
+        if self.is_frame:
+            return map(from_column, self.columns())
+        return iter((self.data.toarray() if sparse.issparse(self.data) else self.data).T)
+
+    def take(self, rows: Array) -> "Source":
+        if self.is_pandas:
+            data = self.data.iloc[rows]
+        elif self.is_frame:
+            data = [c.take(rows) if hasattr(c, "take") else c.gather(rows) for c in self.data]
+        else:
+            data = (self.data.tocsr() if sparse.issparse(self.data) else self.data)[rows]
+        index = None if self.index is None else self.index[rows]
+        return replace(self, data=data, shape=(len(rows), self.shape[1]), index=index)
 
 
 def unwrap(container: Any, name: str = "X", *, allow_vector: bool = False) -> Source:
@@ -67,46 +83,29 @@ def unwrap(container: Any, name: str = "X", *, allow_vector: bool = False) -> So
         got = f"an array of shape {shape}" if shape else type(container).__name__
         advice = " Reshape your data to (n_rows, n_columns)." if len(shape) == 1 else ""
         wanted = "a vector" if name in VECTORS else "a table with rows and columns"
+        if name in VECTORS and isinstance(container, str):
+            advice = f" Pass the values themselves, as in {name}=df[{container!r}]."
         raise ValueError(f"{name} must be {wanted}; got {got}.{advice}")
     if shape[0] == 0:
-        raise ValueError(f"{name} has no rows (shape={shape}).")
+        advice = " In a groupby, observed=True skips empty groups." if labels is not None else ""
+        raise ValueError(f"{name} has no rows (shape={shape}).{advice}")
     if shape[1] == 0:
         raise ValueError(
             f"{name} has no columns: 0 feature(s) (shape={shape}) while a minimum of 1 is required."
         )
-    return Source(data, (shape[0], shape[1]), labels, name)
+    index = container.index if isinstance(container, pd.DataFrame | pd.Series) else None
+    if is_anndata(container):
+        index = container.obs_names
+    return Source(data, (shape[0], shape[1]), labels, name, index)
 
 
-def category_codes(source: Source) -> Array | None:
-    """Give the codes of a single column of ordered categories, NaN where missing, or None."""
-    if isinstance(source.data, pd.DataFrame):
-        column = source.data.iloc[:, 0]
-        if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
-            return np.where(column.isna(), np.nan, column.cat.codes)
-    elif isinstance(source.data, list):
-        column = source.data[0]
-        if _is(column, "polars", "Series"):
-            if _is(column.dtype, "polars", "Enum"):
-                return column.to_physical().to_numpy()
-        elif getattr(column.type, "ordered", False):
-            whole = column.combine_chunks() if hasattr(column, "chunks") else column
-            return whole.indices.to_numpy(zero_copy_only=False)
-    return None
-
-
-def has_awkward_labels(container: Any) -> bool:
-    """Tell whether this is a pandas frame with labels that scikit-learn refuses."""
-    if not isinstance(container, pd.DataFrame):
-        return False
-    labels = container.columns
-    return labels.has_duplicates or len({type(label) is str for label in labels}) > 1
-
-
-def is_polars_frame(container: Any) -> bool:
-    return _is(container, "polars", "DataFrame")
+def is_anndata(container: Any) -> bool:
+    return is_instance(container, "anndata", "AnnData", "Raw")
 
 
 def _open(container: Any, name: str) -> tuple[Any, pd.Index | None, tuple[int, ...]]:
+    if isinstance(container, pd.MultiIndex):
+        container = container.to_frame(index=False, allow_duplicates=True)
     if isinstance(container, pd.DataFrame):
         return container, container.columns, container.shape
     if isinstance(container, pd.Index | pd.api.extensions.ExtensionArray):
@@ -114,90 +113,43 @@ def _open(container: Any, name: str) -> tuple[Any, pd.Index | None, tuple[int, .
     if isinstance(container, pd.Series):
         frame = container.to_frame()
         return frame, frame.columns, container.shape
-    if is_polars_frame(container):
+    if is_instance(container, "polars", "DataFrame"):
         return container.get_columns(), pd.Index(container.columns), container.shape
-    if _is(container, "polars", "Series"):
+    if is_instance(container, "polars", "Series"):
         return [container], pd.Index([container.name]), container.shape
-    if _is(container, "polars", "LazyFrame"):
+    if is_instance(container, "polars", "LazyFrame"):
         raise ValueError(f"{name} is a LazyFrame. Call .collect() on it first.")
-    if _is(container, "pyarrow", "Table", "RecordBatch"):
+    if is_instance(container, "pyarrow", "Table", "RecordBatch"):
         shape = (container.num_rows, container.num_columns)
         return list(container.columns), pd.Index(container.schema.names), shape
-    if _is(container, "pyarrow", "Array", "ChunkedArray"):
+    if is_instance(container, "pyarrow", "Array", "ChunkedArray"):
         return [container], None, (len(container),)
-    if not sparse.issparse(container):
-        container = _from_array_like(container, name)
-    return container, None, container.shape
+    if is_anndata(container):
+        if (values := container.X) is None:
+            raise ValueError(f"{name} is an AnnData without X. Put a layer in its place.")
+        return _open(values, name)[0], container.var_names, container.shape
+    if sparse.issparse(container):
+        return container, None, container.shape
+    if isinstance(container, list | tuple | np.ndarray):
+        values = from_array_like(container, name)
+        return values, None, values.shape
+    return _open_unknown(container, name)
 
 
-def _is(value: Any, module: str, *classes: str) -> bool:
-    """Test for a type of an optional library without importing it."""
-    library = sys.modules.get(module)
-    return library is not None and isinstance(value, tuple(getattr(library, c) for c in classes))
-
-
-def _exactly(fast: Array, as_objects: Callable[[], Any]) -> Array:
-    """Take NumPy's view of some values, unless a cast to float may have merged large integers."""
-    return np.array(as_objects(), dtype=object) if may_be_rounded(fast) else fast
-
-
-def _from_array_like(container: Any, name: str) -> Array:
-    if np.ma.isMaskedArray(container):
-        missing, values = np.ma.getmaskarray(container), np.asarray(container.data)
-        if values.dtype.kind in "cMmV":
-            return values  # Refused later, whatever the mask.
-        if values.dtype.kind not in "biuf":
-            return np.where(missing, np.array(None), values.astype(object))
-        with_nan = np.where(missing, np.float64("nan"), values)
-        return _exactly(with_nan, lambda: np.where(missing, np.array(None), values.astype(object)))
-    if not isinstance(container, list | tuple):
-        return np.asarray(container)
+def _open_unknown(container: Any, name: str) -> tuple[Any, pd.Index | None, tuple[int, ...]]:
+    kind = type(container)
+    if hasattr(kind, "__dask_graph__"):
+        return _open(container.compute(), name)
+    if kind.__module__.startswith("anndata") and hasattr(kind, "to_memory"):
+        return _open(container.to_memory(), name)  # A sparse matrix on disk, which stays sparse.
+    refusal = f"{name} is a {kind.__name__}, which zidep cannot read. Convert it first"
+    has_columns = hasattr(kind, "columns")
+    if has_columns and not hasattr(kind, "__array__"):
+        ways = [way for way in ("df", "to_pandas", "toPandas") if hasattr(kind, way)]
+        raise ValueError(f"{refusal}, with .{ways[0]}()." if ways else f"{refusal} to a frame.")
     try:
-        values = np.asarray(container)
-    except ValueError:
-        lengths = sorted({len(row) if hasattr(row, "__len__") else 1 for row in container})
-        raise ValueError(f"{name} has rows of unequal lengths: {lengths}.") from None
-    if any(map(np.ma.isMaskedArray, container)):
-        return _from_array_like(np.ma.stack(container), name)
-    if values.dtype.kind in "US":  # NumPy would spell NaN and True as text.
-        return np.array(container, dtype=object)
-    return _exactly(values, lambda: container)
-
-
-def _from_pandas(column: pd.Series) -> Array:
-    if isinstance(column.dtype, np.dtype):
-        return column.to_numpy()
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        categories = _from_pandas(column.cat.categories.to_series())
-        if categories.dtype.kind not in "biuf" or may_be_rounded(categories.astype(float)):
-            categories = column.cat.categories.to_numpy(dtype=object)
-        # Code -1 is a missing value.
-        return np.append(categories, np.float64("nan"))[column.cat.codes.to_numpy()]
-    if isinstance(column.dtype, pd.SparseDtype):
-        stored, fill = column.sparse.sp_values, column.sparse.fill_value
-        fill = np.nan if pd.isna(fill) else fill
-
-        def spread(dtype: Any) -> Array:
-            dense = np.full(len(column), fill, dtype=dtype)
-            dense[column.array.sp_index.indices] = stored
-            return dense
-
-        if stored.dtype.kind not in "biuf":
-            return spread(object)
-        return _exactly(spread(float), lambda: spread(object))
-    if column.dtype.kind not in "biuf":
-        return column.to_numpy(dtype=object)
-    return _exactly(column.to_numpy(dtype=float, na_value=np.nan), column.tolist)
-
-
-def _from_columnar(column: Any) -> Array:
-    if _is(column, "polars", "Series"):
-        if column.dtype.is_integer() or column.dtype.is_float():
-            return _exactly(column.cast(float).to_numpy(), column.to_list)
-        objects = column.to_list()
-    else:
-        types = sys.modules["pyarrow"].types
-        if types.is_integer(column.type) or types.is_floating(column.type):
-            return _exactly(np.asarray(column), column.to_pylist)
-        objects = column.to_pylist()
-    return np.fromiter(objects, dtype=object, count=len(objects))
+        values = from_array_like(np.asanyarray(container), name)
+    except Exception as error:  # Another library's conversion can raise anything.
+        raise ValueError(f"{refusal} to a NumPy array, a sparse matrix or a frame.") from error
+    labelled = has_columns and values.ndim == 2
+    return values, pd.Index(list(container.columns)) if labelled else None, values.shape

@@ -1,6 +1,7 @@
 """The wording of errors about values: the column, the cause, one value, and what to try."""
 
 import re
+import reprlib
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from zidep._input.containers import VECTORS, Source
 
 _SKIP = "On df.zi, numeric_only=True leaves such columns out."
+_ORDERED = " If its values have an order, make it an ordered categorical."
 _SEPARATORS = {";": "';'", "\t": r"'\t'", "|": "'|'"}
 
 
@@ -23,11 +25,17 @@ def bad_value_error(source: Source, cause: str, row: int, column: int, value: An
     match cause:
         case "negative" if source.name == "sample_weight":
             return ValueError(f"sample_weight has a negative weight: {at}.")
+        case "negative" if source.name == "exposure":
+            return ValueError(
+                f"exposure has the negative value {at}. Pass the depth or duration itself, not "
+                "its logarithm, and NaN where it is unknown."
+            )
         case "negative":
             return ValueError(
                 f"Negative values in data: {where} has the negative value {at}, but counts and "
                 "amounts start at 0. Codes such as -1 or -999 often stand for missing: replace "
-                "them with NaN. In a pipeline, place this step before any scaler."
+                "them with NaN. In a pipeline, place this step before any scaler. In place of "
+                "centred values or log-ratios, pass the raw counts, with their depth as exposure."
             )
         case "infinite":
             return ValueError(f"{_capital(where)} has an infinite value: {at}. It must be finite.")
@@ -51,6 +59,14 @@ def bad_value_error(source: Source, cause: str, row: int, column: int, value: An
     return NotNumericError(f"{message} {_SKIP}" if source.name == "X" else message)
 
 
+def contradicting_order_error(source: Source, column: int, categories: Any) -> ValueError:
+    return ValueError(
+        f"{_capital(describe_column(source, column))} is an ordered categorical of numbers, and "
+        f"its order {reprlib.repr(list(categories))} contradicts them. Pass .astype(float) to go "
+        "by the numbers, or .cat.codes to go by the order."
+    )
+
+
 def describe_column(source: Source, column: int) -> str:
     if source.name in VECTORS:
         return source.name
@@ -59,7 +75,7 @@ def describe_column(source: Source, column: int) -> str:
 
 def reject_misread_csv(source: Source) -> None:
     """Catch the two ways in which `read_csv` turns a misread file into valid numbers."""
-    if source.index is None:
+    if source.index is None or not source.is_pandas:
         return
     first = str(source.label(0))
     if first == "Unnamed: 0" and source.shape[0] > 1 and source.data.iloc[:, 0].is_unique:
@@ -83,9 +99,10 @@ def _csv_hint(source: Source, text: str, row: int) -> str:
     if re.fullmatch(r"\s*[+-]?[\d.,' \u00a0\u202f]*\d\s*", text):
         return " If it was read from a file, set decimal=',' or thousands= in read_csv."
     labels = [] if source.labels is None else source.labels
+    hint = "" if source.name in VECTORS else _ORDERED
     if row < 5 and (len(labels) == 1 or any(str(name).startswith("Unnamed: ") for name in labels)):
-        return " If it is a column name under a title row, set skiprows= or header= in read_csv."
-    return ""
+        hint += " If it is a column name under a title row, set skiprows= or header= in read_csv."
+    return hint
 
 
 def _capital(text: str) -> str:

@@ -1,180 +1,187 @@
-"""Cut columns into blocks, and encode each block for the kernels."""
+"""Encode columns for the kernels, a block at a time."""
 
 import itertools
-from dataclasses import dataclass
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, cpu_count, delayed
 from scipy import sparse
 
-from zidep._core.significance import SHAPE_PARTS
+from zidep._core.cumulants import Shape
 from zidep._input import Columns
+from zidep._pairwise import plan
 from zidep._pairwise.kernels import encoding
-from zidep._pairwise.kernels.common import Groups, Margins, Rows
+from zidep._pairwise.kernels.common import Entries, Lineup, Masses
 from zidep._pairwise.kernels.margins import accumulate
+from zidep._pairwise.layout import Layout
 from zidep._typing import Array
-
-# A tile has at most this many pairs, and takes about this many steps: some hundredths of a second.
-_TILE_PAIRS = 768**2
-_TILE_STEPS = 5e7
-# BLAS multiplies and adds about this many times in one step.
-BLAS_SPEED = 18
-# A block's levels should fit the processor's cache; their square too, if whole tables are counted.
-_BLOCK_LEVELS = 2**18
-_TABLE_LEVELS = 1000
-# Even against one partner, a long job needs several tiles to share among threads.
-_BLOCK_ENTRIES = 2**23
-# Narrower blocks make inner loops too short.
-_MIN_WIDTH = 32
-# Indices inside a block are 32 bits wide.
-_MAX_ENTRIES = 2**31 - 1
-_CHUNK = 2**19
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """All that a task needs to know about some neighbouring columns."""
+    """All that a task needs to know of some columns, whose positions are `columns`.
 
-    span: slice
-    rows: Rows
-    margins: Margins
-    missing: Groups
-    null_shapes: Array
+    `by_stratum` lists the margins stratum by stratum, and `by_depth` does so with the fewest levels
+    first.
+    """
 
-    @property
-    def width(self) -> int:
-        return self.span.stop - self.span.start
-
-    @property
-    def n_rows(self) -> int:
-        return len(self.rows.start) - 1
+    columns: Array
+    entries: Entries
+    masses: Masses
+    by_stratum: Array
+    by_depth: Array
+    sizes: plan.Sizes
 
     @property
-    def n_entries(self) -> int:
-        return len(self.rows.level)
+    def depth(self) -> Array:
+        """Each margin's positive levels."""
+        return np.diff(self.entries.first_level) - 1
 
     @property
-    def n_levels(self) -> int:
-        return len(self.margins.lift)
+    def varies(self) -> Array:
+        return self.masses.mean_lift > 0
 
-    @property
-    def positive_mass(self) -> Array:
-        first, cumulative, _ = self.margins
-        return cumulative[first[1:] - 1] - cumulative[first[:-1]]
+    def margins_of(self, columns: Array) -> Array:
+        return columns[self.entries.column]
 
-    def rows_by_level(self) -> Groups:
-        return _group_rows(self.rows.start, self.rows.level, self.n_levels)
+    def lineup(self, margins: Array, n_strata: int, *, by_depth: bool = False) -> Lineup:
+        """Line up the margins of a mask."""
+        order = self.by_depth if by_depth else self.by_stratum
+        chosen = order[margins[order]]
+        start = self.entries.stratum[chosen].searchsorted(np.arange(n_strata + 1, dtype=np.uint32))
+        return Lineup(start, chosen)
+
+    def reweighted(self, layout: Layout) -> "Block":
+        return replace(self, masses=_weigh(self.entries, layout))
 
 
-def make_blocks(
-    columns: Columns, n_partners: int, weights: Array, n_workers: int, product_only: bool
-) -> list[Block]:
-    """Encode all columns. The cuts do not depend on the workers, so neither do the results."""
-    n_blocks = -(-columns.n_columns // _block_width(columns, n_partners, product_only))
-    cuts = np.linspace(0, columns.n_columns, n_blocks + 1).astype(int).tolist()
-    values = columns.values
-    if sparse.issparse(values) and n_blocks > 12:
-        values = values.tocsc()  # Each slice of a CSR array would read all of it.
-    # The data are here, so this step stays on local threads whatever the joblib backend.
-    parallel = Parallel(min(n_workers, n_blocks, cpu_count()), require="sharedmem")
-    return parallel(
-        delayed(_encode)(values, slice(*span), columns.has_missing, weights)
-        for span in itertools.pairwise(cuts)
+def make_blocks(columns: Columns, layout: Layout, n_partners: int, n_threads: int) -> list[Block]:
+    """Encode all columns, the sparsest first. The result does not depend on the threads."""
+    read = _reader(columns.values, layout)
+    shares = np.linspace(0, layout.n_rows, plan.n_reads(columns) + 1).astype(int).tolist()
+    with ThreadPoolExecutor(n_threads) as threads:
+        # The rows are read twice, a share for each call: to count the entries, and to place them.
+        counts = np.zeros((len(shares) - 1, columns.n_columns), np.int64)
+        count = partial(read, rows=np.zeros(0, np.uint32), values=np.zeros(0, np.uint16))
+        small = all(list(threads.map(count, shares, shares[1:], counts)))
+        n_entries = counts.sum(axis=0)
+        order = n_entries.argsort(kind="stable")
+        starts = np.append(0, n_entries[order].cumsum())
+        places = starts[order.argsort()] + counts.cumsum(axis=0) - counts
+        rows = np.empty(starts[-1], np.uint32)
+        values = np.empty(starts[-1], np.uint16 if small else float)
+        list(threads.map(partial(read, rows=rows, values=values), shares, shares[1:], places))
+
+        strata = layout.stratum_of_rows().astype(np.uint32) if layout.n_strata > 1 else None
+
+        def encode(cut: tuple[int, int]) -> Block:
+            own = starts[cut[0] : cut[1] + 1]
+            span = slice(own[0], own[-1])
+            entries = _sort(own - own[0], rows[span], values[span], strata)
+            return _describe(order[slice(*cut)], entries, layout)
+
+        cuts = plan.cut_into_blocks(n_entries[order], n_partners, layout.n_rows)
+        return list(threads.map(encode, itertools.pairwise(cuts)))
+
+
+def _reader(values: Any, layout: Layout) -> Callable[..., bool]:
+    if sparse.issparse(values):
+        by_row = values.tocsr()
+        parts = map(_for_numba, (by_row.indptr, by_row.indices, by_row.data))
+        return partial(encoding.read_sparse, *parts, layout.order)
+    return partial(encoding.read_dense, _for_numba(values), layout.order)
+
+
+def _for_numba(array: Array) -> Array:
+    """Give a read-only view in a dtype that Numba knows, so that a reader compiles once for it."""
+    if array.dtype == np.float16 or not array.dtype.isnative:
+        array = array.astype(float)
+    view = np.asarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+def _sort(starts: Array, rows: Array, values: Array, strata: Array | None) -> Entries:
+    """Sort each column's entries, in place, by stratum and value, and find where those change."""
+    keys = values.astype(np.uint32) if values.dtype.kind == "u" else _ranks(starts, values)
+    if strata is None:
+        rows[:] = _sorted_by(starts, keys, rows)
+    else:
+        order = _sorted_by(starts, keys.copy(), np.arange(len(rows), dtype=np.uint32))
+        stratum = strata[rows[order]]
+        order = _sorted_by(starts, stratum, order)
+        rows[:], keys = rows[order], keys[order]
+
+    opens = np.zeros(len(rows) + 1, dtype=bool)
+    opens[starts] = True
+    if strata is not None:
+        opens[1:-1] |= stratum[1:] != stratum[:-1]
+    margin_starts = np.flatnonzero(opens)
+    opens[1:-1] |= keys[1:] != keys[:-1]
+    opens[:-1] &= keys > 0  # The missing rows come first, in the place of zero.
+    level_starts = np.flatnonzero(opens)
+    levels_before = level_starts.searchsorted(margin_starts)
+    first_margin, n_margins = margin_starts.searchsorted(starts), len(margin_starts) - 1
+    return Entries(
+        rows,
+        first_entry=np.insert(level_starts, levels_before[:-1], margin_starts[:-1]),
+        first_level=levels_before + np.arange(n_margins + 1),
+        first_margin=first_margin,
+        stratum=np.zeros(n_margins, np.uint32) if strata is None else stratum[margin_starts[:-1]],
+        column=np.arange(len(starts) - 1, dtype=np.uint32).repeat(np.diff(first_margin)),
     )
 
 
-def _block_width(columns: Columns, n_partners: int, product_only: bool) -> int:
-    entries, levels = _typical_column(columns.values)
-    shared_rows, dense_steps = entries**2 / columns.n_rows, columns.n_rows / BLAS_SPEED
-    by_blas = product_only and dense_steps < shared_rows
-    pairs = min(_TILE_PAIRS, _TILE_STEPS / (dense_steps if by_blas else shared_rows))
-    width = min(pairs / min(n_partners, np.sqrt(pairs)), _BLOCK_ENTRIES / entries)
-    if n_partners > 1 and not by_blas:
-        by_tables = shared_rows >= levels**2
-        width = min(width, (_TABLE_LEVELS if by_tables else _BLOCK_LEVELS) / levels)
-    width = max(int(width), _MIN_WIDTH)
-    too_many = columns.values.size > _MAX_ENTRIES
-    return min(width, max(_MAX_ENTRIES // columns.n_rows, 1)) if too_many else width
+def _ranks(starts: Array, values: Array) -> Array:
+    """Replace amounts by small keys in the same order within each column. 0 stays 0."""
+    keys = np.empty(len(values), np.uint32)
+    for own, ranks in zip(
+        np.split(values, starts[1:-1]), np.split(keys, starts[1:-1]), strict=True
+    ):
+        order = own.argsort()
+        rising = own[order]
+        rises = rising > 0
+        rises[1:] = rising[1:] > rising[:-1]
+        ranks[order] = rises.cumsum(dtype=np.uint32)
+    return keys
 
 
-def _typical_column(values: Any) -> tuple[float, float]:
-    """Guess a column's numbers of entries and of levels from a sample."""
-    if sparse.issparse(values):
-        entries, sample = values.nnz / values.shape[1], values.data
-    else:
-        rows = values[:: 1 + len(values) // 100]
-        sample = rows[rows != 0]
-        entries = len(values) * sample.size / rows.size
-    sample = sample[:: 1 + sample.size // 10_000]
-    entries, distinct = max(entries, 1), max(len(np.unique(sample)), 1)
-    # Of amounts, nearly every entry is a level of its own.
-    return entries, entries if distinct > len(sample) / 4 else min(distinct, entries)
+def _sorted_by(starts: Array, keys: Array, rows: Array) -> Array:
+    out, counts = np.empty_like(rows), np.zeros(int(keys.max(initial=0)) + 1, np.uint32)
+    encoding.sort_entries(starts, keys, rows, counts, out)
+    return out
 
 
-def _encode(values: Any, span: slice, has_missing: bool, weights: Array) -> Block:
-    width = span.stop - span.start
-    start, column, value = _entries(values if width == values.shape[1] else values[:, span])
-    present = np.full(width, weights.sum() if len(weights) else float(values.shape[0]))
-
-    missing = Groups(np.zeros(width + 1, np.uint32), *np.zeros((2, 0), np.uint32))
-    if has_missing:
-        absent = np.isnan(value)
-        absent_start = np.flatnonzero(absent).searchsorted(start).astype(np.uint32)
-        missing = _group_rows(absent_start, column[absent], width)
-        present -= _add_by_group(absent_start, column[absent], weights, width)
-        start, column, value = start - absent_start, column[~absent], value[~absent]
-
-    first, level = _number_levels(start, column, value, width)
-    margins = Margins(first, np.zeros(first[-1]), np.zeros(first[-1]))
-    null_shapes = np.empty((SHAPE_PARTS, width))
-    accumulate(_add_by_group(start, level, weights, first[-1]), present, margins, null_shapes)
-    return Block(span, Rows(start, column, level), margins, missing, null_shapes)
+def _describe(columns: Array, entries: Entries, layout: Layout) -> Block:
+    masses, depth = _weigh(entries, layout), np.diff(entries.first_level) - 1
+    first_level = entries.first_level[entries.first_margin]
+    most_levels = np.zeros(len(columns), np.int64)
+    np.maximum.at(most_levels, entries.column, depth)
+    sizes = plan.Sizes(
+        entries=np.diff(entries.first_entry[first_level]),
+        levels=np.diff(first_level - entries.first_margin),
+        margins=np.diff(entries.first_margin),
+        depth=most_levels,
+        complete=masses.missing == 0,
+    )
+    orders = entries.stratum.argsort(kind="stable"), np.lexsort((depth, entries.stratum))
+    return Block(columns, entries, masses, *orders, sizes)
 
 
-def _entries(values: Any) -> tuple[Array, Array, Array]:
-    """Give the row starts, columns and values of all that is not zero."""
-    if sparse.issparse(values):
-        by_row = values.tocsr()
-        return by_row.indptr.astype(np.uint32), by_row.indices.astype(np.uint32), by_row.data
-    n_rows, width = values.shape
-    start, columns, found, count = np.zeros(n_rows + 1, np.uint32), [], [], 0
-    step = max(_CHUNK // width, 1)
-    for row in range(0, n_rows, step):
-        chunk = values[row : row + step].ravel()
-        positions = np.flatnonzero(chunk != 0)
-        found.append(chunk.take(positions))
-        columns.append(np.empty(len(positions), np.uint32))
-        encoding.split_positions(positions, width, count, start[row + 1 :], columns[-1])
-        count += len(positions)
-    return np.maximum.accumulate(start), np.concatenate(columns), np.concatenate(found)
-
-
-def _number_levels(start: Array, column: Array, value: Array, width: int) -> tuple[Array, Array]:
-    """Give each column's first level and each entry's level."""
-    first, level = np.zeros(width + 1, np.uint32), np.empty(len(value), np.uint32)
-    top = value.max(initial=0).item()
-    if top < 2**16 and width * top <= 4 * len(value) + _CHUNK:
-        whole = value.astype(np.uint16)
-        if value.dtype.kind != "f" or np.array_equal(whole, value):
-            slots = np.zeros((width, int(top) + 1), np.uint32)
-            encoding.count_levels(column, whole, slots, first, level)
-            return first, level
-    groups, grouped = _group_rows(start, column, width), np.empty(len(value))
-    grouped[groups.place] = value
-    order = np.concatenate([part.argsort() for part in np.split(grouped, groups.start[1:-1])])
-    encoding.sort_levels(groups.start, grouped, order, first, level)
-    return first, level[groups.place]
-
-
-def _add_by_group(row_start: Array, group: Array, weights: Array, n_groups: int) -> Array:
-    mass = np.zeros(n_groups)
-    encoding.add_by_group(row_start, group, weights, mass)
-    return mass
-
-
-def _group_rows(row_start: Array, group: Array, n_groups: int) -> Groups:
-    start = np.zeros(n_groups + 2, np.uint32)
-    rows, place = np.empty((2, len(group)), np.uint32)
-    encoding.group_rows(row_start, group, start, rows, place)
-    return Groups(start[:-1], rows, place)
+def _weigh(entries: Entries, layout: Layout) -> Masses:
+    mass = np.diff(entries.first_entry).astype(float)
+    if layout.is_weighted and len(mass):
+        mass = np.add.reduceat(layout.weights[entries.rows], entries.first_entry[:-1]) * (mass > 0)
+    n_margins = len(entries.stratum)
+    masses = Masses(
+        cumulative=np.empty(len(mass)),
+        lift=np.zeros(len(mass)),
+        mean_lift=np.empty(n_margins),
+        shapes=np.empty((n_margins, len(Shape._fields))),
+        missing=np.zeros(len(entries.first_margin) - 1),
+    )
+    accumulate(entries, mass, layout.totals, masses)
+    return masses

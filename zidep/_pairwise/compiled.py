@@ -1,134 +1,187 @@
-"""Measure one tile with the kernels that suit its two blocks."""
+"""Measure one tile with the kernels, as the plan says."""
 
-import functools
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 
-from zidep._core.significance import SHAPE_PARTS
+from zidep._core.cumulants import Cumulants
+from zidep._pairwise import plan
 from zidep._pairwise.blocks import Block
-from zidep._pairwise.dense import cheapest_product, dense_lift_products, half_dense_lift_products
 from zidep._pairwise.job import Job
-from zidep._pairwise.kernels import ranks
-from zidep._pairwise.kernels.excess import fill_excess_by_level
-from zidep._pairwise.kernels.incomplete import Measures, Side, measure_incomplete
-from zidep._pairwise.kernels.margins import fill_bounds
-from zidep._pairwise.kernels.products import add_lift_products
-from zidep._pairwise.kernels.tables import count_cells, sum_cells
-from zidep._pairwise.tile import Needs, Tile
+from zidep._pairwise.kernels import plain, tables
+from zidep._pairwise.kernels.common import METHOD_NUMBERS
+from zidep._pairwise.kernels.products import add_products
+from zidep._pairwise.kernels.runs import WORDS, Sheets
+from zidep._pairwise.kernels.shared import Shared, Tally
+from zidep._pairwise.kernels.vectors import LANES
+from zidep._pairwise.layout import Layout
+from zidep._pairwise.tile import Needs, Sums
 from zidep._typing import Array
 
-# Python sees Ctrl-C only between kernel calls, so no call takes more steps than this.
-_CALL_STEPS = 10**8
-# All joint tables of a tile are counted at once only if they have at most this many cells.
-_MAX_CELLS = 2**21
+
+class CompiledTile:
+    """The pairs of two blocks."""
+
+    def __init__(self, x: Block, y: Block, is_diagonal: bool, layout: Layout, job: Job) -> None:
+        self.x, self.y, self.is_diagonal, self.layout, self.job = x, y, is_diagonal, layout, job
+        self.x_columns, self.y_columns = x.columns, y.columns
+
+    def sums(self, wanted: Array, needs: Needs) -> Sums:
+        x, y, layout = self.x, self.y, self.layout
+        if not plan.is_sparser(x.sizes, y.sizes):
+            turned = CompiledTile(y, x, self.is_diagonal, layout, self.job)
+            return Sums(*(values.T for values in turned.sums(wanted.T, needs)))
+
+        method = self.job.method if needs.estimate else "plugin"
+        height, width = wanted.shape
+        padded = np.zeros((5 if needs.both else 3, height, plan.padded(width)))
+        layers = padded[:, :, :width]
+        if not any(needs):
+            wanted = wanted & self._incomplete()
+        elif not needs.both:
+            share = np.count_nonzero(wanted) / wanted.size
+            if route := plan.fast_route(x.sizes, y.sizes, layout, share, method):
+                _run_fast(x, y, layout, route, padded)
+                wanted = wanted & ~(route.x[:, np.newaxis] & route.y)
+        if wanted.any():
+            walked = _run_plain(plain.walk_pairs, y, x, layout, wanted.T, method, len(layers))
+            layers += walked.transpose(0, 2, 1)
+
+        missing_in_both, statistic, own, *both = layers
+        total = layout.totals.sum()
+        n = np.full((1, 1), total)
+        if self._has_missing:
+            n = n - x.masses.missing[:, np.newaxis] - y.masses.missing + missing_in_both
+        estimate = statistic
+        if needs.estimate and method == "kendall":
+            estimate = own / np.maximum(n, 1)
+        elif needs.estimate:
+            estimate = 3 * statistic
+            if method == "arends":
+                estimate += own
+            estimate /= total**2 * np.maximum(n, 1)
+        if needs.statistic:
+            statistic /= total**2
+        return Sums(n, statistic, estimate, *(both or (n, n)))
+
+    def bound(self, side: Array) -> Array:
+        return self._compare(side, 1)[0]
+
+    def null(self, wanted: Array) -> Cumulants:
+        return Cumulants(*self._compare(wanted, 7)[:5])
+
+    def variance(self, wanted: Array) -> Array:
+        x, y = (_squares_by_stratum(block, self.layout) for block in (self.x, self.y))
+        x.data /= np.maximum(self.layout.totals - 1, 1)[x.indices]
+        variance = (
+            x @ y.T.toarray(order="C")
+            if y.shape[1] < self.layout.n_rows / 8
+            else (x @ y.T).toarray()
+        )
+        if not self._has_missing:
+            return variance
+        incomplete = self._incomplete()
+        return np.where(incomplete, self.null(wanted & incomplete).variance, variance)
+
+    def squares(self, wanted: Array) -> Array:
+        x, y = (_squares_by_stratum(block, self.layout).sum(axis=1) for block in (self.x, self.y))
+        x_lost, y_lost = self._compare(wanted & self._incomplete(), 7)[5:]
+        x, y = x[:, np.newaxis], y[np.newaxis]
+        # What is left of a column that became constant is rounding.
+        return np.where(x - x_lost > 1e-13 * x, x - x_lost, 0) * np.where(
+            y - y_lost > 1e-13 * y, y - y_lost, 0
+        )
+
+    def unweighted(self) -> "CompiledTile":
+        layout = self.layout.unweighted()
+        x, y = self.x.reweighted(layout), self.y.reweighted(layout)
+        return CompiledTile(x, y, self.is_diagonal, layout, self.job)
+
+    @property
+    def _has_missing(self) -> bool:
+        return not (self.x.sizes.complete.all() and self.y.sizes.complete.all())
+
+    def _incomplete(self) -> Array:
+        return ~(self.x.sizes.complete[:, np.newaxis] & self.y.sizes.complete)
+
+    def _compare(self, side: Array, n_layers: int) -> Array:
+        return _run_plain(
+            plain.compare_margins,
+            *(self.x, self.y, self.layout, side, self.job.method, n_layers),
+            reads_rows=self._has_missing,
+        )
 
 
-def compiled_tile(x: Block, y: Block, job: Job, needs: Needs) -> Tile:
-    """Measure all pairs as if they were complete, then redo those with missing values."""
-    work = _TileWork(x, y, job)
-    total = work.total
-    arends = job.method == "arends"
-    if needs.rho or needs.test:
-        plugin, excess = work.sums(with_excess=needs.rho and arends)
-        # A score is its lift less the column's positive mass, which leaves a rank-one term.
-        plugin -= np.outer(total * x.positive_mass, y.positive_mass)
-        plugin *= 3 / total**3
-    else:
-        plugin, excess = work.zeros(), None
-
-    n: Array = np.full((1, 1), total)
-    x_shape, y_shape = x.null_shapes[:, :, np.newaxis], y.null_shapes[:, np.newaxis, :]
-    incomplete = len(x.missing.rows) + len(y.missing.rows) > 0
-    if incomplete:
-        n = np.full(plugin.shape, total)
-        own_bounds, shapes = work.zeros(2 * needs.bounds), work.zeros(2 * SHAPE_PARTS * needs.test)
-        if needs.test:
-            shapes[:SHAPE_PARTS], shapes[SHAPE_PARTS:] = x_shape, y_shape
-            x_shape, y_shape = shapes[:SHAPE_PARTS], shapes[SHAPE_PARTS:]
-        work.redo_incomplete(arends, Measures(n, plugin, own_bounds, shapes))
-
-    rho = plugin
-    if excess is not None:
-        rho = np.divide(excess, np.maximum(n, 1) ** 3, out=excess)
-        rho += plugin
-
-    def bound(side: Array) -> Array:
-        bounds = np.where(side > 0, own_bounds[1], own_bounds[0]) if incomplete else work.zeros()
-        fill_bounds(x.margins, y.margins, arends, side * (n == total), bounds)
-        return bounds
-
-    return Tile(n, plugin, rho, x_shape, y_shape, bound, job.min_periods)
+def _squares_by_stratum(block: Block, layout: Layout) -> sparse.csr_array:
+    parts = block.masses.shapes[:, 0].copy(), block.entries.stratum, block.entries.first_margin
+    return sparse.csr_array(parts, shape=(len(block.columns), layout.n_strata))
 
 
-class _TileWork:
-    """The kernel calls of one tile."""
+def _run_fast(x: Block, y: Block, layout: Layout, route: plan.Route, layers: Array) -> None:
+    words, sums = np.empty(plan.SHEET_BYTES // 4, np.int32), np.empty(WORDS, np.int32)
+    ranges = (np.empty((len(block.masses.lift), 2), np.uint32) for block in (x, y))
+    sheets = Sheets(words, words.view(np.uint8), sums, sums.view(np.uint8), *ranges)
+    line = LANES * (plan.MOST_LEVELS + tables.SHEET_LEVELS)
+    cells, work = np.empty(line * (plan.MOST_LEVELS + 1)), np.empty((2, line))
+    n_strata, first_row = layout.n_strata, layout.first_row
 
-    def __init__(self, x: Block, y: Block, job: Job) -> None:
-        self.x, self.y, self.weights = x, y, job.kernel_weights
-        self.total = float(self.weights.sum() if len(self.weights) else x.n_rows)
-        # Not a cached_property: before Python 3.12, all threads would share its lock.
-        self.by_level = functools.cache(Block.rows_by_level)
+    call = np.arange(len(x.columns)) * route.n_calls // len(x.columns)
+    for walking in (route.x & (call == number) for number in np.unique(call)):
+        if not route.incomplete:
+            walkers = x.lineup(x.margins_of(walking) & x.varies, n_strata)
+            partners = y.lineup(y.margins_of(route.y) & y.varies, n_strata, by_depth=False)
+            sides = x.entries, x.masses, walkers, y.entries, y.masses, partners
+            run_rows = plan.run_rows(layout)
+            add_products(*sides, first_row, run_rows, sheets, work[0, :WORDS], layers[1])
+        if route.tables:
+            # The excess needs two positive levels on each side.
+            least = 0 if route.incomplete else 2
+            walkers = x.lineup(x.margins_of(walking) & (x.depth >= least), n_strata)
+            partners = y.lineup(y.margins_of(route.y) & (y.depth >= least), n_strata, by_depth=True)
+            both = x.entries, walkers, y.entries, partners
+            tables.add_tables(
+                *both, first_row, int(not route.incomplete), sheets, cells, work, layers
+            )
 
-    def zeros(self, *layers: int) -> Array:
-        return np.zeros((*layers, self.x.width, self.y.width))
 
-    def sums(self, *, with_excess: bool) -> tuple[Array, Array | None]:
-        """Give the sums of lift products and, if wanted, n^3 (arends - plugin)."""
-        x, y, weighted = self.x, self.y, len(self.weights) > 0
-        product = "sparse" if weighted else cheapest_product(x, y)
-        if self._suits_tables() and (with_excess or product == "sparse"):
-            products, excess = self._from_tables()
-            return products, excess if with_excess else None
-        if product == "dense":
-            products = dense_lift_products(x, y)
-        elif product == "half dense":
-            products = half_dense_lift_products(x, self.by_level(x), y)
-        else:
-            products = self._walk(add_lift_products, self.weights)
-        if not with_excess:
-            return products, None
-        if not weighted and self._suits_ranks():
-            return products, self._walk(ranks.fill_excess_by_rank, self.by_level(y))
-        return products, self._walk(fill_excess_by_level, self.weights)
-
-    def redo_incomplete(self, relaxed: bool, out: Measures) -> None:
-        x, y = (Side(b.margins, b.rows, self.by_level(b), b.missing) for b in (self.x, self.y))
-        for anchors in self._anchor_runs():
-            measure_incomplete(x, y, self.weights, relaxed, anchors, out)
-
-    def _suits_tables(self) -> bool:
-        x, y = self.x, self.y
-        return x.n_levels * y.n_levels <= min(_MAX_CELLS, x.n_entries * y.n_entries / x.n_rows)
-
-    def _suits_ranks(self) -> bool:
-        y = self.y
-        return y.n_levels - y.width > y.n_entries / 4 and y.n_rows <= ranks.MAX_ROWS
-
-    def _walk(self, walker: Callable[..., None], extra: Any) -> Array:
-        x, y, out = self.x, self.y, self.zeros()
-        for anchors in self._anchor_runs():
-            walker(x.margins, self.by_level(x), y.margins, y.rows, extra, anchors, out)
+def _run_plain(
+    kernel: Callable[..., None],
+    x: Block,
+    y: Block,
+    layout: Layout,
+    wanted: Array,
+    method: str,
+    n_layers: int,
+    *,
+    reads_rows: bool = True,
+) -> Array:
+    """Run a kernel of the plain path, in which Y walks, and give its layers."""
+    out, wanted = np.zeros((n_layers, *wanted.shape)), np.ascontiguousarray(wanted).view(np.int8)
+    columns = np.flatnonzero(wanted.any(axis=1))
+    if len(columns) == 0:
         return out
+    y_level, cost = np.zeros(0, np.uint32), 0.0
+    if reads_rows:
+        y_level = np.arange(len(y.masses.lift), dtype=np.uint32).repeat(
+            np.diff(y.entries.first_entry)
+        )
+        cost = plan.plain_cost(y.sizes, x.sizes.of(columns), layout, scores_shared_rows=True)
+    pairs = plain.Pairs(
+        x.entries, x.masses, y.entries, y.masses, y_level, layout.weights, layout.totals
+    )
 
-    def _from_tables(self) -> tuple[Array, Array]:
-        x, y = self.x, self.y
-        cells = np.zeros((x.n_levels, y.n_levels))
-        for rows in _runs(x.n_rows, x.width * y.width):
-            count_cells(x.rows, y.rows, self.weights, y is x, rows, cells)
-        products, excess = self.zeros(2)
-        sum_cells(x.margins, y.margins, cells, products, excess)
-        return products, excess
-
-    def _anchor_runs(self) -> Iterator[tuple[int, int]]:
-        x, y = self.x, self.y
-        most_levels = int(np.diff(x.margins.first).max())
-        # A visit to a row far from the last one costs some tens of steps.
-        steps = y.n_entries + len(y.missing.rows) + y.width * most_levels + 20 * x.n_rows
-        return _runs(x.width, steps)
-
-
-def _runs(count: int, steps_each: int) -> Iterator[tuple[int, int]]:
-    size = max(_CALL_STEPS // steps_each, 1)
-    return ((start, min(start + size, count)) for start in range(0, count, size))
+    n_shared = y.sizes.entries.max() + 1
+    n_levels = max(x.sizes.depth.max(), y.sizes.depth.max()) + 2
+    mass, score, bits, tree = np.zeros((4, n_levels), np.int64)
+    x_levels, y_levels = np.empty((2, n_shared), np.uint32)
+    work = plain.Workspace(
+        marks=np.zeros(layout.n_rows * reads_rows, np.uint32),
+        margin_in=np.zeros(layout.n_strata, np.int64),
+        shared=Shared(x_levels, y_levels, np.empty(n_shared)),
+        tally=Tally(mass, score, np.empty(n_levels, np.uint32), bits, tree),
+        own=np.zeros((4, n_levels)),
+    )
+    for part in np.array_split(columns, min(plan.n_calls(cost), len(columns))):
+        kernel(pairs, wanted, part, METHOD_NUMBERS[method], work, out)
+    return out

@@ -1,72 +1,95 @@
 """Small jobs, through the one-pair formulas: no import of Numba and no wait for a compiler."""
 
-import itertools
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
-from zidep._core.bounds import method_bounds
-from zidep._core.decomposition import decompose, plugin_rho
-from zidep._core.significance import SHAPE_PARTS, null_shape
-from zidep._core.table import Levels, Table, batches, encode, tabulate
+from zidep._core.cumulants import Cumulants, shape_of
+from zidep._core.decomposition import Decomposition
+from zidep._core.measures import MEASURES
+from zidep._core.significance import statistic_and_null
+from zidep._core.table import Levels, Table, encode, stacks, tabulate
 from zidep._input import Columns
 from zidep._pairwise.job import Job
-from zidep._pairwise.tile import Needs, Tile
+from zidep._pairwise.layout import Layout
+from zidep._pairwise.tile import Needs, Sums, mask_of
 from zidep._typing import Array
 
-_MAX_PAIRS = 1500
-_MAX_PAIR_ROWS = 2_000_000
-# Up to two columns against themselves, counting cells is the fastest way at any length.
-_ALWAYS_PAIRS = 3
 
+class DirectTile:
+    """All pairs as one tile. Their tables are stacked, as if they were the strata of one."""
 
-def is_small(x: Columns, y: Columns) -> bool:
-    n_pairs = x.n_columns * (x.n_columns + 1) // 2 if y is x else x.n_columns * y.n_columns
-    return n_pairs <= max(_ALWAYS_PAIRS, min(_MAX_PAIRS, _MAX_PAIR_ROWS // x.n_rows))
+    def __init__(self, x: Columns, y: Columns, layout: Layout, job: Job) -> None:
+        self.x, self.y, self.layout, self.job = x, y, layout, job
+        self.x_columns, self.y_columns = np.arange(x.n_columns), np.arange(y.n_columns)
+        self.is_diagonal = y is x
+        self._pairs = mask_of(self)
+        self._stacks = list(stacks(self._tables()))
 
+    def sums(self, wanted: Array, needs: Needs) -> Sums:
+        n = self._add_up(lambda table: table.total)
+        statistic = estimate = n_both = expected_both = n
+        if needs.statistic:
+            statistic = self._add_up(lambda table: statistic_and_null(table)[0])
+        if needs.estimate:
+            measure = MEASURES[self.job.method]
+            estimate = self._add_up(lambda table: measure.estimate(table) * table.total)
+            estimate /= np.maximum(n, 1)
+        if needs.both:
+            n_both, expected_both = self._add_up(lambda table: Decomposition(table).both_positive)
+        return Sums(n, statistic, estimate, n_both, expected_both)
 
-def direct_tile(x: Columns, y: Columns, job: Job, needs: Needs) -> Tile:
-    """Measure all pairs as one tile."""
-    x_levels = [_encode(column) for column in x.each_column()]
-    y_levels = x_levels if y is x else [_encode(column) for column in y.each_column()]
-    shape = (x.n_columns, y.n_columns)
-    everything = itertools.product(*map(range, shape))
-    pairs = np.array([(i, j) for i, j in everything if i <= j or y is not x])
-
-    n, plugin, rho, lower, upper = np.zeros((5, *shape))
-    x_shape, y_shape = np.ones((2, SHAPE_PARTS, *shape))
-    done = 0
-    for batch in batches(_tabulate(x_levels[i], y_levels[j], job.weights) for i, j in pairs):
-        i, j = pairs[done : done + len(batch.mass)].T
-        done += len(batch.mass)
-        n[i, j] = batch.total
-        if needs.rho:
-            rho[i, j] = decompose(batch, job.method).rho
-        if needs.bounds:
-            lower[i, j], upper[i, j] = method_bounds(batch.x_margin, batch.y_margin, job.method)
-        if needs.test:
-            plugin[i, j] = plugin_rho(batch)
-            x_shape[:, i, j] = null_shape(batch.x_margin)
-            y_shape[:, i, j] = null_shape(batch.y_margin)
-
-    def bound(side: Array) -> Array:
+    def bound(self, side: Array) -> Array:
+        bounds = MEASURES[self.job.method].bounds
+        lower, upper = self._add_up(lambda t: np.array(bounds(t.x_margin, t.y_margin)) * t.total)
         return np.where(side > 0, upper, lower)
 
-    return Tile(n, plugin, rho, x_shape, y_shape, bound, job.min_periods)
+    def null(self, wanted: Array) -> Cumulants:
+        return Cumulants(*self._add_up(lambda table: statistic_and_null(table)[1]))
 
+    def variance(self, wanted: Array) -> Array:
+        return self.null(wanted).variance
 
-def _encode(values: Array) -> tuple[Levels, Array]:
-    """Give a column's levels, and the rows where it is missing."""
-    missing = np.flatnonzero(np.isnan(values))
-    return encode(np.nan_to_num(values) if len(missing) else values), missing
+    def squares(self, wanted: Array) -> Array:
+        x, y = self._add_up(lambda t: [shape_of(t.x_margin).squares, shape_of(t.y_margin).squares])
+        return x * y
 
+    def unweighted(self) -> "DirectTile":
+        return DirectTile(self.x, self.y, self.layout.unweighted(), self.job)
 
-def _tabulate(
-    first: tuple[Levels, Array], second: tuple[Levels, Array], weights: Array | None
-) -> Table:
-    (x, x_missing), (y, y_missing) = first, second
-    if len(x_missing) == len(y_missing) == 0:
-        return tabulate(x, y, weights)
-    complete = np.ones(len(x.codes), dtype=bool)
-    complete[x_missing] = complete[y_missing] = False
-    weights = None if weights is None else weights[complete]
-    return tabulate(x.take(complete), y.take(complete), weights)
+    def _add_up(self, per_stratum: Callable[[Table], Any]) -> Array:
+        """Add a function up over each pair's strata. A stratum without rows adds nothing."""
+        parts = [
+            pairs.sum(np.where(table.total > 0, per_stratum(table), 0))
+            for table, pairs in self._stacks
+        ]
+        sums = np.zeros(parts[0].shape[:-1] + self._pairs.shape)
+        sums[..., self._pairs] = np.concatenate(parts, axis=-1)
+        return sums
+
+    def _tables(self) -> Iterator[Table]:
+        layout = self.layout
+        weights = layout.weights if layout.is_weighted else None
+        strata = layout.stratum_of_rows() if layout.n_strata > 1 else None
+        x_levels = self._encode(self.x)
+        y_levels = x_levels if self.is_diagonal else self._encode(self.y)
+        for i, j in np.argwhere(self._pairs):
+            (x, x_missing), (y, y_missing) = x_levels[i], y_levels[j]
+            if len(x_missing) == len(y_missing) == 0:
+                yield tabulate(x, y, weights, strata)
+                continue
+            complete = np.ones(layout.n_rows, dtype=bool)
+            complete[x_missing] = complete[y_missing] = False
+            rows = (None if values is None else values[complete] for values in (weights, strata))
+            yield tabulate(x.take(complete), y.take(complete), *rows)
+
+    def _encode(self, columns: Columns) -> list[tuple[Levels, Array]]:
+        """Give each column's levels, and the rows where it is missing."""
+        as_given = self.layout.n_strata == 1 and self.layout.n_rows == columns.n_rows
+        encoded = []
+        for column in columns.each_column():
+            values = column if as_given else column[self.layout.order]
+            missing = np.flatnonzero(np.isnan(values))
+            encoded.append((encode(np.nan_to_num(values) if len(missing) else values), missing))
+        return encoded

@@ -4,30 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zidep._options import check_choice, check_count, check_flag, check_n_jobs, check_range
-from zidep._typing import Array, Method
+from zidep._options import check_count, check_flag, check_n_jobs, check_range
 
 
 @dataclass(frozen=True)
 class Job:
-    """Checked options. `weights`, if any, are positive whole numbers in float64."""
+    """Checked options. `method` is a name among the `MEASURES`."""
 
-    method: Method = "arends"
+    method: str = "arends"
     min_periods: int = 2
     n_jobs: int | None = None
     progress: bool = False
-    weights: Array | None = None
 
     def __post_init__(self) -> None:
-        check_choice("method", self.method, Method)
         check_count("min_periods", self.min_periods, minimum=0)
         check_n_jobs(self.n_jobs)
         check_flag("progress", self.progress)
-
-    @property
-    def kernel_weights(self) -> Array:
-        """Always an array, so that the kernels compile once: empty if there are no weights."""
-        return np.zeros(0) if self.weights is None else self.weights
 
 
 def check_result_size(what: str, n_bytes: int, max_result_bytes: float) -> None:

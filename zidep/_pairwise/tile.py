@@ -1,93 +1,143 @@
-"""A rectangle of pairs, and the statistics that follow from what was measured on it."""
+"""A rectangle of pairs: what either path measures on it, and the quantities that follow."""
 
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Collection
+from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from zidep._core.bounds import normalize, share_of_bound
-from zidep._core.significance import log_pvalue, z_score
+from zidep._core.bounds import normalize
+from zidep._core.cumulants import Cumulants
+from zidep._core.margins import ratio
+from zidep._core.significance import log_pvalue, pvalue_from_log, z_score
+from zidep._pairwise.job import Job
+from zidep._pairwise.layout import Layout
 from zidep._typing import Array
+
+Quantity: TypeAlias = Literal[
+    "n",
+    "n_both",
+    "expected_both",
+    "estimate",
+    "lower",
+    "upper",
+    "normalized",
+    "pvalue",
+    "log_pvalue",
+    "z",
+    "classical",
+]
+COUNTS: tuple[Quantity, ...] = ("n", "n_both", "expected_both")
+# Pairs of a tile, as their places among its columns of X and of Y.
+Places: TypeAlias = tuple[Array, Array]
 
 
 class Needs(NamedTuple):
-    """Which of the costly parts of a tile have to be measured."""
+    """Which of the `Sums` are wanted. The rows `n` always come."""
 
-    rho: bool
-    bounds: bool
-    test: bool
-
-    @classmethod
-    def of(cls, statistics: Collection[str]) -> "Needs":
-        return cls(
-            rho=any(name in statistics for name in ("rho", "normalized")),
-            bounds=any(name in statistics for name in ("lower", "upper", "normalized")),
-            test=any(name in statistics for name in ("pvalue", "log_pvalue", "classical")),
-        )
+    statistic: bool = False
+    estimate: bool = False
+    both: bool = False
 
 
-@dataclass(frozen=True)
-class Tile:
-    """Measurements on some columns of X by some columns of Y.
-
-    Parts that were not needed hold no meaning. Nor does the triangle below the diagonal, in a
-    tile of columns against themselves.
-
-    `n` and the two `null_shape` stacks broadcast to the tile. `bound` takes a side for each pair,
-    -1 or 1 for the lower or upper bound and 0 to skip it.
-    """
+class Sums(NamedTuple):
+    """What takes a look at the rows. Each broadcasts to the tile, and means nothing if unwanted."""
 
     n: Array
-    rho_plugin: Array
-    rho: Array
-    x_shape: Array
-    y_shape: Array
-    bound: Callable[[Array], Array]
-    min_periods: int
+    statistic: Array
+    estimate: Array
+    n_both: Array
+    expected_both: Array
 
-    def statistic(self, name: str) -> Array:
-        if name == "n":
-            return self._everywhere(self.n)
-        return self._blank_short(self._unmasked(name), self.n)
 
-    def z_scores(self) -> Array:
-        """Give the test statistic of each pair, NaN where there is no test."""
-        z = z_score(self.rho_plugin, self.n, self.x_shape[0], self.y_shape[0])
-        return self._blank_short(z, self.n)
+class Tile(Protocol):
+    """Some columns of X by some columns of Y. A result means nothing outside the `wanted` mask.
 
-    def log_pvalues_at(self, i: Array, j: Array) -> Array:
-        n = self._everywhere(self.n)[i, j]
-        shapes = (self._everywhere(shape)[:, i, j] for shape in (self.x_shape, self.y_shape))
-        return self._blank_short(log_pvalue(self.rho_plugin[i, j], n, *shapes), n)
+    If the two sides are the same columns, only the upper triangle can be wanted.
+    """
 
-    def estimates_at(self, i: Array, j: Array) -> dict[str, Array]:
-        n = self._everywhere(self.n)[i, j]
-        side = np.zeros(self.rho.shape, dtype=np.int8)
-        side[i, j] = 1
-        rho, lower, upper = (
-            self._blank_short(values[i, j], n)
-            for values in (self.rho, self.bound(-side), self.bound(side))
+    x_columns: Array
+    y_columns: Array
+    is_diagonal: bool
+    layout: Layout
+    job: Job
+
+    def sums(self, wanted: Array, needs: Needs) -> Sums: ...
+
+    def bound(self, side: Array) -> Array:
+        """Give n times the lower bound where `side` is -1, and the upper where it is 1."""
+
+    def null(self, wanted: Array) -> Cumulants: ...
+
+    def variance(self, wanted: Array) -> Array:
+        """Give the first of the cumulants alone, which can be much cheaper."""
+
+    def squares(self, wanted: Array) -> Array:
+        """Give the sum of X's squared scores times that of Y's."""
+
+    def unweighted(self) -> "Tile": ...
+
+
+def mask_of(tile: Tile, places: Places | None = None) -> Array:
+    """Give the mask of some pairs, or of all that can be wanted."""
+    shape = len(tile.x_columns), len(tile.y_columns)
+    if places is None:
+        return ~np.tri(*shape, -1, bool) if tile.is_diagonal else np.ones(shape, bool)
+    mask = np.zeros(shape, bool)
+    mask[places] = True
+    return mask
+
+
+def measure(
+    quantities: Collection[Quantity], places: Places | None, tile: Tile
+) -> dict[Quantity, Array]:
+    """Give each quantity for some pairs, or for the whole tile."""
+    wanted, names = mask_of(tile, places), set(quantities)
+
+    def pick(values: Array) -> Array:
+        values = np.broadcast_to(values, wanted.shape)
+        return values if places is None else values[places]
+
+    needs = Needs(
+        statistic=bool(names & {"pvalue", "log_pvalue", "z", "classical"}),
+        estimate=bool(names & {"estimate", "normalized"}),
+        both=bool(names & {"n_both", "expected_both"}),
+    )
+    sums = counts = tile.sums(wanted, needs)
+    if not tile.layout.counts_rows:
+        counts = tile.unweighted().sums(wanted, Needs(both=needs.both))
+    n, statistic = pick(sums.n), pick(sums.statistic)
+
+    def bound(side: Array | int) -> Array:
+        return pick(tile.bound(np.multiply(wanted, side, dtype=np.int8))) / pick(
+            np.maximum(sums.n, 1)
         )
-        estimates = {"n": n.astype(np.int64), "rho": rho, "lower": lower, "upper": upper}
-        return estimates | {"normalized": normalize(rho, lower, upper)}
 
-    def _unmasked(self, name: str) -> Array:
-        match name:
-            case "rho":
-                return self.rho
-            case "lower" | "upper":
-                return self.bound(np.full(self.rho.shape, 1 if name == "upper" else -1, np.int8))
-            case "normalized":
-                return share_of_bound(self.rho, self.bound(1 - 2 * (self.rho < 0).view(np.int8)))
-            case "classical":
-                return self.rho_plugin / (3 * self.x_shape[0] * self.y_shape[0])
-        log_p = log_pvalue(self.rho_plugin, self.n, self.x_shape, self.y_shape)
-        return log_p if name == "log_pvalue" else np.exp(log_p)
+    found: dict[Quantity, Array] = {"estimate": pick(sums.estimate)}
+    if "lower" in names:
+        found["lower"] = bound(-1)
+    if "upper" in names:
+        found["upper"] = bound(1)
+    if {"normalized", "lower", "upper"} <= names:
+        found["normalized"] = normalize(found["estimate"], found["lower"], found["upper"])
+    elif "normalized" in names:
+        own = bound(1 - 2 * (sums.estimate < 0).view(np.int8))
+        found["normalized"] = normalize(found["estimate"], own, own)
+    if "classical" in names:
+        found["classical"] = np.clip(ratio(statistic, np.sqrt(pick(tile.squares(wanted)))), -1, 1)
+    if "z" in names:
+        found["z"] = z_score(statistic, pick(tile.variance(wanted)), n)
+    if names & {"pvalue", "log_pvalue"}:
+        log_p = np.full(n.shape, np.nan)
+        if tile.layout.counts_rows:
+            log_p = log_pvalue(statistic, Cumulants(*map(pick, tile.null(wanted))), n)
+        found["log_pvalue"], found["pvalue"] = log_p, pvalue_from_log(log_p)
 
-    def _everywhere(self, values: Array) -> Array:
-        return np.broadcast_to(values, values.shape[:-2] + self.rho.shape)
+    short = is_short(tile, counts.n)
+    if short.any():
+        found = {name: np.where(pick(short), np.nan, values) for name, values in found.items()}
+    found |= {name: pick(getattr(counts, name)) for name in COUNTS}
+    return {name: found[name] for name in quantities}
 
-    def _blank_short(self, values: Array, n: Array) -> Array:
-        short = n < max(self.min_periods, 1)
-        return np.where(short, np.nan, values) if short.any() else values
+
+def is_short(tile: Tile, n: Array) -> Array:
+    return n < max(tile.job.min_periods, 1)

@@ -4,11 +4,22 @@ from importlib import resources
 
 import pandas as pd
 
+from zidep._options import check_flag
+
 __all__ = ["load_rand_hie"]
 
+_ABOUT_ROWS = ["person", "year", "site", "age", "female"]
 
-def load_rand_hie() -> pd.DataFrame:
+
+def load_rand_hie(*, full: bool = False) -> pd.DataFrame:
     """Load one year of health care use by 5,638 people in the RAND Health Insurance Experiment.
+
+    Parameters
+    ----------
+    full : bool, default=False
+        Load all 20,190 person-years instead, with five more columns that describe the rows:
+        person (an ID; source name zper), year (of the study, 1 to 5), site (1 to 6), age (xage)
+        and female (0 or 1).
 
     Returns
     -------
@@ -32,9 +43,9 @@ def load_rand_hie() -> pd.DataFrame:
     -----
     The RAND Corporation collected the data, which are in the public domain. Cameron and Trivedi
     prepared the extract for *Microeconometrics: Methods and Applications* (2005), and statsmodels
-    distributes it as ``datasets/randhie/src/randhie.csv``. This copy keeps the rows with
-    ``year == 1``, so that each person appears once, and the eight columns above. Values and row
-    order are unchanged.
+    distributes it as ``datasets/randhie/src/randhie.csv``. This copy keeps the columns named
+    above, with their values and row order unchanged. The default has the rows with ``year == 1``,
+    so that each person appears once.
 
     Examples
     --------
@@ -42,5 +53,9 @@ def load_rand_hie() -> pd.DataFrame:
     >>> zidep.datasets.load_rand_hie().shape
     (5638, 8)
     """
+    check_flag("full", full)
     with resources.files(__name__).joinpath("rand_hie.csv").open("rb") as file:
-        return pd.read_csv(file)
+        data = pd.read_csv(file)
+    if full:
+        return data
+    return data[data["year"] == 1].drop(columns=_ABOUT_ROWS).reset_index(drop=True)

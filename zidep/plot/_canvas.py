@@ -11,7 +11,6 @@ if TYPE_CHECKING:
 
 # Without these, matplotlib reads a label with two dollar signs as mathematics.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
-_MAX_LABEL = 40
 
 
 def pyplot() -> Any:
@@ -26,17 +25,15 @@ def pyplot() -> Any:
 
 
 def axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
-    return pyplot().subplots(figsize=size, layout="compressed")[1] if ax is None else ax
+    if ax is None:
+        ax = pyplot().subplots(figsize=size, layout="compressed")[1]
+    ax.grid(False, which="both")  # Some styles would draw lines through the numbers.
+    return ax
 
 
-def spell(label: Any) -> str:
-    """Give a label as text. A very long one loses its middle, to leave the picture room."""
-    text = " / ".join(map(str, label)) if isinstance(label, tuple) else str(label)
-    half = _MAX_LABEL // 2
-    return text if len(text) <= _MAX_LABEL else f"{text[: half - 1]}…{text[-half:]}"
-
-
-def write_cell(ax: "Axes", x: float, y: float, text: str, background: Array) -> None:
+def write_cell(
+    ax: "Axes", x: float, y: float, text: str, background: Array, size: float = 8
+) -> None:
     """Write in a cell, in black or white as its colour demands."""
-    light = np.dot(background[:3], [0.299, 0.587, 0.114]) > 0.5
-    ax.text(x, y, text, ha="center", va="center", fontsize=8, color="black" if light else "white")
+    colour = "black" if np.dot(background[:3], [0.299, 0.587, 0.114]) > 0.5 else "white"
+    ax.text(x, y, text, ha="center", va="center", fontsize=size, color=colour, **PLAIN)

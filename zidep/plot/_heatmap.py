@@ -1,92 +1,166 @@
 """A matrix of one statistic, in colour."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import pdist, squareform
 
-from zidep._matrix import zi_corr_matrix
+from zidep._core.measures import MEASURES
+from zidep._input import fractional_weights_error
+from zidep._matrix import compare, compute_matrix
+from zidep._options import check_choice, check_fdr
+from zidep._pairwise import Comparison, matrices
 from zidep._typing import Array, Statistic
-from zidep.plot._canvas import PLAIN, axes, pyplot, spell, write_cell
+from zidep.plot._canvas import PLAIN, axes, pyplot, write_cell
+from zidep.plot._text import below_one, significant, spell_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_TICKS = 40
+_MOST_TICKS = 60
 _MOST_WRITTEN = 12
 _MOST_SHARP = 500
+_MOST_FINELY_ORDERED = 500
+_LEAST_P = 1e-300
+# The darkest colour stands for at least this share of the widest bound, so weak pairs stay pale.
+_LEAST_DARKEST = 0.25
+_GREY = (0.75, 0.75, 0.75, 1.0)
 _TITLES = {
-    "rho": "rho",
-    "normalized": "rho as a share of its bound",
-    "lower": "lower bound of rho",
-    "upper": "upper bound of rho",
-    "pvalue": "-log10 p, up to 300",
+    "rho": "{}",
+    "normalized": "{} as a share of its bound",
+    "lower": "lower bound of {}",
+    "upper": "upper bound of {}",
+    "pvalue": "-log10 p",
+    "qvalue": "-log10 q",
     "n": "complete rows",
+    "n_both": "rows with both positive",
+    "expected_both": "expected rows with both positive",
 }
 
 
 def heatmap(
-    X: Any, Y: Any = None, *, statistic: Statistic = "rho", ax: "Axes | None" = None, **options: Any
+    X: Any,
+    Y: Any = None,
+    *,
+    statistic: Statistic = "rho",
+    fdr: float | None = None,
+    order: Literal["cluster"] | None = None,
+    ax: "Axes | None" = None,
+    **options: Any,
 ) -> "Axes":
     """Draw one statistic for all pairs, on a colour scale centred on 0.
 
-    The scale fits the cells off the diagonal, or is [-1, 1] for "normalized". Undefined cells are
-    grey, and p-values are drawn as -log10 p. Small matrices show their numbers, and large ones
-    label every few columns.
+    The scale is [-1, 1] for "normalized", and otherwise fits the pairs shown. For rho it reaches at
+    least a quarter of the widest bound, so that weak pairs look weak. Undefined cells and the
+    diagonal are grey, and p-values are drawn as -log10 p. Small matrices show their numbers, and
+    large ones label every few columns.
 
     Parameters
     ----------
-    X, Y, statistic, **options
+    X, Y, statistic : optional
         As in `zi_corr_matrix`.
+    fdr : float, optional
+        Leave blank the pairs that are not discoveries at this false discovery rate. Use it with
+        "normalized" on sparse data, where rare columns reach their bounds by luck.
+    order : {"cluster"}, optional
+        Bring related columns together, by average linkage on their Spearman correlations.
     ax : matplotlib Axes, optional
+        Where to draw; a new figure if left out.
+    **options
+        Any other option of `zi_corr_matrix`.
 
     Examples
     --------
     >>> import zidep
-    >>> ax = zidep.plot.heatmap(zidep.datasets.load_rand_hie(), statistic="normalized")
-    >>> ax.images[0].get_clim()[1] == -ax.images[0].get_clim()[0]
-    True
+    >>> ax = zidep.plot.heatmap(zidep.datasets.load_rand_hie(), fdr=0.001, order="cluster")
+    >>> ax.get_title()
+    '24 of 28 pairs pass fdr=0.001'
     """
-    colours = pyplot().get_cmap("RdBu_r").with_extremes(bad="#999999")
-    matrix = pd.DataFrame(zi_corr_matrix(X, Y, statistic=statistic, **options))
-    values = matrix.to_numpy(dtype=float)
-    if statistic == "pvalue":
-        values = np.abs(np.log10(np.maximum(values, 1e-300)))
-    limit = 1.0 if statistic == "normalized" else _colour_limit(values, skip_diagonal=Y is None)
+    colours = pyplot().get_cmap("RdBu_r").with_extremes(bad="white")
+    check_choice("statistic", statistic, Statistic)
+    check_fdr(fdr)
+    if order is not None:
+        check_choice("order", order, Literal["cluster"])
+    comparison = compare(X, Y, **options)
+    if fdr is not None and not comparison.layout.counts_rows:
+        raise fractional_weights_error("fdr")
 
-    height, width = (min(2.4 + 0.5 * count, 9) for count in values.shape)
+    values = compute_matrix(comparison, statistic).astype(float)
+    label = _TITLES[statistic].format(MEASURES[comparison.job.method].symbol)
+    if statistic in ("pvalue", "qvalue"):
+        values = np.abs(np.log10(np.maximum(values, _LEAST_P)))
+    is_pair = np.full(values.shape, True) if Y is not None else ~np.eye(len(values), dtype=bool)
+    grey, shown = np.isnan(values) | ~is_pair, is_pair
+    if fdr is not None:
+        shown = compute_matrix(comparison, "qvalue") <= fdr
+        values[is_pair & ~shown] = np.nan
+    limit = _colour_limit(comparison, statistic, values, is_pair)
+    if statistic in ("pvalue", "qvalue") and limit >= -np.log10(_LEAST_P):
+        label += ", cut off at 300"
+    rows, columns = map(np.arange, values.shape) if order is None else _cluster(comparison, shown)
+    values, grey = values[np.ix_(rows, columns)], grey[np.ix_(rows, columns)]
+
+    height, width = (min(2.4 + 0.6 * count, 10) for count in values.shape)
     ax = axes(ax, (width + 1.2, height))
-    aspect: Any = "equal" if values.shape[0] == values.shape[1] else "auto"
-    # With fewer pixels than cells, picking the nearest cell would drop whole columns.
-    smoothing = "nearest" if max(values.shape) <= _MOST_SHARP else "antialiased"
-    image = ax.imshow(
-        values, colours, aspect=aspect, interpolation=smoothing, vmin=-limit, vmax=limit
-    )
-    _label_ticks(ax.set_xticks, matrix.columns, ha="right", rotation_mode="anchor", rotation=60)
-    _label_ticks(ax.set_yticks, matrix.index)
-    extend = "max" if (values > limit).any() else "min" if (values < -limit).any() else "neither"
-    bar = ax.figure.colorbar(image, ax=ax, label=_TITLES[statistic], shrink=0.8, extend=extend)
-    if statistic in ("upper", "pvalue", "n"):
-        bar.ax.set_ylim(0, limit)
-    elif statistic == "lower":
-        bar.ax.set_ylim(-limit, 0)
+    style: dict[str, Any] = {
+        "aspect": "equal" if values.shape[0] == values.shape[1] else "auto",
+        # With fewer pixels than cells, picking the nearest cell would drop whole columns.
+        "interpolation": "nearest" if max(values.shape) <= _MOST_SHARP else "antialiased",
+    }
+    image = ax.imshow(values, colours, vmin=-limit, vmax=limit, **style)
+    ax.imshow(grey[..., np.newaxis] * (255 * np.array(_GREY)).astype(np.uint8), **style)
+    slanted: dict[str, Any] = {"ha": "right", "va": "center", "rotation_mode": "anchor"}
+    angle = 60 if len(columns) <= 20 else 90
+    _label_ticks(ax.set_xticks, comparison.y.names[columns], rotation=angle, **slanted)
+    _label_ticks(ax.set_yticks, comparison.x.names[rows])
+    bar = ax.figure.colorbar(image, ax=ax, label=label, shrink=0.8)
+    if statistic not in ("rho", "normalized"):
+        bar.ax.set_ylim((-limit, 0) if statistic == "lower" else (0, limit))
+    if fdr is not None:
+        passed, pairs = (mask.sum() // (1 + (Y is None)) for mask in (shown, is_pair))
+        ax.set_title(f"{passed:,} of {pairs:,} pairs pass fdr={fdr:g}", fontsize=11)
 
     if max(values.shape) <= _MOST_WRITTEN:
-        digits = {"n": 0, "pvalue": 1}.get(statistic, 2 if limit > 0.1 else 3)
-        for (i, j), value in np.ndenumerate(values):
-            if not np.isnan(value):
-                write_cell(ax, j, i, f"{value:z.{digits}f}", np.array(image.to_rgba(value)))
+        for i, j in np.argwhere(~np.isnan(values)):
+            background = np.array(_GREY if grey[i, j] else image.to_rgba(values[i, j]))
+            write_cell(ax, j, i, significant(below_one(values[i, j], 2), 2), background)
     return ax
 
 
-def _colour_limit(values: Array, *, skip_diagonal: bool) -> float:
-    sizes = np.nan_to_num(np.abs(values))
-    if skip_diagonal:
-        np.fill_diagonal(sizes, 0)
-    return float(sizes.max()) or 1.0
+def _colour_limit(
+    comparison: Comparison, statistic: Statistic, values: Array, is_pair: Array
+) -> float:
+    if statistic == "normalized":
+        return 1.0
+    sizes = np.abs(values)
+    if statistic == "rho":
+        sizes = np.fmax(sizes, _LEAST_DARKEST * compute_matrix(comparison, "upper"))
+    return float(np.nan_to_num(sizes).max(where=is_pair, initial=0)) or 1.0
+
+
+def _cluster(comparison: Comparison, shown: Array) -> tuple[Array, Array]:
+    """Order the rows and the columns. A pair that is not shown counts as unrelated."""
+    likeness = np.nan_to_num(matrices(comparison, "classical")["classical"]) * shown
+
+    def leaves(distances: Array) -> Array:
+        if len(distances) == 0:
+            return np.arange(1)
+        finely = len(distances) <= _MOST_FINELY_ORDERED**2 / 2
+        return hierarchy.leaves_list(
+            hierarchy.linkage(distances, "average", optimal_ordering=finely)
+        )
+
+    if comparison.y is not comparison.x:
+        return leaves(pdist(likeness)), leaves(pdist(likeness.T))
+    order = leaves(squareform(1 - likeness, checks=False))
+    # Columns without any pair to show go last, which gathers the rest in one corner.
+    order = order[np.argsort(~shown[order].any(axis=1), kind="stable")]
+    return order, order
 
 
 def _label_ticks(set_ticks: Any, labels: pd.Index, **style: Any) -> None:
     ticks = range(0, len(labels), -(-len(labels) // _MOST_TICKS))
     size = 9 if len(ticks) <= 20 else 7
-    set_ticks(ticks, [spell(labels[tick]) for tick in ticks], fontsize=size, **style, **PLAIN)
+    set_ticks(ticks, spell_labels(labels[ticks]), fontsize=size, **style, **PLAIN)

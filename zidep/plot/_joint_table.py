@@ -1,14 +1,17 @@
-"""One pair's joint table, with the zeros set apart."""
+"""One pair's joint table beside what independence would give, with the zeros set apart."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import sparse
 
-from zidep._core.table import encode
-from zidep._input import Columns, open_operands
+from zidep._core.table import Axis, encode
+from zidep._estimators import Sample
+from zidep._input import RowArguments, open_operands
 from zidep._options import check_count
 from zidep._typing import Array, NanPolicy
-from zidep.plot._canvas import PLAIN, axes, pyplot, spell, write_cell
+from zidep.plot._canvas import PLAIN, axes, pyplot, write_cell
+from zidep.plot._text import significant, spell_labels, spell_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,19 +25,27 @@ def joint_table(
     Y: Any = None,
     *,
     max_bins: int = 10,
+    strata: Any = None,
+    exposure: Any = None,
+    sample_weight: Any = None,
     nan_policy: NanPolicy = "omit",
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Draw how many rows have each pair of values, with the zero row and column set apart.
+    """Draw how many rows have each pair of values, and in brackets how many independence expects.
+
+    Red cells have more rows than expected, and blue ones fewer. One row is added to both numbers
+    before they are divided, so that a single stray row does not colour a cell deeply.
 
     Parameters
     ----------
-    X, Y
+    X, Y : table
         A table of two columns, or one column each. The first goes along the horizontal axis.
     max_bins : int, default=10
         A column with more positive values than this has them grouped into ranges.
-    nan_policy : {"omit", "raise"}, default="omit"
+    strata, exposure, sample_weight, nan_policy : optional
+        As in `zi_corr_matrix`. The expected rows are added up over the strata.
     ax : matplotlib Axes, optional
+        Where to draw; a new figure if left out.
 
     Examples
     --------
@@ -43,68 +54,82 @@ def joint_table(
     >>> zidep.plot.joint_table(df["doctor_visits"], df["admissions"]).get_ylabel()
     'admissions'
     """
-    colours = pyplot().get_cmap("Blues").with_extremes(bad="white")
+    colours = pyplot().get_cmap("RdBu_r").with_extremes(bad="white")
     check_count("max_bins", max_bins)
-    operands = open_operands(X, Y)
+    operands = open_operands(X, Y, RowArguments(sample_weight, strata, exposure))
     if operands.shape != ((2, 2) if operands.y is None else (1, 1)):
         width = operands.shape[0] if operands.y is None else sum(operands.shape)
         raise ValueError(f"A joint table is of exactly two columns; got {width}.")
-    x, y = operands.read(nan_policy)
+    x, y, rows = operands.read(nan_policy)
     last = y.n_columns - 1
-    complete = ~(np.isnan(x.column(0)) | np.isnan(y.column(last)))
-    if not complete.any():
+    sample = Sample.of((x, y), (0, last), rows)
+    if sample.n_rows.sum() == 0:
         raise ValueError(f"Columns {x.names[0]!r} and {y.names[last]!r} have no complete row.")
-    x_bins, x_labels = _bin(x.take_rows(complete), 0, max_bins)
-    y_bins, y_labels = _bin(y.take_rows(complete), last, max_bins)
-    counts = np.zeros((len(y_labels), len(x_labels)), dtype=np.int64)
-    np.add.at(counts, (y_bins, x_bins), 1)
+    table = sample.table
+    if not sample.counts_rows:  # Such weights have no unit of their own.
+        table = table.with_mass(table.mass / table.mass.sum() * sample.n_rows.sum())
+    x_bins, x_labels = _bin(table.x, table.mass, max_bins, x.categories.get(0))
+    y_bins, y_labels = _bin(table.y, table.mass, max_bins, y.categories.get(last))
 
-    ax = axes(ax, (3 + 0.5 * len(x_labels), 2 + 0.4 * len(y_labels)))
-    (x_edges, x_centres), (y_edges, y_centres) = _place(len(x_labels)), _place(len(y_labels))
-    with_gap = np.insert(np.insert(counts, 1, 0, axis=0), 1, 0, axis=1)
-    scale: dict[str, Any] = {
-        "cmap": colours,
-        "norm": "log",
-        "vmin": 1,
-        "vmax": max(counts.max(), 10),
-    }
-    mesh = ax.pcolormesh(x_edges, y_edges, np.ma.masked_equal(with_gap, 0), **scale)
-    for i, j in np.argwhere(counts):
-        colour = np.array(mesh.to_rgba(counts[i, j]))
-        write_cell(ax, x_centres[j], y_centres[i], f"{counts[i, j]:,}", colour)
-    for draw_line in (ax.axvline, ax.axhline):
-        draw_line(1 + _GAP / 2, color="#666666", linewidth=0.8)
+    def add_up(mass: Array, first: Array, second: Array, shape: tuple[int, int]) -> Array:
+        return sparse.coo_array((mass, (first, second)), shape).toarray()
 
+    owner, n_strata = table.strata.owner, table.strata.count
+    observed = add_up(table.mass, y_bins, x_bins, (len(y_labels), len(x_labels)))
+    y_shares = add_up(table.mass / table.total[owner], y_bins, owner, (len(y_labels), n_strata))
+    expected = y_shares @ add_up(table.mass, owner, x_bins, (n_strata, len(x_labels)))
+
+    ax = axes(ax, (3.2 + 0.62 * len(x_labels), 2.2 + 0.45 * len(y_labels)))
+    _draw_cells(ax, observed, expected, colours)
     slanted: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-    ax.set_xticks(x_centres, x_labels, **(slanted if max(map(len, x_labels)) > 4 else {}), **PLAIN)
-    ax.set_yticks(y_centres, y_labels, **PLAIN)
-    ax.set_xlabel(spell(x.names[0]), **PLAIN)
-    ax.set_ylabel(spell(y.names[last]), **PLAIN)
-    ax.figure.colorbar(mesh, ax=ax, label="rows")
+    style = slanted if max(map(len, x_labels)) > 5 else {}
+    ax.set_xticks(_place(len(x_labels))[1], x_labels, **style, **PLAIN)
+    ax.set_yticks(_place(len(y_labels))[1], y_labels, **PLAIN)
+    x_name, y_name = spell_labels([x.names[0], y.names[last]])
+    ax.set_xlabel(x_name, **PLAIN)
+    ax.set_ylabel(y_name, **PLAIN)
+    ax.set_title("Rows observed (and expected under independence)", fontsize=10)
     return ax
 
 
-def _bin(columns: Columns, position: int, max_bins: int) -> tuple[Array, list[str]]:
-    """Give each row's bin and each bin's label. Bin 0 holds the zeros alone."""
-    values, codes = encode(columns.column(position))
-    counts = np.bincount(codes.astype(np.intp))
+def _draw_cells(ax: "Axes", observed: Array, expected: Array, colours: Any) -> None:
+    (y_edges, y_centres), (x_edges, x_centres) = map(_place, observed.shape)
+    doublings = np.log2((observed + 1) / (expected + 1))
+    limit = int(max(np.ceil(np.abs(doublings).max()), 2))
+    with_gap = np.insert(np.insert(doublings, 1, np.nan, axis=0), 1, np.nan, axis=1)
+    mesh = ax.pcolormesh(x_edges, y_edges, with_gap, cmap=colours, vmin=-limit, vmax=limit)
+    for i, j in np.argwhere(expected > 0):
+        colour = np.array(mesh.to_rgba(doublings[i, j]))
+        write_cell(ax, x_centres[j], y_centres[i] + 0.17, significant(observed[i, j], 3), colour)
+        text = f"({significant(expected[i, j], 2)})"
+        write_cell(ax, x_centres[j], y_centres[i] - 0.2, text, colour, size=7)
+    for draw_line in (ax.axvline, ax.axhline):
+        draw_line(1 + _GAP / 2, color="#666666", linewidth=0.8)
+    ticks = range(-limit, limit + 1, 1 if limit <= 4 else limit)
+    bar = ax.figure.colorbar(mesh, ax=ax, label="observed / expected")
+    bar.set_ticks(ticks, labels=[f"1/{2**-k}" if k < 0 else f"{2**k}" for k in ticks])
+
+
+def _bin(
+    axis: Axis, mass: Array, max_bins: int, categories: list[str] | None
+) -> tuple[Array, list[str]]:
+    """Give each cell's bin and each bin's label. Bin 0 holds the zeros alone."""
+    values, codes = encode(axis.values[axis.level])
+    counts = np.bincount(codes.astype(np.intp), mass)
     left = np.flatnonzero(counts[1:]) + 1
-    bins, labels = np.zeros(len(counts), dtype=np.intp), ["0"]
+    bins, ends = np.zeros(len(counts), dtype=np.intp), [0, 0]
     for remaining in range(max_bins, 0, -1):
         if len(left) == 0:
             break
         # Each bin takes an even share of the rows that are left, in whole values.
         reached = counts[left].cumsum()
         size = 1 if len(left) <= remaining else reached.searchsorted(reached[-1] / remaining) + 1
-        bins[left[:size]] = len(labels)
-        low, high = map(_number, columns.exact_values(position, values[left[[0, size - 1]]]))
-        labels.append(low if size == 1 else f"{low} to {high}")
+        bins[left[:size]] = len(ends) // 2
+        ends += values[left[[0, size - 1]]].tolist()
         left = left[size:]
-    return bins[codes], labels
-
-
-def _number(value: Any) -> str:
-    return f"{float(value):,.0f}" if 100 <= value < 1e9 else f"{float(value):.3g}"
+    texts = spell_values(ends) if categories is None else [categories[int(end)] for end in ends]
+    ranges = zip(texts[::2], texts[1::2], strict=True)
+    return bins[codes], [low if low == high else f"{low} to {high}" for low, high in ranges]
 
 
 def _place(n_bins: int) -> tuple[Array, Array]:

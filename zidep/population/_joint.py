@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from zidep._core.bounds import sharp_bounds
-from zidep._core.margins import scores
+from zidep._core.margins import Margin
 from zidep._core.table import BATCH_CELLS
 from zidep._options import as_generator, check_count
 from zidep._results import Bounds
@@ -43,7 +43,7 @@ def spearman_rho(F: ZeroInflated, G: ZeroInflated, copula: Copula) -> float:
             message = f"{F} and {G} have too many values to list; rho is accurate to 1e-6 only."
             warnings.warn(message, UserWarning, stacklevel=2)
 
-    u, v = (scores(np.diff(cumulative, prepend=0)) for cumulative in (x, y))
+    u, v = (_margin(cumulative).scores for cumulative in (x, y))
     rho, below = 0.0, np.zeros((1, len(y)))
     for rows in np.array_split(np.arange(len(x)), 1 + len(x) * len(y) // BATCH_CELLS):
         if len(rows):
@@ -70,7 +70,7 @@ def attainable_bounds(F: ZeroInflated, G: ZeroInflated) -> Bounds:
     _check(F, G)
     if F.is_discrete or G.is_discrete:
         x, y = (steps(margin, resolution=_FINE, atom_resolution=_FINE) for margin in (F, G))
-        return Bounds(*map(float, sharp_bounds(np.diff(x, prepend=0), np.diff(y, prepend=0))))
+        return Bounds(*(bound.item() for bound in sharp_bounds(_margin(x), _margin(y))))
     p1, p2 = float(F.inflation), float(G.inflation)
     lower = p1**3 + p2**3 - 1 if p1 + p2 <= 1 else -3 * (1 - p1) * (1 - p2)
     return Bounds(lower, 1 - max(p1, p2) ** 3)
@@ -120,3 +120,7 @@ def _joint_cdf(copula: Copula, x: Array, y: Array) -> Array:
     if inside.any() and len(y) > 1:
         joint[inside, :-1] = copula.cdf(x[inside, np.newaxis], y[np.newaxis, :-1])
     return joint
+
+
+def _margin(cumulative: Array) -> Margin:
+    return Margin.unstratified(np.diff(cumulative, prepend=0))

@@ -8,8 +8,9 @@ import pandas as pd
 
 from zidep._core.bootstrap import resamples
 from zidep._core.bounds import relaxed_bounds
-from zidep._core.decomposition import decompose
-from zidep._core.table import Table, batches
+from zidep._core.measures import MEASURES
+from zidep._core.table import Table, stacks
+from zidep._core.units import independent_units
 from zidep._options import check_choice, check_count
 from zidep._typing import Array, Method, Seed
 from zidep.population import Copula, FrechetCopula, attainable_bounds, spearman_rho
@@ -94,11 +95,11 @@ def bootstrap_table(
     check_choice("method", method, Method)
 
     def measure(scenario: Scenario) -> pd.DataFrame:
-        real = _rhos(batches(scenario.tables(n_repetitions)), method).std(ddof=1)
-        errors = [
-            _rhos(resamples(table, n_resamples, scenario.rng), method).std(ddof=1)
-            for table in scenario.tables(n_bootstraps)
-        ]
+        real = _rhos(_samples(scenario, n_repetitions), method).std(ddof=1)
+        errors = []
+        for table in scenario.tables(n_bootstraps):
+            draws = resamples(table, independent_units(table, None), n_resamples, scenario.rng)
+            errors.append(_rhos(draws, method).std(ddof=1))
         return pd.DataFrame({"sd_monte_carlo": [real], "sd_bootstrap": [np.mean(errors)]})
 
     return run_grid(measure, margins, copulas, sample_sizes, random_state, progress)
@@ -120,7 +121,7 @@ def bounds_table(
     check_count("n_repetitions", n_repetitions, minimum=2)
 
     def measure(scenario: Scenario) -> pd.DataFrame:
-        tables = batches(scenario.tables(n_repetitions))
+        tables = _samples(scenario, n_repetitions)
         bounds = np.hstack([relaxed_bounds(table.x_margin, table.y_margin) for table in tables])
         row = [*attainable_bounds(scenario.F, scenario.G), *bounds.mean(axis=1)]
         return pd.DataFrame([row], columns=["true_lower", "true_upper", "mean_lower", "mean_upper"])
@@ -132,8 +133,8 @@ def _estimates(scenario: Scenario, n_repetitions: int) -> pd.DataFrame:
     check_count("n_repetitions", n_repetitions, minimum=2)
     methods = get_args(Method)
     rho = [
-        np.column_stack([decompose(batch, method).rho for method in methods])
-        for batch in batches(scenario.tables(n_repetitions))
+        np.column_stack([MEASURES[method].estimate(batch) for method in methods])
+        for batch in _samples(scenario, n_repetitions)
     ]
     return pd.DataFrame(
         {
@@ -145,5 +146,10 @@ def _estimates(scenario: Scenario, n_repetitions: int) -> pd.DataFrame:
     )
 
 
+def _samples(scenario: Scenario, n_repetitions: int) -> Iterable[Table]:
+    """Draw samples, many at a time as the strata of one table."""
+    return (table for table, _ in stacks(scenario.tables(n_repetitions)))
+
+
 def _rhos(tables: Iterable[Table], method: Method) -> Array:
-    return np.concatenate([decompose(table, method).rho for table in tables])
+    return np.concatenate([MEASURES[method].estimate(table).ravel() for table in tables])

@@ -1,4 +1,4 @@
-"""What all kernels share: the arrays that they read."""
+"""The arrays that all kernels read."""
 
 from typing import Any, NamedTuple
 
@@ -7,45 +7,50 @@ import numpy as np
 from zidep._pairwise.kernels.compiler import inlined
 from zidep._typing import Array
 
-
-class Rows(NamedTuple):
-    """A block's positive entries, row by row: row r has those from `start[r]` to `start[r + 1]`."""
-
-    start: Array
-    column: Array
-    level: Array
+# Kernels know a method by its number.
+PLUGIN, ARENDS, KENDALL = range(3)
+METHOD_NUMBERS = {"plugin": PLUGIN, "arends": ARENDS, "kendall": KENDALL}
 
 
-class Groups(NamedTuple):
-    """Entries sorted into groups: group g has the rows `rows[start[g] : start[g + 1]]`.
+class Entries(NamedTuple):
+    """The rows where a block's columns are not zero, sorted by column, stratum, value and row.
 
-    `place` says where in `rows` each entry went.
+    Column c has the margins from `first_margin[c]` up to the next column's, one for each stratum
+    in which it has an entry. Margin a has the levels from `first_level[a]`, and level l the rows
+    from `rows[first_entry[l]]`. A margin's first level is zero, whose rows are not stored: its
+    place holds the rows where the column is missing.
     """
 
-    start: Array
     rows: Array
-    place: Array
+    first_entry: Array
+    first_level: Array
+    first_margin: Array
+    stratum: Array
+    column: Array
 
 
-class Margins(NamedTuple):
-    """A block's margins. Column c owns the levels from `first[c]` to `first[c + 1]`.
+class Masses(NamedTuple):
+    """What follows from a block's entries and the weights.
 
-    A column's first level is zero, and is the only one that can be empty. `lift` is a level's
-    score less the score of zero, so it keeps a sparse column sparse.
+    Each level has its `cumulative` mass and its `lift`. Each margin has the `mean_lift` of its
+    rows and a row of `shapes`, and each column its `missing` mass.
     """
 
-    first: Array
     cumulative: Array
     lift: Array
+    mean_lift: Array
+    shapes: Array
+    missing: Array
+
+
+class Lineup(NamedTuple):
+    """The margins that take part in a call: stratum s has those from `margins[start[s]]`."""
+
+    start: Array
+    margins: Array
 
 
 @inlined
-def members(start: Array, group: int) -> tuple[Any, Any]:
-    """Give the range of one row's entries or one group's rows, as unsigned numbers."""
-    return np.uint64(start[group]), np.uint64(start[group + 1])
-
-
-@inlined
-def weight_of(weights: Array, row: int) -> float:
-    """An empty array of weights stands for a weight of 1 in every row."""
-    return weights[row] if len(weights) else 1.0
+def span(first: Array, item: int) -> tuple[Any, Any]:
+    """Give the range of an item's parts, as unsigned numbers."""
+    return np.uint64(first[item]), np.uint64(first[item + 1])

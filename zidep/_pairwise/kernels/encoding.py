@@ -1,68 +1,94 @@
-"""Number the distinct values of a block's columns, and regroup its entries."""
+"""Turn the caller's values into entries, column by column."""
 
 import numpy as np
 
-from zidep._pairwise.kernels.compiler import kernel
+from zidep._pairwise.kernels.common import span
+from zidep._pairwise.kernels.compiler import inlined, kernel
 from zidep._typing import Array
 
+# Rows of a dense table read at a time: they stay in the processor's cache.
+_CHUNK_ROWS = 512
 
-@kernel
-def split_positions(positions: Array, width: int, offset: int, ends: Array, column: Array) -> None:
-    """Turn positions in a flattened chunk into columns, and the ends of the rows that have any."""
-    for k in range(len(positions)):
-        row = np.uint32(positions[k]) // np.uint32(width)
-        ends[row] = offset + k + 1
-        column[k] = positions[k] - row * width
+# The two readers visit the rows `order[begin:end]`, and advance `place[c]` for each entry of
+# column c. With empty outputs they only count, and tell whether all values are small counts.
 
 
 @kernel
-def count_levels(column: Array, value: Array, slots: Array, first: Array, level: Array) -> None:
-    """Number small whole values without a sort. `slots` is zeros, a column by a value."""
-    for k in range(len(column)):
-        slots[column[k], value[k]] = 1
-    for c in range(slots.shape[0]):
-        last = first[c]
-        for v in range(1, slots.shape[1]):
-            last += slots[c, v]
-            slots[c, v] = last
-        first[c + 1] = last + 1
-    for k in range(len(column)):
-        level[k] = slots[column[k], value[k]]
+def read_sparse(
+    indptr: Array,
+    indices: Array,
+    data: Array,
+    order: Array,
+    begin: int,
+    end: int,
+    place: Array,
+    rows: Array,
+    values: Array,
+) -> bool:
+    small = True
+    for row in range(begin, end):
+        for k in range(*span(indptr, order[row])):
+            column = np.uint64(indices[k])
+            if len(rows):
+                _put(row, data[k], place[column], rows, values)
+            else:
+                small &= _is_small_count(data[k])
+            place[column] += 1
+    return small
 
 
 @kernel
-def sort_levels(start: Array, value: Array, order: Array, first: Array, level: Array) -> None:
-    """Number any positive values. They are grouped by column, and `order` sorts each group."""
-    for c in range(len(start) - 1):
-        last, previous = np.int64(first[c]), 0.0
-        for k in order[start[c] : start[c + 1]]:
-            last += value[start[c] + k] != previous
-            level[start[c] + k], previous = last, value[start[c] + k]
-        first[c + 1] = last + 1
+def read_dense(
+    data: Array, order: Array, begin: int, end: int, place: Array, rows: Array, values: Array
+) -> bool:
+    small = True
+    for start in range(begin, end, _CHUNK_ROWS):
+        chunk = order[start : min(start + _CHUNK_ROWS, end)]
+        if len(rows) == 0:
+            for row in chunk:
+                for column in range(data.shape[1]):
+                    small &= _is_small_count(data[row, column])
+                    place[column] += data[row, column] != 0
+            continue
+        for column in range(data.shape[1]):
+            here, last = np.int64(place[column]), len(chunk)
+            # A zero is written too, and then overwritten, which spares a branch.
+            while last > 0 and data[chunk[last - 1], column] == 0:
+                last -= 1
+            for k in range(last):
+                value = data[chunk[k], column]
+                _put(start + k, value, here, rows, values)
+                here += value != 0
+            place[column] = here
+    return small
+
+
+@inlined
+def _put(row: int, value: float, place: int, rows: Array, values: Array) -> None:
+    rows[np.uint64(place)] = row
+    values[np.uint64(place)] = value if value == value else 0  # No entry is 0, so that means NaN.
+
+
+@inlined
+def _is_small_count(value: float) -> bool:
+    return value != value or (value < 2**16 and value == np.int64(value))
 
 
 @kernel
-def add_by_group(row_start: Array, group: Array, weights: Array, mass: Array) -> None:
-    if len(weights) == 0:
-        for g in group:
-            mass[g] += 1
-    for row in range(len(weights)):
-        for k in range(row_start[row], row_start[row + 1]):
-            mass[group[k]] += weights[row]
-
-
-@kernel
-def group_rows(row_start: Array, group: Array, start: Array, rows: Array, place: Array) -> None:
-    """Sort the entries by group, noting the `place` of each and the row in each place.
-
-    `start` comes as zeros, two more than there are groups.
-    """
-    for g in group:
-        start[g + 2] += 1
-    for g in range(2, len(start)):
-        start[g] += start[g - 1]
-    for row in range(len(row_start) - 1):
-        for k in range(row_start[row], row_start[row + 1]):
-            place[k] = start[group[k] + 1]
-            rows[place[k]] = row
-            start[group[k] + 1] += 1
+def sort_entries(starts: Array, keys: Array, rows: Array, counts: Array, out: Array) -> None:
+    """Sort each column's rows by a small whole key, keeping ties in order. The keys follow."""
+    for column in range(len(starts) - 1):
+        begin, end = span(starts, column)
+        top = 0
+        for k in range(begin, end):
+            counts[keys[k]] += 1
+            top = max(top, keys[k])
+        place = np.int64(begin)
+        for key in range(top + 1):
+            counts[key], place = place, place + counts[key]
+        for k in range(begin, end):
+            out[counts[keys[k]]] = rows[k]
+            counts[keys[k]] += 1
+        for key in range(top + 1):
+            keys[begin : counts[key]] = key
+            begin, counts[key] = np.uint64(counts[key]), 0

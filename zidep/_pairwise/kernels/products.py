@@ -1,73 +1,85 @@
-"""The matrix product of two blocks' lifts, which gives the plug-in rho."""
+"""The test statistic of complete, unweighted columns: a product of lifts, less a rank-one term.
+
+A sheet holds the lifts of a few columns of Y, one word each. The rows of one level of X share a
+factor, so most of the work is adding up rows of the sheet.
+"""
 
 import numpy as np
 
-from zidep._pairwise.kernels.common import Groups, Margins, Rows, members, weight_of
-from zidep._pairwise.kernels.compiler import inlined, kernel
+from zidep._pairwise.kernels.common import Entries, Lineup, Masses
+from zidep._pairwise.kernels.compiler import helper, kernel
+from zidep._pairwise.kernels.runs import WORDS, Sheets, find_run, sum_rows
+from zidep._pairwise.kernels.vectors import LANES, load, load_floats, repeat, store
 from zidep._typing import Array
 
-# Adding up in runs of this many rows keeps rounding errors from growing with the rows.
-_RUN = 1024
-# A lift is below 2n. Up to here it fits 16 bits, and a sum of n of them fits 32.
-MAX_NARROW_ROWS = 2**15
-
 
 @kernel
-def add_lift_products(
-    x: Margins,
-    x_levels: Groups,
-    y: Margins,
-    y_rows: Rows,
-    weights: Array,
-    anchors: tuple[int, int],
+def add_products(
+    x: Entries,
+    x_masses: Masses,
+    walkers: Lineup,
+    y: Entries,
+    y_masses: Masses,
+    partners: Lineup,
+    first_row: Array,
+    run_rows: int,
+    sheets: Sheets,
+    y_means: Array,
     out: Array,
 ) -> None:
-    """Add the sparse product to `out`, for a range of X's columns."""
-    start, column, level = y_rows
-    sums = np.zeros(out.shape[1])
-    for i in range(*anchors):
-        last = x_levels.start[x.first[i + 1]]
-        for own in range(x.first[i], x.first[i + 1]):
-            for place in range(x_levels.start[own], x_levels.start[own + 1]):
-                row = x_levels.rows[place]
-                lift = x.lift[own] * weight_of(weights, row)
-                for k in range(*members(start, row)):
-                    sums[column[k]] += lift * y.lift[level[k]]
-                if (last - place) % _RUN == 1:
-                    for j in range(len(sums)):
-                        out[i, j] += sums[j]
-                        sums[j] = 0.0
+    """Add N^2 T to `out`, whose width is a multiple of `WORDS`. Partners come column by column."""
+    for s in range(len(first_row) - 1):
+        own = walkers.margins[walkers.start[s] : walkers.start[s + 1]]
+        n = first_row[s + 1] - first_row[s]
+        for begin in range(first_row[s], first_row[s + 1] if len(own) else 0, run_rows):
+            end, is_first = min(begin + run_rows, first_row[s + 1]), begin == first_row[s]
+            others = partners.margins[partners.start[s] : partners.start[s + 1]]
+            find_run(x, own, end, is_first, sheets.x_ranges)
+            find_run(y, others, end, is_first, sheets.y_ranges)
+            while len(others):
+                left = y.column[others[0]] // WORDS * WORDS
+                sheets.words[: (end - begin) * WORDS], y_means[:] = 0, 0.0
+                while len(others) and y.column[others[0]] < left + WORDS:
+                    lane = y.column[others[0]] - left
+                    y_means[lane] = n * y_masses.mean_lift[others[0]] * is_first
+                    _spread(y, y_masses, others[0], lane - begin * WORDS, sheets)
+                    others = others[1:]
+                scale = (first_row[-1] / n) ** 2
+                _multiply(x, x_masses, own, -begin * WORDS, sheets, y_means, scale, left, out)
 
 
-@kernel
-def add_level_sums(
-    x: Margins, x_levels: Groups, y: Margins, y_rows: Rows, lifts: Array, sums: Array, out: Array
+@helper
+def _spread(y: Entries, masses: Masses, margin: int, row_0: int, sheets: Sheets) -> None:
+    for level in range(y.first_level[margin] + 1, y.first_level[margin + 1]):
+        lift = np.int32(masses.lift[level])
+        for entry in range(sheets.y_ranges[level, 0], sheets.y_ranges[level, 1]):
+            sheets.words[np.uint64(row_0 + WORDS * np.int64(y.rows[entry]))] = lift
+
+
+@helper
+def _multiply(
+    x: Entries,
+    masses: Masses,
+    margins: Array,
+    row_0: int,
+    sheets: Sheets,
+    y_means: Array,
+    scale: float,
+    left: int,
+    out: Array,
 ) -> None:
-    """Add the product of sparse X and a dense copy of Y. `lifts` and `sums` come as zeros.
-
-    The rows of one level of X share a factor, so most of the work is adding narrow integers.
-    """
-    _spread(y_rows, y.lift, 0, lifts)
-    for i in range(len(out)):
-        for own in range(x.first[i], x.first[i + 1]):
-            for place in range(*members(x_levels.start, own)):
-                row = x_levels.rows[place]
-                for j in range(len(sums)):
-                    sums[j] += lifts[row, j]
-            lift = x.lift[own]
-            for j in range(len(sums)):
-                out[i, j] += lift * sums[j]
-                sums[j] = 0
-
-
-@kernel
-def spread_lifts(rows: Rows, lift: Array, first_row: int, out: Array) -> None:
-    """Write the lifts of some rows into a dense array of zeros, for BLAS to multiply."""
-    _spread(rows, lift, first_row, out)
-
-
-@inlined
-def _spread(rows: Rows, lift: Array, first_row: int, out: Array) -> None:
-    for row in range(len(out)):
-        for k in range(*members(rows.start, first_row + row)):
-            out[row, rows.column[k]] = lift[rows.level[k]]
+    sums = sheets.sum_words
+    for margin in margins:
+        mean = repeat(-masses.mean_lift[margin])
+        first, second = mean * load(y_means, 0), mean * load(y_means, LANES)
+        for level in range(
+            np.uint64(x.first_level[margin] + 1), np.uint64(x.first_level[margin + 1])
+        ):
+            low, high = sheets.x_ranges[level, 0], sheets.x_ranges[level, 1]
+            if low < high:
+                sum_rows(sheets.words, row_0, x.rows, low, high, sums)
+                first += repeat(masses.lift[level]) * load_floats(sums, 0)
+                second += repeat(masses.lift[level]) * load_floats(sums, LANES)
+        target = out[x.column[margin]]
+        store(target, left, load(target, left) + repeat(scale) * first)
+        store(target, left + LANES, load(target, left + LANES) + repeat(scale) * second)

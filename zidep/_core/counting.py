@@ -1,0 +1,70 @@
+"""Count pairs of codes: on a grid if that is small, and otherwise by sorting."""
+
+import numpy as np
+
+from zidep._typing import Array
+
+# A range of keys this small is counted rather than sorted, however few the rows.
+SMALL_RANGE = 2**12
+# Rows counted at a time: their keys stay in the processor's cache.
+_CHUNK_ROWS = 2**17
+
+
+def add_up(
+    x: Array, y: Array, height: int, width: int, weights: Array | None
+) -> tuple[Array, Array, Array]:
+    """Give both codes and the mass of each pair that occurs, in order."""
+    size = height * width
+    if weights is None and 4 * size**2 <= len(x):
+        mass = _count_in_twos(x, y, height, width)
+    elif size <= len(x) + SMALL_RANGE:
+        mass = np.bincount(_keys(x, y, height, width).astype(np.intp), weights)
+    elif weights is None:
+        keys, mass = np.unique(_keys(x, y, height, width), return_counts=True)
+        return *_codes(keys, width), mass.astype(float)
+    else:
+        x, y, pair = number_pairs(x, y, height, width)
+        return x, y, np.bincount(pair, weights).astype(float)
+    keys = np.flatnonzero(mass)
+    return *_codes(keys, width), mass[keys].astype(float)
+
+
+def number_pairs(x: Array, y: Array, height: int, width: int) -> tuple[Array, Array, Array]:
+    """Give both codes of each pair that occurs, in order, and each row's place among them."""
+    keys = _keys(x, y, height, width).astype(np.intp)
+    if height * width > 4 * len(x) + SMALL_RANGE:
+        used, place = np.unique(keys, return_inverse=True)
+        return *_codes(used, width), place
+    occurs, places = np.zeros(height * width, bool), np.empty(height * width, np.intp)
+    occurs[keys] = True
+    used = np.flatnonzero(occurs)
+    places[used] = np.arange(len(used))
+    return *_codes(used, width), places[keys]
+
+
+def _keys(x: Array, y: Array, height: int, width: int) -> Array:
+    """Number the cells of a grid, in the narrowest dtype that holds its size."""
+    keys = x.astype(np.min_scalar_type(height * width))
+    keys *= width
+    keys += y.astype(keys.dtype, copy=False)
+    return keys
+
+
+def _codes(keys: Array, width: int) -> tuple[Array, Array]:
+    keys = keys.astype(np.intp, copy=False)
+    x = keys // width
+    return x, keys - x * width
+
+
+def _count_in_twos(x: Array, y: Array, height: int, width: int) -> Array:
+    """Count two rows with each increment, which halves the slowest step on long columns."""
+    size = height * width
+    twos, singles = np.zeros((size, size)), np.zeros(size)
+    for start in range(0, len(x), _CHUNK_ROWS):
+        rows = slice(start, start + _CHUNK_ROWS)
+        keys = _keys(x[rows], y[rows], height, width)
+        half = len(keys) // 2
+        joined = _keys(keys[:half], keys[half : 2 * half], size, size)
+        np.add.at(twos.reshape(-1), joined.astype(np.intp), 1.0)
+        singles[keys[2 * half :]] += 1
+    return twos.sum(axis=0) + twos.sum(axis=1) + singles

@@ -1,0 +1,64 @@
+"""An axis cut into consecutive runs, such as the levels or the cells of each stratum."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from zidep._typing import Array
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Item i belongs to the run `owner[i]`, which never decreases. Items lie on the last axis."""
+
+    owner: Array
+    count: int
+
+    @classmethod
+    def of_lengths(cls, lengths: Array | list[int]) -> Self:
+        return cls(np.repeat(np.arange(len(lengths)), lengths), len(lengths))
+
+    @cached_property
+    def lengths(self) -> Array:
+        return np.bincount(self.owner, minlength=self.count)
+
+    @cached_property
+    def last(self) -> Array:
+        return self.lengths.cumsum() - 1
+
+    @cached_property
+    def first(self) -> Array:
+        return self.last + 1 - self.lengths
+
+    def sum(self, values: Array) -> Array:
+        if self.count == 1:
+            return values.sum(axis=-1, keepdims=True, dtype=float)
+        return sum_by_key(values, self.owner, self.count)
+
+    def max(self, values: Array) -> Array:
+        """Give each run's largest value. No run may be empty."""
+        return np.maximum.reduceat(values, self.first, axis=-1)
+
+    def spread(self, per_run: Array) -> Array:
+        """Give each item its run's value, in a shape that broadcasts to the items."""
+        return per_run if self.count == 1 else per_run.take(self.owner, axis=-1)
+
+    def cumsum(self, values: Array) -> Array:
+        """Add up within each run. This is exact for whole numbers, and no run may be empty."""
+        reached = values.cumsum(axis=-1)
+        if self.count > 1:
+            before = reached.take(self.first, axis=-1) - values.take(self.first, axis=-1)
+            reached -= self.spread(before)
+        return reached
+
+
+def sum_by_key(values: Array, keys: Array, n_keys: int) -> Array:
+    """Add up the values along the last axis that have the same key."""
+    batch = values.shape[:-1]
+    n_layers = int(np.prod(batch))
+    if n_layers != 1:
+        keys = keys + n_keys * np.arange(n_layers)[:, np.newaxis]
+    sums = np.bincount(keys.ravel(), values.ravel(), minlength=n_layers * n_keys)
+    return sums.astype(float, copy=False).reshape(*batch, n_keys)

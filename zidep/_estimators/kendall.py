@@ -1,0 +1,69 @@
+"""`ZIKendall`: Kendall's tau of one pair of columns."""
+
+from typing import Any
+
+from zidep._core.decomposition import Decomposition
+from zidep._core.kendall import tau_a, tau_b, tau_from_parts
+from zidep._core.margins import pool
+from zidep._estimators.base import PairEstimator, square_entries
+from zidep._results import Bounds
+from zidep._typing import NanPolicy
+
+
+class ZIKendall(PairEstimator):
+    """Kendall's tau for two zero-inflated columns, with its components and sharp bounds.
+
+    Tau is the chance that two random rows are ordered alike in both columns, less the chance that
+    they are ordered oppositely. The test of independence is that of `ZISpearman`.
+
+    Parameters
+    ----------
+    nan_policy : {"omit", "raise"}, default="omit"
+        Whether rows with a missing value are left out or refused.
+
+    Attributes
+    ----------
+    tau_ : float
+        Tau of the sample's own distribution, which is consistent under ties.
+    tau_normalized_ : float
+        Tau as a share of the bound on its side. NaN if a column is constant.
+    tau_11_ : float
+        Tau on the rows where both values are positive. NaN if there are none.
+    tau_perrone_ : float
+        The estimator of Perrone, van den Heuvel and Zhan, which takes tau-b for `tau_11_`. It is
+        biased when positive values tie, and can pass the bounds.
+    bounds_ : Bounds
+        The sharp `(lower, upper)`.
+    pvalue_, p_ab_, p_star_, p_dagger_, p_zero_, n_samples_, n_strata_ : as in ZISpearman
+        The test and the components are the same for both measures.
+    n_features_in_, feature_names_in_ : as in ZISpearman
+        The columns seen in `fit`.
+
+    Examples
+    --------
+    >>> import zidep
+    >>> df = zidep.datasets.load_rand_hie()
+    >>> fit = zidep.ZIKendall().fit(df[["doctor_visits", "admissions"]])
+    >>> round(fit.tau_, 3), round(fit.bounds_.upper, 3), round(fit.tau_normalized_, 2)
+    (0.076, 0.165, 0.46)
+    """
+
+    tau_: float
+    tau_normalized_: float
+    tau_11_: float
+    tau_perrone_: float
+
+    def __init__(self, *, nan_policy: NanPolicy = "omit") -> None:
+        self.nan_policy = nan_policy
+
+    def _method(self) -> str:
+        return "kendall"
+
+    def _own_attributes(self, parts: Decomposition, bounds: Bounds) -> dict[str, Any]:
+        tau_11, n = tau_a(parts.both), parts.table.total
+        perrone = tau_from_parts(parts, tau_b(parts.both, tau_11))
+        return {"tau_11_": float(pool(tau_11, n)), "tau_perrone_": float(pool(perrone, n))}
+
+    def _own_entries(self) -> dict[str, float]:
+        own = {"tau_perrone": self.tau_perrone_, "tau_11": self.tau_11_}
+        return own | square_entries("p", self.p_ab_)

@@ -1,0 +1,116 @@
+"""The target of a screening: ordered values, or classes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from zidep._input.alignment import check_same_length
+from zidep._input.columns import Columns, read_columns
+from zidep._input.containers import Source
+from zidep._input.errors import NotNumericError
+from zidep._input.extraction import categories_of
+from zidep._input.labels import Labels, read_labels
+from zidep._input.rows import Rows, open_vector
+from zidep._typing import Array, TargetKind
+from zidep._warnings import warn
+
+
+class Target(NamedTuple):
+    """One non-negative column in the target's order, or one of 0 and 1 for each of `classes`.
+
+    `rows` are those that have a target.
+    """
+
+    columns: Columns
+    rows: Rows
+    classes: pd.Index | None = None
+
+
+def read_target(y: Any, kind: TargetKind, rows: Rows, n_rows: int) -> Target:
+    if y is None:
+        raise ValueError("Screening requires y to be passed, but the target y is None.")
+    source = open_vector(y, "y")
+    check_same_length(n_rows, source)
+    if kind == "classes":
+        return _as_classes(read_labels([source]), rows)
+    categories = categories_of(next(source.columns())) if source.is_frame else None
+    if categories is not None and categories.ordered:
+        return _as_ordered(categories.codes, rows, lowest_is_zero=True)
+    try:
+        column = read_columns(source, allow_negative=True)
+    except NotNumericError as error:
+        return _from_labels(source, kind, rows, error)
+
+    values, originals = column.column(0), column.originals.get(0)
+    if kind == "auto" and categories is not None and pd.Series(values).nunique() > 2:
+        warn(
+            "The target y is an unordered categorical of digits, and is read as ordered numbers. "
+            "If they name classes, such as clusters, pass target='classes'. If they are "
+            "quantities, pass target='ordered'."
+        )
+    lowest_is_zero = not (values < 0).any() and (originals is None or originals[0] == 0)
+    return _as_ordered(values, rows, lowest_is_zero=lowest_is_zero)
+
+
+def _from_labels(source: Source, kind: TargetKind, rows: Rows, error: NotNumericError) -> Target:
+    codes, values = labels = read_labels([source])
+    if values.dtype.kind == "c":
+        raise error
+    if len(values) <= 2:
+        if not values.is_monotonic_increasing or isinstance(values, pd.CategoricalIndex):
+            codes = np.where(codes < 0, -1, codes ^ _are_swapped(*values[[0, -1]]))
+        return _as_ordered(np.where(codes < 0, np.nan, codes), rows, lowest_is_zero=True)
+    if not any(isinstance(label, str | bytes) for label in values):
+        raise error
+    if kind == "auto":
+        return _as_classes(labels, rows)
+    raise ValueError(
+        f"The target y must be ordered, but it has {len(values)} unordered labels, such as "
+        f"{values[:3].tolist()}. If they have an order, pass pd.Categorical(y, categories, "
+        "ordered=True). If not, pass target='classes'."
+    )
+
+
+def _are_swapped(first: Any, second: Any) -> bool:
+    try:
+        return bool(first > second)
+    except TypeError:
+        return str(first) > str(second)
+
+
+def _as_ordered(values: Array, rows: Rows, *, lowest_is_zero: bool) -> Target:
+    rows = _with_target(rows, ~np.isnan(values))
+    distinct, ranks = np.unique(rows.pick(values), return_inverse=True)
+    # Two values are a no and a yes, whatever they are.
+    from_zero = len(distinct) == 2 or (lowest_is_zero and distinct[0] == 0)
+    column = np.zeros(len(values))
+    column[rows.pick(np.arange(len(values)))] = ranks + (not from_zero)
+    return Target(Columns(column[:, np.newaxis], pd.Index(["y"])), rows)
+
+
+def _as_classes(labels: Labels, rows: Rows) -> Target:
+    n_all = len(labels.codes)
+    rows = _with_target(rows, labels.codes >= 0)
+    positions = rows.pick(np.arange(n_all))
+    # Numbered as they appear, the classes give the same result under any names.
+    codes, used = pd.factorize(labels.codes[positions])
+    classes = labels.values[used]
+    n = rows.weights.sum() if rows.weights is not None and rows.counts_rows else len(codes)
+    if len(classes) > max(2, n / 2, min(10, 0.8 * n)):
+        raise ValueError(
+            f"The target y has {len(classes):,} distinct labels in {n:,.0f} rows, such as "
+            f"{classes[:3].tolist()}: too many to be classes. If it is an ID, pass another target. "
+            "If it is a quantity, convert it to numbers and pass target='ordered'."
+        )
+    ones = np.ones(len(codes), np.uint8)
+    members = sparse.csr_array((ones, (positions, codes)), shape=(n_all, len(classes)))
+    return Target(Columns(members, pd.Index([f"y == {label}" for label in classes])), rows, classes)
+
+
+def _with_target(rows: Rows, present: Array) -> Rows:
+    present = rows.pick(present)
+    if not present.any():
+        raise ValueError("y is missing (NaN) in every row that counts.")
+    return rows.where(present)

@@ -1,0 +1,104 @@
+"""Sixteen numbers as one value, which the processor holds in its vector registers.
+
+Numba vectorizes only long loops, and keeps their sums in memory. The fast kernels have short ones,
+and run about three times as fast this way. The plain functions here say what each operation
+means, and run when compiling is switched off. The rest teaches them to Numba, with +, - and *.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from zidep._typing import Array
+
+LANES = 16
+
+
+def load(array: Array, start: Any) -> Array:
+    return array[start : start + LANES].copy()
+
+
+def load_floats(array: Array, start: int) -> Array:
+    return array[start : start + LANES].astype(float)
+
+
+def store(array: Array, start: int, vector: Array) -> None:
+    array[start : start + LANES] = vector
+
+
+def repeat(value: Any) -> Array:
+    return np.full(LANES, value)
+
+
+class _Vector(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"Vector({dtype})")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Vector) -> None:
+        element = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, LANES))
+
+
+def _teach(function: Any, typer: Callable[..., Any], *kinds: Any) -> Callable[..., Any]:
+    type_callable(function)(lambda context: typer)
+    return lower_builtin(function, *kinds)
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Point to `array[start]` as the start of a vector. The array must be contiguous."""
+    array, start = signature.args[:2]
+    data = context.make_array(array)(context, builder, args[0]).data
+    place = builder.gep(data, [context.cast(builder, args[1], start, types.intp)])
+    return builder.bitcast(place, context.get_value_type(_Vector(array.dtype)).as_pointer())
+
+
+@_teach(load, lambda array, start: _Vector(array.dtype), types.Array, types.Integer)
+def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.load(_address(context, builder, signature, args), align=1)
+
+
+@_teach(load_floats, lambda array, start: _Vector(types.float64), types.Array, types.Integer)
+def _load_floats(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    convert = builder.sitofp if signature.args[0].dtype.signed else builder.uitofp
+    floats = context.get_value_type(signature.return_type)
+    return convert(_load(context, builder, signature, args), floats)
+
+
+@_teach(store, lambda array, start, vector: types.none, types.Array, types.Integer, _Vector)
+def _store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    builder.store(args[2], _address(context, builder, signature, args), align=1)
+    return context.get_dummy_value()
+
+
+@_teach(repeat, lambda value: _Vector(value), types.Number)
+def _repeat(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    vector = context.get_value_type(signature.return_type)(ir.Undefined)
+    for lane in range(LANES):
+        vector = builder.insert_element(vector, args[0], ir.IntType(32)(lane))
+    return vector
+
+
+def _teach_arithmetic(instruction: str, *operators: Any) -> None:
+    def typer(first: Any, second: Any) -> Any:
+        return first if isinstance(first, _Vector) and first == second else None
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        prefix = "f" if isinstance(signature.return_type.dtype, types.Float) else ""
+        return getattr(builder, prefix + instruction)(*args)
+
+    for function in operators:
+        _teach(function, typer, _Vector, _Vector)(build)
+
+
+_teach_arithmetic("add", operator.add, operator.iadd)
+_teach_arithmetic("sub", operator.sub, operator.isub)
+_teach_arithmetic("mul", operator.mul)

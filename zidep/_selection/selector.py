@@ -1,0 +1,253 @@
+"""`ZISpearmanSelector`: keep the features that go with a target."""
+
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn import get_config
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from zidep._core.measures import MEASURES
+from zidep._core.significance import pvalue_from_log, qvalues
+from zidep._fitted import check_same_labels, fitted_names, store_fit, upgrade_format_1
+from zidep._input import (
+    RowArguments,
+    as_plain_numbers,
+    fractional_weights_error,
+    is_instance,
+    unwrap,
+)
+from zidep._options import check_choice, check_count, check_fdr, check_range, resolve_method
+from zidep._pairwise import Comparison, Job, listed_pairs
+from zidep._selection.redundancy import skip_redundant
+from zidep._selection.scores import compare_with_target, weigh_evidence
+from zidep._storage import StoredIndex, load_index, store_index
+from zidep._typing import AnyMethod, Array, RankBy, TargetKind
+from zidep._warnings import warn
+
+
+class ZISpearmanSelector(SelectorMixin, BaseEstimator):
+    """Keep the features that are most clearly associated with the target.
+
+    With neither `k` nor `fdr` it keeps n / log n features for n rows, as sure independence
+    screening does. It never keeps a constant feature, and ties go to the earlier feature.
+
+    Parameters
+    ----------
+    k : int or "all", optional
+        Keep at most this many features.
+    fdr : float, optional
+        Keep only Benjamini-Hochberg discoveries at this false discovery rate.
+    rank_by : {"evidence", "rho", "normalized"}, default="evidence"
+        Rank by -log10 p, or by the absolute value of rho or of the normalized value. A rare
+        feature reaches its bound by luck, so use "normalized" only together with `fdr`.
+    target : {"auto", "ordered", "classes"}, default="auto"
+        As in `zi_spearman_score`.
+    max_redundancy : float, optional
+        Go down the ranking, and skip a feature whose classical Spearman correlation with one
+        already kept, within any strata, is above this in size.
+    method, n_jobs : optional
+        As in `zi_corr_matrix`.
+
+    Attributes
+    ----------
+    scores_ : ndarray of shape (n_features,)
+        What the features were ranked by, 0 for a constant one. Weights that are not whole numbers
+        give no p-values; "evidence" is then the absolute weighted classical Spearman correlation.
+    pvalues_ : ndarray of shape (n_features,)
+        1 for a constant feature. NaN if the weights are not whole numbers.
+    rho_ : ndarray of shape (n_features,)
+        Each feature's rho with the target, or with its best class. For "kendall" it is tau.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        The column names, if all are text.
+
+    Examples
+    --------
+    >>> import zidep
+    >>> X = zidep.datasets.load_rand_hie()
+    >>> y = X.pop("admissions")
+    >>> zidep.ZISpearmanSelector(k=2, fdr=0.01).fit(X, y).get_feature_names_out().tolist()
+    ['outpatient_spending', 'inpatient_spending']
+    """
+
+    scores_: Array
+    pvalues_: Array
+    rho_: Array
+    n_features_in_: int
+    feature_names_in_: Array
+    # The columns of `summary`. Classes and features stand there as their positions.
+    _report: dict[str, Array]
+    _classes: StoredIndex | None
+
+    def __init__(
+        self,
+        *,
+        k: int | Literal["all"] | None = None,
+        fdr: float | None = None,
+        rank_by: RankBy = "evidence",
+        target: TargetKind = "auto",
+        max_redundancy: float | None = None,
+        method: AnyMethod = "arends",
+        n_jobs: int | None = None,
+    ) -> None:
+        self.k = k
+        self.fdr = fdr
+        self.rank_by = rank_by
+        self.target = target
+        self.max_redundancy = max_redundancy
+        self.method = method
+        self.n_jobs = n_jobs
+
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, strata: Any = None, exposure: Any = None
+    ) -> Self:
+        """Score the features and choose among them. All vectors go by position.
+
+        Parameters
+        ----------
+        X, y : table and vector
+            As in `zi_spearman_score`.
+        sample_weight, strata, exposure : vector, optional
+            As in `zi_corr_matrix`. Weights that are not whole numbers cannot be used with `fdr`.
+        """
+        self._check_options()
+        job = Job(resolve_method(self.method, AnyMethod), n_jobs=self.n_jobs)
+        arguments = RowArguments(sample_weight, strata, exposure)
+        comparison, classes = compare_with_target(X, y, self.target, arguments, job)
+        features, has_pvalues = comparison.y, comparison.layout.counts_rows
+        if self.fdr is not None and not has_pvalues:
+            raise fractional_weights_error("fdr", " Use k instead.")
+
+        evidence, everything = weigh_evidence(comparison), np.arange(features.n_columns)
+        found = listed_pairs(
+            comparison, evidence.best, everything, "estimate", "lower", "upper", "normalized"
+        )
+        rho = found.pop("estimate")
+        ranked = {"evidence": evidence.score, "rho": rho, "normalized": found["normalized"]}
+        untested = 1.0 if has_pvalues else np.nan
+        report: dict[str, Any] = {MEASURES[job.method].symbol: rho}
+        report.update(found.items())
+        report["pvalue"] = evidence.pvalue * untested
+        report["qvalue"] = np.nan_to_num(qvalues(pvalue_from_log(evidence.log_p)), nan=untested)
+        report["score"] = np.abs(np.nan_to_num(ranked[self.rank_by]))
+        tie_break = evidence.tie_break * (self.rank_by == "evidence")
+        report |= self._choose(comparison, report, np.lexsort((-tie_break, -report["score"])))
+        if classes is not None:
+            report["best_class"] = np.where(report["upper"] > 0, evidence.best, -1)
+
+        state = {"scores_": report["score"], "pvalues_": report["pvalue"], "rho_": rho}
+        state |= {"_report": report, "_classes": None if classes is None else store_index(classes)}
+        store_fit(self, features, state)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Reduce X to the kept features, read as `fit` reads them.
+
+        Sparse input stays sparse, and plain numbers keep their dtype.
+        """
+        kept, source = self.get_support(indices=True), unwrap(X)
+        self._check_columns(source.labels, source.shape[1])
+        if len(kept) == 0:
+            warn("No features were selected: none was clearly enough associated with the target.")
+        output = getattr(self, "_sklearn_output_config", {}).get("transform")
+        output = output or get_config()["transform_output"]
+        if isinstance(X, pd.DataFrame) and output != "default":
+            return X.iloc[:, kept]
+        if is_instance(X, "polars", "DataFrame") and output == "polars":
+            return X[:, kept.tolist()]
+        # Without its mask, a missing value would be a number.
+        return X[:, kept] if np.ma.isMaskedArray(X) else as_plain_numbers(source, kept)
+
+    def inverse_transform(self, X: Any) -> Any:
+        """Put columns of zeros in the places of the features that were dropped."""
+        if sparse.issparse(X):
+            return super().inverse_transform(X)
+        support, source = self.get_support(), unwrap(X)
+        if source.shape[1] != support.sum():
+            raise ValueError(f"X has {source.shape[1]} columns, but {support.sum()} were kept.")
+        values = as_plain_numbers(source, np.arange(source.shape[1]))
+        if sparse.issparse(values):
+            return super().inverse_transform(values)
+        restored = np.zeros((len(values), len(support)), values.dtype)
+        restored[:, support] = values
+        return restored
+
+    def summary(self) -> pd.DataFrame:
+        """Give a row for each feature, in the order of X.
+
+        The columns are rho (or tau), lower, upper, normalized, pvalue, qvalue, score and kept.
+        With `max_redundancy`, displaced_by names the kept feature that a skipped one is most like.
+        With classes, best_class names the class that the other columns are about.
+        """
+        check_is_fitted(self)
+        names, report = fitted_names(self), dict(self._report)
+        classes = None if self._classes is None else load_index(self._classes)
+        for column, labels in (("displaced_by", names), ("best_class", classes)):
+            if column in report and labels is not None:
+                choices = np.append(labels.to_flat_index().to_numpy(object), np.array(None))
+                report[column] = pd.Series(choices[report[column]], dtype=object)
+        return pd.DataFrame(report).set_axis(names)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.input_tags.positive_only = tags.input_tags.allow_nan = True
+        tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = {"target": "auto", "max_redundancy": None} | state
+        if state.get("_format_version") == 1:
+            levels = [{"name": None, "values": values} for values in state.pop("_label_levels")]
+            labels = load_index(levels)
+            numbered = labels.tolist() == list(range(len(labels)))
+            state = upgrade_format_1(state, None if numbered else labels) | {"_classes": None}
+        super().__setstate__(state)
+
+    def _check_options(self) -> None:
+        if self.k is not None and not (isinstance(self.k, str) and self.k == "all"):
+            check_count("k", self.k)
+        check_fdr(self.fdr)
+        check_choice("rank_by", self.rank_by, RankBy)
+        if self.max_redundancy is not None:
+            check_range("max_redundancy", self.max_redundancy, 0, 1)
+
+    def _check_columns(self, labels: pd.Index | None, width: int) -> None:
+        """Let scikit-learn check all that it can, in its own words, and check the other labels."""
+        plain = labels is not None and labels.is_unique and {type(n) for n in labels} == {str}
+        if plain or labels is None or not hasattr(self, "feature_names_in_"):
+            header = pd.DataFrame(np.empty((1, width)), columns=labels if plain else None)
+            validate_data(self, header, reset=False, skip_check_array=True)
+        elif width != self.n_features_in_:
+            raise ValueError(f"X has {width} features, but {self.n_features_in_} were fitted.")
+        check_same_labels(self, labels)
+
+    def _choose(
+        self, comparison: Comparison, report: dict[str, Array], ranking: Array
+    ) -> dict[str, Array]:
+        limit, layout = None if isinstance(self.k, str) else self.k, comparison.layout
+        if self.k is None and self.fdr is None:
+            n = layout.totals.sum() if layout.counts_rows else layout.n_rows
+            limit = int(n / np.log(max(n, 2)))
+        eligible = report["upper"] > 0  # A constant feature has no range.
+        if self.fdr is not None:
+            eligible &= report["qvalue"] <= self.fdr
+        ranking, kept = ranking[eligible[ranking]], np.zeros(len(ranking), dtype=bool)
+        if self.max_redundancy is None:
+            kept[ranking[:limit]] = True
+            return {"kept": kept}
+        chosen, displaced_by = skip_redundant(
+            comparison.y, comparison.rows, comparison.job, ranking, limit, self.max_redundancy
+        )
+        kept[chosen] = True
+        return {"kept": kept, "displaced_by": displaced_by}
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        return self._report["kept"].copy()
