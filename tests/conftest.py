@@ -3,7 +3,7 @@ import pytest
 from hypothesis import settings
 
 import zidep
-from zidep._pairwise import blocks, schedule
+from zidep._pairwise import plan
 
 matplotlib.use("agg")
 settings.register_profile(
@@ -15,20 +15,20 @@ settings.load_profile("seeded")
 @pytest.fixture
 def compiled(monkeypatch):
     """Send even the smallest job through the kernels."""
-    monkeypatch.setattr(schedule, "is_small", lambda x, y: False)
+    monkeypatch.setattr(plan, "is_small", lambda x, y: False)
 
 
 @pytest.fixture
 def tiled(compiled, monkeypatch):
     """Cut even a few columns into several tiles."""
-    monkeypatch.setattr(blocks, "_block_width", lambda *_: 5)
+    monkeypatch.setattr(plan, "cut_into_blocks", lambda e, *_: [*range(0, len(e), 5), len(e)])
 
 
 @pytest.fixture(params=["direct", "tiled"])
 def path(request, monkeypatch):
     """Run a test on both paths."""
     if request.param == "direct":
-        monkeypatch.setattr(schedule, "is_small", lambda x, y: True)
+        monkeypatch.setattr(plan, "is_small", lambda x, y: True)
     else:
         request.getfixturevalue("tiled")
 

@@ -7,6 +7,8 @@ import pandas as pd
 
 DATA = Path(__file__).parent / "data"
 METHODS = ("arends", "plugin")
+ALL_METHODS = (*METHODS, "kendall")
+COUNTS = ("n", "n_both", "expected_both")
 STATISTICS = ("rho", "normalized", "lower", "upper", "pvalue", "n")
 
 

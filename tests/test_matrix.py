@@ -8,49 +8,103 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 
 from tests import naive
-from tests.samples import METHODS, STATISTICS, awkward, counts, related
+from tests.samples import ALL_METHODS, COUNTS, METHODS, STATISTICS, awkward, counts, related
 from zidep import ZISpearman, ZISpearmanSelector, zi_corr_matrix, zi_corr_pairs
-from zidep._pairwise import compiled as tile_code
-from zidep._pairwise.kernels import products, ranks
+from zidep._pairwise import plan
 
-KINDS = [{}, {"amounts": True}, {"missing": True}, {"amounts": True, "missing": True}]
-PRODUCTS = {"dense product": "dense", "half dense product": "half dense"}
+KINDS = {
+    "counts": {},
+    "amounts": {"amounts": True},
+    "missing counts": {"missing": True},
+    "missing amounts": {"amounts": True, "missing": True},
+}
+# Strata of 1, 2, 3 and more rows, dealt out over the 80 rows.
+STRATA = np.random.default_rng(0).permutation(np.repeat(range(6), [1, 2, 3, 9, 25, 40]))
+ROWS = {
+    "plain": (None, None),
+    "strata": (STRATA, None),
+    "weighted strata": (STRATA, np.arange(80) % 3),
+}
 same = functools.partial(assert_allclose, rtol=0, atol=1e-12)
 
 
 @functools.cache
-def expected(method, **kind):
-    X = awkward(**kind)
-    cells = [[naive.statistics(x, y, method) for y in X.T] for x in X.T]
-    return {name: np.array([[cell[name] for cell in row] for row in cells]) for name in STATISTICS}
+def expected(method, kind, rows):
+    X = awkward(**KINDS[kind])
+    matrices = {name: np.empty((14, 14)) for name in (*STATISTICS, *COUNTS)}
+    for i, j in zip(*np.triu_indices(14), strict=True):
+        for name, value in naive.statistics(X[:, i], X[:, j], method, *ROWS[rows]).items():
+            matrices[name][i, j] = matrices[name][j, i] = value
+    return matrices
 
 
-@pytest.mark.parametrize("kind", KINDS, ids=str)
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("statistic", STATISTICS)
-def test_every_cell_matches_the_naive_definition(path, statistic, method, kind):
-    X, wanted = awkward(**kind), expected(method, **kind)[statistic]
-    options = {"statistic": statistic, "method": method}
-    found = zi_corr_matrix(X, **options)
-    same(found, wanted)
-    assert_array_equal(found, found.T)
-    same(zi_corr_matrix(sparse.csr_array(X), **options), wanted)
-    same(zi_corr_matrix(X[:, 3:], sparse.csc_array(X[:, :8]), **options), wanted[3:, :8])
+@pytest.mark.parametrize("rows", ROWS)
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("method", ALL_METHODS)
+def test_every_cell_matches_the_naive_definition(path, method, kind, rows):
+    X, (strata, weights) = awkward(**KINDS[kind]), ROWS[rows]
+    for statistic, wanted in expected(method, kind, rows).items():
+        options = {"statistic": statistic, "method": method}
+        options |= {"strata": strata, "sample_weight": weights}
+        found = zi_corr_matrix(X, **options)
+        same(found, wanted, err_msg=statistic)
+        assert_array_equal(found, found.T)
+        same(zi_corr_matrix(sparse.csr_array(X), **options), wanted)
+        same(zi_corr_matrix(X[:, 3:], sparse.csc_array(X[:, :8]), **options), wanted[3:, :8])
 
 
-@pytest.mark.parametrize("kind", KINDS, ids=str)
-@pytest.mark.parametrize(
-    "route", ["tables", *PRODUCTS, "sparse product", "ranks", "levels", "short calls"]
-)
-def test_each_kernel_matches_the_naive_definition(compiled, monkeypatch, route, kind):
-    work = tile_code._TileWork
-    monkeypatch.setattr(work, "_suits_tables", lambda _: route == "tables")
-    monkeypatch.setattr(work, "_suits_ranks", lambda _: route == "ranks")
-    monkeypatch.setattr(tile_code, "cheapest_product", lambda *_: PRODUCTS.get(route, "sparse"))
-    monkeypatch.setattr(tile_code, "_CALL_STEPS", 1 if route != "levels" else 10**8)
-    X, wanted = awkward(**kind), expected("arends", **kind)["rho"]
-    same(zi_corr_matrix(X), wanted)
-    same(zi_corr_matrix(X[:, :9], X[:, 2:]), wanted[:9, 2:])
+@pytest.mark.parametrize("rows", ["plain", "strata"])
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("route", ["plain", "fast", "fast, in short runs and calls"])
+def test_each_kernel_matches_the_naive_definition(compiled, monkeypatch, route, kind, rows):
+    monkeypatch.setattr(plan, "plain_cost", lambda *_, **__: 0 if route == "plain" else 1e15)
+    if "short" in route:
+        monkeypatch.setattr(plan, "_RUN_ROWS", 7)
+        monkeypatch.setattr(plan, "SHEET_BYTES", 2**12)
+        monkeypatch.setattr(plan, "n_calls", lambda cost: 3)
+    X, strata = awkward(**KINDS[kind]), ROWS[rows][0]
+    for method in METHODS:
+        wanted = expected(method, kind, rows)
+        for statistic in ("rho", "n", "pvalue"):
+            options = {"statistic": statistic, "method": method, "strata": strata}
+            same(zi_corr_matrix(X, **options), wanted[statistic])
+            same(zi_corr_matrix(X[:, :9], X[:, 2:], **options), wanted[statistic][:9, 2:])
+
+
+@pytest.mark.parametrize("method", ALL_METHODS)
+def test_other_weights_give_estimates_and_count_rows(path, method):
+    X, (strata, weights) = awkward(missing=True), ROWS["weighted strata"]
+    wanted, kept = expected(method, "missing counts", "weighted strata"), weights > 0
+    options = {"method": method, "strata": strata, "sample_weight": 0.37 * weights}
+    for statistic in ("rho", "lower", "upper", "normalized"):
+        same(zi_corr_matrix(X, statistic=statistic, **options), wanted[statistic])
+    assert np.isnan(zi_corr_matrix(X, statistic="pvalue", **options)).all()
+    for statistic in COUNTS:
+        unweighted = zi_corr_matrix(X[kept], statistic=statistic, strata=strata[kept])
+        same(zi_corr_matrix(X, statistic=statistic, **options), unweighted)
+
+
+@pytest.mark.parametrize("against", [False, True])
+def test_qvalues_are_those_of_the_pair_table(path, against):
+    X = awkward(missing=True)
+    sides = (X[:, :5], X[:, 5:]) if against else (X,)
+    matrix = zi_corr_matrix(*sides, statistic="qvalue", strata=STRATA)
+    table = zi_corr_pairs(*sides, strata=STRATA)
+    same(matrix[table.x, table.y], table.qvalue)
+    if not against:
+        assert np.isnan(matrix.diagonal()).all()
+        assert_array_equal(matrix, matrix.T)
+
+
+@pytest.mark.parametrize("method", ALL_METHODS)
+def test_the_normalized_diagonal_is_exactly_one(path, method):
+    X = related(70, 20) * np.arange(1, 21)
+    assert (zi_corr_matrix(X, statistic="normalized", method=method).diagonal() == 1).all()
+
+
+def test_spearman_is_another_name_for_the_default(rand):
+    assert rand.zi.corr(method="spearman").equals(rand.zi.corr())
+    assert ZISpearman(method="spearman").fit(rand.iloc[:, :2]).summary().name == "arends"
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -61,8 +115,9 @@ def test_each_kernel_matches_the_naive_definition(compiled, monkeypatch, route, 
         related(400, 300) * np.random.default_rng(0).random((400, 300)),
         counts(30_000, 70),
         counts(3000, 70, zeros=0.999),
+        np.where(counts(2000, 90, zeros=0.05, seed=1) == 0, np.nan, 9 * related(2000, 90) // 2),
     ],
-    ids=["wide", "amounts", "tall", "nearly empty"],
+    ids=["wide", "amounts", "tall", "nearly empty", "missing"],
 )
 def test_large_inputs_match_the_estimator(X, method):
     matrices = {name: zi_corr_matrix(X, statistic=name, method=method) for name in STATISTICS}
@@ -74,7 +129,6 @@ def test_large_inputs_match_the_estimator(X, method):
 @pytest.mark.parametrize("amounts", [False, True])
 def test_three_million_rows_overflow_nothing(compiled, amounts):
     n = 3_000_000
-    assert n > ranks.MAX_ROWS
     x = np.arange(n) if amounts else np.arange(n) * 4 // n
     X = np.column_stack([x, x, x[::-1]])
     fit = ZISpearman(method="plugin").fit(X[:, :2])
@@ -87,10 +141,10 @@ def test_three_million_rows_overflow_nothing(compiled, amounts):
         assert wanted.rho < -0.9
 
 
-def test_the_narrow_product_holds_the_largest_lifts_and_sums(compiled, monkeypatch):
-    monkeypatch.setattr(tile_code._TileWork, "_suits_tables", lambda _: False)
-    monkeypatch.setattr(tile_code, "cheapest_product", lambda *_: "half dense")
-    rows = np.arange(products.MAX_NARROW_ROWS)
+def test_the_products_hold_the_largest_lifts_and_sums(compiled, monkeypatch):
+    monkeypatch.setattr(plan, "plain_cost", lambda *_, **__: 1e15)
+    monkeypatch.setattr(plan, "n_calls", lambda cost: 1)
+    rows = np.arange(2**20)
     X = np.column_stack([rows + 1, rows > 0, rows == rows[-1], rows[::-1]])
     scores = (2 * stats.rankdata(X, axis=0) - len(X) - 1) / len(X)
     same(zi_corr_matrix(X, method="plugin"), 3 * scores.T @ scores / len(X))

@@ -8,33 +8,39 @@ import pytest
 from distributed import Client, LocalCluster, get_task_stream
 from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
-from threadpoolctl import threadpool_info
 
 from tests.samples import METHODS, awkward, counts, related
 from zidep import zi_corr_matrix, zi_corr_pairs
-from zidep._pairwise import schedule
+from zidep._pairwise import comparison, schedule
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_any_n_jobs_and_user_threads_give_the_same_bits(method):
     X = related(300, 1000)
-    wanted, threads = zi_corr_matrix(X, method=method), threadpool_info()
+    wanted = zi_corr_matrix(X, method=method)
     with ThreadPoolExecutor(4) as pool:
         for found in pool.map(lambda n: zi_corr_matrix(X, method=method, n_jobs=n), [1, 2, 3, -1]):
             assert_array_equal(found, wanted)
-    assert threadpool_info() == threads
 
 
-def test_blas_gets_one_thread_while_tiles_run_in_parallel(tiled, monkeypatch):
-    seen, run_tile = set(), schedule._run_tile
-
-    def spy(*task):
-        seen.update(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
-        return run_tile(*task)
-
-    monkeypatch.setattr(schedule, "_run_tile", spy)
-    zi_corr_matrix(awkward(), method="plugin", n_jobs=2)
-    assert seen == {1 for pool in threadpool_info() if pool["user_api"] == "blas"}
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"backend": "multiprocessing"},
+        {"backend": "loky"},
+        {"backend": "sequential"},
+        {"prefer": "processes"},
+        {"require": "sharedmem"},
+    ],
+    ids=str,
+)
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_every_joblib_setting_works(settings):
+    W = counts(50, 60)
+    matrix, pairs = zi_corr_matrix(W), zi_corr_pairs(W, top=5)
+    with joblib.parallel_config(n_jobs=2, **settings):
+        assert_array_equal(zi_corr_matrix(W), matrix)
+        assert_frame_equal(zi_corr_pairs(W, top=5), pairs)
 
 
 def test_parallel_config_sets_the_default(tiled, monkeypatch):
@@ -49,9 +55,9 @@ def test_parallel_config_sets_the_default(tiled, monkeypatch):
 
 
 def test_a_task_carries_only_its_own_columns(tiled, monkeypatch):
-    sizes, run_tile = [], schedule._run_tile
+    sizes, run_tile = [], comparison._run_tile
     monkeypatch.setattr(
-        schedule,
+        comparison,
         "_run_tile",
         lambda *task: sizes.append(len(pickle.dumps(task))) or run_tile(*task),
     )
@@ -62,19 +68,25 @@ def test_a_task_carries_only_its_own_columns(tiled, monkeypatch):
     assert largest[1] < 1.1 * largest[0]
 
 
-def test_the_same_call_runs_on_a_dask_cluster(tiled):
+@pytest.mark.parametrize("n_workers", [1, 2])
+def test_a_dask_cluster_does_the_work_and_gets_each_block_once(tiled, monkeypatch, n_workers):
     X = awkward(missing=True)
     matrix, pairs = zi_corr_matrix(X), zi_corr_pairs(X, top=9)
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
+    options = {"n_workers": n_workers, "threads_per_worker": 1, "host": "127.0.0.1"}
     with (
         LocalCluster(**options, dashboard_address="127.0.0.1:0") as cluster,
         Client(cluster) as client,
-        get_task_stream(client) as stream,
         joblib.parallel_config(backend="dask"),
     ):
-        assert_array_equal(zi_corr_matrix(X), matrix)
+        sent, scatter = [], client.scatter
+        monkeypatch.setattr(
+            client, "scatter", lambda data, **kw: sent.extend(data) or scatter(data, **kw)
+        )
+        with get_task_stream(client) as stream:
+            assert_array_equal(zi_corr_matrix(X), matrix)
+        assert sum("run_tile" in str(task["key"]) for task in stream.data) == 6
+        assert len(sent) == 3 + 1  # The blocks, and the description of the rows.
         assert_frame_equal(zi_corr_pairs(X, top=9), pairs, check_exact=True)
-    assert sum("_run_tile" in str(task["key"]) for task in stream.data) == 12
 
 
 def test_progress_counts_the_tiles(tiled, capsys):

@@ -9,8 +9,8 @@ from tests import naive
 from tests.samples import METHODS
 from zidep import ZISpearman
 from zidep._core.bounds import proposition_1, relaxed_bounds
-from zidep._core.decomposition import decompose
-from zidep._core.table import Table, encode, tabulate
+from zidep._core.spearman import arends_rho
+from zidep._core.table import encode, tabulate
 
 values = st.sampled_from([0, 0, 0, 1, 1, 2, 3, 7]) | st.floats(0, 5)
 methods = st.sampled_from(METHODS)
@@ -73,9 +73,9 @@ def test_each_method_lies_within_its_own_bounds(X, method):
 def test_arends_lies_within_its_bounds_on_lopsided_tables(size):
     rng, shape = np.random.default_rng(size), (50_000, size**2)
     mass = np.floor(np.exp(rng.uniform(0, 6, shape))) * (rng.random(shape) < 0.4)
-    levels = np.arange(size)
-    table = Table(levels, levels, *np.indices((size, size)).reshape(2, -1), mass[mass.any(axis=1)])
-    rho = decompose(table, "arends").rho
+    table = tabulate(*map(encode, np.indices((size, size)).reshape(2, -1)))
+    table = table.with_mass(mass[mass.any(axis=1)])
+    rho = arends_rho(table)
     lower, upper = relaxed_bounds(table.x_margin, table.y_margin)
     assert np.all((lower - 1e-14 <= rho) & (rho <= upper + 1e-14))
 
@@ -87,7 +87,8 @@ def test_proposition_1_with_the_sharp_rho_11_is_the_coupling(X):
     rho_11 = [naive.plugin(a[(a > 0) & (b > 0)], b[(a > 0) & (b > 0)]) for a, b in couplings]
     table = tabulate(encode(x), encode(y))
     expected = [naive.plugin(*coupling) for coupling in couplings]
-    assert_allclose(proposition_1(table.x_margin, table.y_margin, *rho_11), expected, atol=1e-14)
+    found = proposition_1(table.x_margin, table.y_margin, *rho_11)
+    assert_allclose(np.ravel(found), expected, atol=1e-14)
 
 
 @given(pairs())

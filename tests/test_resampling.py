@@ -9,7 +9,9 @@ from tests import naive
 from tests.samples import METHODS, counts
 from zidep import ZISpearman
 from zidep._core import bootstrap, permutation
+from zidep._core.measures import MEASURES
 from zidep._core.table import encode, tabulate
+from zidep._core.units import independent_units
 from zidep.population import FrechetCopula, ZeroInflated, sample, spearman_rho
 
 F = ZeroInflated(stats.poisson(2), 0.5)
@@ -18,6 +20,11 @@ COPULA = FrechetCopula(0.6)
 
 def draw(n, seed=0):
     return sample(F, F, COPULA, n, random_state=seed)
+
+
+def acceleration(x, y, method):
+    table = tabulate(encode(x), encode(y))
+    return bootstrap._accelerations(table, independent_units(table, None), MEASURES[method])[0]
 
 
 class TestBootstrap:
@@ -39,17 +46,14 @@ class TestBootstrap:
         )
         influence = left_out.mean() - left_out
         expected = (influence**3).sum() / (6 * (influence**2).sum() ** 1.5)
-        assert bootstrap._accelerations(tabulate(encode(x), encode(y)), method)[0] == pytest.approx(
-            expected
-        )
+        assert acceleration(x, y, method) == pytest.approx(expected)
 
     @pytest.mark.parametrize("method", METHODS)
     def test_many_cells_get_nearly_the_same_acceleration(self, monkeypatch, method):
         x, y = (draw(1500) * np.random.default_rng(0).uniform(0.5, 1.5, (1500, 2))).T
-        table = tabulate(encode(x), encode(y))
-        by_jackknife = bootstrap._accelerations(table, method)[0]
-        monkeypatch.setattr(bootstrap, "_MAX_JACKKNIFE_CELLS", 0)
-        assert bootstrap._accelerations(table, method)[0] == pytest.approx(by_jackknife, rel=0.01)
+        by_jackknife = acceleration(x, y, method)
+        monkeypatch.setattr(bootstrap, "_MAX_JACKKNIFE_KINDS", 0)
+        assert acceleration(x, y, method) == pytest.approx(by_jackknife, rel=0.01)
 
     def test_intervals_cover_the_true_values(self):
         rng = np.random.default_rng(0)

@@ -42,7 +42,7 @@ def report(X, y, weights=None, **options):
         ZISpearmanSelector(fdr=0.001),
         ZISpearmanSelector(k=30, fdr=0.001, rank_by="normalized"),
     ],
-    ids=repr,
+    ids=lambda selector: type(selector).__name__,
 )
 def test_planted_features_of_both_signs_are_found(path, planted, selector):
     X, y = planted
@@ -179,8 +179,7 @@ class TestTargets:
     @pytest.mark.parametrize(
         ("y", "cause"),
         [
-            (["a", "b", "c"], "must be ordered"),
-            (pd.Categorical(["a", "b", "c"]), "must be ordered"),
+            (["a", "b", "c"], "too many to be classes"),
             ([0, 1, np.inf], "y has an infinite"),
             ([1j, 0, 0], "complex"),
             ([np.nan] * 3, "missing"),

@@ -1,15 +1,18 @@
 """What a new process loads, compiles and caches, and that it can be stopped."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 from numba.core.dispatcher import Dispatcher
 from scipy import sparse
 
+import zidep
 from tests.samples import awkward, counts
 from zidep import ZISpearmanSelector, zi_corr_pairs
 
@@ -32,29 +35,61 @@ print([name for name in ("numba", "matplotlib", "dask") if name in sys.modules])
     assert run(code) == "[]"
 
 
-def test_kernels_are_cached_between_processes():
+def test_the_cache_is_used_unless_it_is_damaged_or_the_source_changed(tmp_path):
+    shutil.copytree(
+        Path(zidep.__file__).parent, tmp_path / "zidep", ignore=lambda *_: ["__pycache__"]
+    )
+    code = f"""
+import sys; sys.path.insert(0, {str(tmp_path)!r})
+import numpy as np
+from zidep._pairwise.kernels.encoding import sort_entries
+out = np.zeros(2, int)
+sort_entries(np.array([0, 2]), np.array([1, 0]), np.arange(2), np.zeros(2, int), out)
+print(out, sum(sort_entries.stats.cache_hits.values()))
+"""
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert [run(code, **cache) for _ in range(2)] == ["[1 0] 0", "[1 0] 1"]
+    for suffix, damage in (("nbi", b""), ("nbc", b"rubbish")):
+        (file,) = (tmp_path / "cache").rglob(f"*.{suffix}")
+        file.write_bytes(damage)
+        assert run(code, **cache) == "[1 0] 0"
+    assert run(code, **cache) == "[1 0] 1"
+    with (tmp_path / "zidep" / "_core" / "bounds.py").open("a") as formulas:
+        formulas.write("# An upgrade.")
+    assert run(code, **cache) == "[1 0] 0"
+
+
+def test_it_runs_with_compiling_switched_off():
     code = """
 import numpy as np, zidep
-from zidep._pairwise.kernels.encoding import count_levels
-zidep.zi_corr_matrix(np.eye(99), statistic="n")
-print(sum(count_levels.stats.cache_hits.values()))
+from tests.samples import awkward
+from zidep._pairwise import plan
+X = awkward(40, missing=True, amounts=True)
+def tables():
+    found = (zidep.zi_corr_pairs(X, method=method) for method in ("arends", "kendall"))
+    return [table.sort_values(["x", "y"]) for table in found]
+wanted, plan.is_small, plan.n_calls = tables(), lambda x, y: False, lambda cost: 1
+for cost in (0, 1e15):
+    plan.plain_cost = lambda *_, **__: cost
+    np.testing.assert_allclose(tables(), wanted, atol=1e-12)
+print("same")
 """
-    run(code)
-    assert run(code) == "1"
+    assert run(code, NUMBA_DISABLE_JIT="1", PYTHONPATH=str(Path(__file__).parents[1])) == "same"
 
 
 def test_it_runs_where_no_cache_folder_is_writable():
     # Permissions do not stop root, so make Numba's own probe of each folder fail.
     code = """
-import tempfile, numpy as np, zidep
+import tempfile, numpy as np
 def refuse(*args, **kwargs):
     raise PermissionError
 tempfile.TemporaryFile = refuse
-n = zidep.zi_corr_matrix(np.eye(99), statistic="n")
-from zidep._pairwise.kernels.encoding import count_levels
-print(n.min(), count_levels.stats.cache_path)
+from zidep._pairwise.kernels.encoding import sort_entries
+out = np.zeros(2, int)
+sort_entries(np.array([0, 2]), np.array([1, 0]), np.arange(2), np.zeros(2, int), out)
+print(out, sort_entries.stats.cache_path)
 """
-    assert run(code) == "99 None"
+    assert run(code) == "[1 0] None"
 
 
 def test_each_kernel_compiles_for_one_set_of_dtypes(compiled):
@@ -75,7 +110,10 @@ def test_each_kernel_compiles_for_one_set_of_dtypes(compiled):
     kernels = {
         item for module in modules for item in vars(module).values() if isinstance(item, Dispatcher)
     }
-    called = [kernel for kernel in kernels if not kernel.targetoptions.get("forceinline")]
+    # Only the two readers see the caller's dtypes.
+    called = [
+        k for k in kernels if "forceinline" not in k.targetoptions and "read_" not in k.__name__
+    ]
     assert len(called) > 10
     assert [kernel for kernel in called if len(kernel.signatures) > 1] == []
 
