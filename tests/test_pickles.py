@@ -6,31 +6,50 @@ import pickle
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
+from sklearn.base import clone
 
 from tests.samples import DATA
-from zidep import ZISpearman, ZISpearmanSelector, datasets
+from zidep import ZIKendall, ZISpearman, ZISpearmanSelector, datasets
 from zidep._fitted import FORMAT_VERSION
 
 PAIR = ["doctor_visits", "drug_spending"]
 
 
-def fit_both():
-    """Give the estimators that each stored file holds."""
+def fit_all():
+    """Give the estimators that the stored files hold. Format 1 has the first two."""
     rows = datasets.load_rand_hie()[:300]
-    selector = ZISpearmanSelector(k=2).fit(rows.drop(columns="admissions"), rows["admissions"])
-    return ZISpearman().fit(rows[PAIR]), selector
+    X, y = rows.drop(columns="admissions"), rows["admissions"]
+    panel = datasets.load_rand_hie(full=True)[::40]
+    classes = ZISpearmanSelector(k=2, target="classes", max_redundancy=0.5)
+    return (
+        ZISpearman().fit(rows[PAIR]),
+        ZISpearmanSelector(k=2).fit(X, y),
+        ZIKendall().fit(panel[PAIR], strata=panel[["site", "female"]]),
+        ZISpearman().fit(panel[PAIR], exposure=panel["age"] // 20, groups=panel["person"] // 100),
+        classes.fit(panel[X.columns], panel["site"]),
+    )
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_stored_estimators_still_work(rand, version):
-    stored, stored_selector = pickle.loads((DATA / f"fitted_v{version}.pickle").read_bytes())
-    fresh, fresh_selector = fit_both()
-    assert_series_equal(stored.summary(), fresh.summary())
-    assert_allclose(*(fit.bootstrap(50, random_state=0).standard_error for fit in (stored, fresh)))
-    assert_series_equal(*(fit.partial_fit(rand[PAIR]).summary() for fit in (stored, fresh)))
-    assert_frame_equal(stored_selector.summary(), fresh_selector.summary())
-    X = rand.drop(columns="admissions")
-    assert_allclose(stored_selector.transform(X), fresh_selector.transform(X))
+    stored = pickle.loads((DATA / f"fitted_v{version}.pickle").read_bytes())
+    assert len(stored) == (2 if version == 1 else 5)
+    # A fit keeps the p-values that it was stored with, and format 1 had another approximation.
+    changed = ["pvalue", "qvalue", "score"] if version == 1 else []
+    for old, fresh in zip(stored, fit_all(), strict=False):
+        assert clone(old).get_params() == fresh.get_params()
+        if isinstance(old, ZISpearmanSelector):
+            assert list(old.summary()) == list(fresh.summary())
+            assert_frame_equal(*(fit.summary().drop(columns=changed) for fit in (old, fresh)))
+            X = rand.drop(columns="admissions")
+            assert_allclose(old.transform(X), fresh.transform(X))
+            continue
+        assert_series_equal(*(fit.summary().drop(changed[:1]) for fit in (old, fresh)))
+        assert_frame_equal(old.strata_summary(), fresh.strata_summary(), check_index_type=False)
+        assert_allclose(*(fit.bootstrap(50, random_state=0).standard_error for fit in (old, fresh)))
+    assert_series_equal(
+        *(fit.partial_fit(rand[PAIR]).summary() for fit in (stored[0], fit_all()[0]))
+    )
 
 
 def test_pickles_name_no_private_module():
@@ -41,7 +60,7 @@ def test_pickles_name_no_private_module():
             modules.add(module)
             return super().find_class(module, name)
 
-    estimator, selector = fit_both()
-    results = estimator.bootstrap(9), estimator.permutation_test(9)
-    Recorder(io.BytesIO(pickle.dumps((estimator, selector, results)))).load()
+    fits = fit_all()
+    results = fits[0].bootstrap(9), fits[0].permutation_test(9)
+    Recorder(io.BytesIO(pickle.dumps((fits, results)))).load()
     assert {module for module in modules if not module.startswith("numpy")} == {"zidep"}

@@ -42,7 +42,25 @@ def test_bounds_shows_the_table_of_pairs(rand):
     bars = [(bar.get_x(), bar.get_x() + bar.get_width()) for bar in ax.containers[1]]
     assert_allclose(bars, pairs[["lower", "upper"]])
     assert_allclose(ax.lines[0].get_xdata(), pairs.rho)
-    assert (ax.get_xlim(), ax.get_title()[:16]) == ((-1, 1), "The 3 of 7 pairs")
+    assert ax.get_title()[:16] == "The 3 of 7 pairs"
+
+
+def test_the_scales_of_bounds(rand):
+    pair = rand[["mental_health_visits", "admissions"]]
+    row = pair.zi.spearman().iloc[0]
+    auto, full, stretched = (plot.bounds(pair, scale=s) for s in ("auto", "full", "normalized"))
+    assert_allclose(auto.get_xlim(), row[["lower", "upper"]].tolist(), atol=0.003)
+    assert full.get_xlim() == stretched.get_xlim() == (-1, 1)
+    assert stretched.containers[1][0].get_width() == 2
+    assert_allclose(stretched.lines[0].get_xdata(), row["normalized"])
+
+
+def test_bounds_prints_significant_digits_and_greys_out_chance(rand):
+    mental = rand.zi.plot_bounds("mental_health_visits", "mental_health_spending").texts[0]
+    assert (mental.get_text(), mental.get_color()) == ("0.0757  (99.9% of bound)", "black")
+    ax = plot.bounds(np.eye(1000, 2))
+    assert ax.texts[0].get_text() == "-3e-6  (100% of bound)"
+    assert "could be chance" in [text.get_text() for text in ax.get_legend().texts]
 
 
 def test_bounds_shows_the_bootstrap_interval(rand):
@@ -80,17 +98,51 @@ def test_heatmap_labels_do_not_overlap(n_columns):
     assert not any(one.overlaps(other) for one, other in itertools.pairwise(boxes))
 
 
-def test_the_joint_table_counts_rows_and_sets_zero_apart():
+def test_the_heatmap_blanks_the_pairs_that_do_not_pass():
+    df = pd.DataFrame(related(60, 9))
+    blank = df.zi.plot_heatmap(statistic="normalized", fdr=0.05).images[0].get_array().mask
+    assert_array_equal(blank, df.zi.corr(statistic="qvalue") > 0.05)
+    assert 0 < blank.sum() < 72
+
+
+def test_clustering_brings_related_columns_together():
+    rng = np.random.default_rng(0)
+    X = rng.poisson(np.tile(rng.lognormal(0, 1, (200, 3)), 4))
+    labels = plot.heatmap(X, order="cluster").get_yticklabels()
+    families = [int(label.get_text()) % 3 for label in labels]
+    assert np.count_nonzero(np.diff(families)) == 2
+
+
+@pytest.mark.parametrize("picture", PICTURES)
+def test_no_grid_strikes_through_the_numbers(picture, rand):
+    with plt.style.context("ggplot"):
+        ax = PICTURES[picture](rand)
+    assert not any(line.get_visible() for line in ax.get_xgridlines() + ax.get_ygridlines())
+
+
+def test_distinct_things_keep_distinct_labels():
+    names = [f"{'long ' * 9}{middle}{' name' * 9}" for middle in ("2020", "2021")]
+    df = pd.DataFrame([[10.01, 0], [10.02, 1], [10.03, 2]], columns=names)
+    ax = plot.joint_table(df)
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["0", "10.01", "10.02", "10.03"]
+    assert ("2020" in ax.get_xlabel(), "2021" in ax.get_ylabel()) == (True, True)
+
+
+def test_the_joint_table_shows_observed_and_expected_rows():
     ax = plot.joint_table([[0, 0], [0, 0], [0, 5], [2, 5], [3, 0], [np.nan, 1]])
-    assert_array_equal(
-        ax.collections[0].get_array().filled(0).reshape(3, 4), [[2, 0, 0, 1], [0] * 4, [1, 0, 1, 0]]
+    observed, expected = np.array([[2, 0, 1], [1, 1, 0]]), np.outer([3, 2], [3, 1, 1]) / 5
+    written = [float(text.get_text().strip("()")) for text in ax.texts]
+    assert_allclose(written, np.dstack([observed, expected]).ravel())
+    assert_allclose(
+        ax.collections[0].get_array().compressed(), np.log2((observed + 1) / (expected + 1)).ravel()
     )
     assert [label.get_text() for label in ax.get_xticklabels()] == ["0", "2", "3"]
 
 
 def test_the_joint_table_groups_many_values(rand):
     ax = rand.zi.plot_joint_table("doctor_visits", "drug_spending", max_bins=5)
-    assert (len(ax.get_yticks()), ax.collections[0].get_array().sum()) == (6, 5638)
+    rows = sum(int(text.get_text().replace(",", "")) for text in ax.texts[::2])
+    assert (len(ax.get_yticks()), rows) == (6, 5638)
 
 
 def test_errors(rand):

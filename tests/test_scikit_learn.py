@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
 from sklearn.linear_model import PoissonRegressor
@@ -15,10 +16,10 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.utils import estimator_checks
 
 from tests.samples import counts, related
-from zidep import ZISpearman, ZISpearmanSelector
+from zidep import ZIKendall, ZISpearman, ZISpearmanSelector
 
 
-class AnyWidth(ZISpearman):
+class AnyWidth:
     """Narrows the checks' data to two columns, so that they reach the real `fit`."""
 
     def fit(self, X, y=None, sample_weight=None):
@@ -27,7 +28,7 @@ class AnyWidth(ZISpearman):
     def partial_fit(self, X, y=None, sample_weight=None):
         width = getattr(self, "n_features_in_", None)
         if width is not None and np.shape(X)[1] != width:
-            expected = f"AnyWidth is expecting {width} features as input"
+            expected = f"{type(self).__name__} is expecting {width} features as input"
             raise ValueError(f"X has {np.shape(X)[1]} features, but {expected}")
         return self._narrowed(super().partial_fit, X, sample_weight)
 
@@ -43,9 +44,24 @@ class AnyWidth(ZISpearman):
         return self
 
 
+class WideSpearman(AnyWidth, ZISpearman):
+    pass
+
+
+class WideKendall(AnyWidth, ZIKendall):
+    pass
+
+
 @pytest.mark.filterwarnings("ignore:No features were selected")
 @estimator_checks.parametrize_with_checks(
-    [AnyWidth(), AnyWidth(method="plugin"), ZISpearmanSelector(), ZISpearmanSelector(k=2, fdr=0.5)]
+    [
+        WideSpearman(),
+        WideSpearman(method="plugin"),
+        WideKendall(),
+        ZISpearmanSelector(),
+        ZISpearmanSelector(k=2, fdr=0.5),
+        ZISpearmanSelector(k="all", target="classes", max_redundancy=0.9, method="kendall"),
+    ]
 )
 def test_estimator_checks(estimator, check):
     check(estimator)
@@ -118,6 +134,16 @@ def test_grid_search_gives_the_same_in_worker_processes():
     assert here.cv_results_["mean_test_score"] == pytest.approx(
         there.cv_results_["mean_test_score"]
     )
+
+
+def test_grid_search_routes_strata_and_exposure():
+    X, rows = related(300, 9), {"strata": np.arange(300) % 2, "exposure": np.arange(300) % 5}
+    with config_context(enable_metadata_routing=True):
+        selector = ZISpearmanSelector().set_fit_request(strata=True, exposure=True)
+        model, grid = make_pipeline(selector, PoissonRegressor()), {"zispearmanselector__k": [2, 4]}
+        search = GridSearchCV(model, grid, cv=2, error_score="raise").fit(X[:, 1:], X[:, 0], **rows)
+    direct = ZISpearmanSelector().fit(X[:, 1:], X[:, 0], **rows)
+    assert_array_equal(search.best_estimator_[0].scores_, direct.scores_)
 
 
 def test_selector_after_a_scaler_says_so():
