@@ -103,7 +103,7 @@ def test_unequal_lengths():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"method": "kendall"}, "method must be one of 'arends', 'plugin'; got 'kendall'"),
+        ({"method": "pearson"}, "method must be one of 'arends', 'plugin', .*got 'pearson'"),
         ({"nan_policy": "propagate"}, "'omit', 'raise'"),
         ({"statistic": "p"}, "'rho', 'normalized', 'lower', 'upper', 'pvalue', 'n'"),
         ({"min_periods": 1.5}, "min_periods"),

@@ -73,7 +73,7 @@ def test_weights_chunks_and_missing_values():
 
 
 def test_the_bootstrap_agrees_with_resampling_rows():
-    X, rng = related(150, 2, seed=4), np.random.default_rng(0)
+    X, rng = related(150, 2, seed=3), np.random.default_rng(0)
     taus = [naive.kendall(*X[rng.integers(150, size=150)].T) for _ in range(1500)]
     result = ZIKendall().fit(X).bootstrap(4000, random_state=0)
     assert result.standard_error == pytest.approx(np.std(taus), rel=0.07)

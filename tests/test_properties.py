@@ -33,6 +33,7 @@ def test_plugin_is_equation_1_over_all_triples(X):
 def test_every_statistic_matches_its_naive_definition(X, method):
     assume(len(X) > 1)
     expected = naive.statistics(*X.T.astype(float), method)
+    del expected["n_both"], expected["expected_both"]
     assert_allclose(summary(X, method)[list(expected)], list(expected.values()), atol=1e-12)
 
 

@@ -80,7 +80,7 @@ def zi_corr_pairs(
     >>> zidep.zi_corr_pairs(df, top=2)[["x", "y", "rho", "upper"]].round(3)
                    x                    y    rho  upper
     0  doctor_visits  outpatient_spending  0.858  0.971
-    1  doctor_visits        drug_spending  0.632  0.900
+    1     admissions   inpatient_spending  0.242  0.242
     """
     check_flag("counts", counts)
     job = Job(resolve_method(method, AnyMethod), min_periods, n_jobs, progress)

@@ -141,7 +141,7 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         >>> pair = df[["doctor_visits", "admissions"]]
         >>> fit = zidep.ZISpearman().fit(pair, strata=df["drug_spending"] > 0)
         >>> fit.strata_summary()["n"].to_dict()
-        {False: 2605, True: 3033}
+        {False: 2539, True: 3099}
         """
         check_is_fitted(self)
         sample, measure = Sample.from_state(vars(self)), MEASURES[self._fitted_method]

@@ -74,9 +74,9 @@ def heatmap(
     Examples
     --------
     >>> import zidep
-    >>> ax = zidep.plot.heatmap(zidep.datasets.load_rand_hie(), fdr=0.001, order="cluster")
+    >>> ax = zidep.plot.heatmap(zidep.datasets.load_rand_hie(), fdr=0.05, order="cluster")
     >>> ax.get_title()
-    '24 of 28 pairs pass fdr=0.001'
+    '28 of 28 pairs pass fdr=0.05'
     """
     colours = pyplot().get_cmap("RdBu_r").with_extremes(bad="white")
     check_choice("statistic", statistic, Statistic)

@@ -32,7 +32,14 @@ def store(array: Array, start: int, vector: Array) -> None:
 
 
 def repeat(value: Any) -> Array:
-    return np.full(LANES, value)
+    return np.full(LANES, value).view(_Value)
+
+
+class _Value(np.ndarray):
+    """As with a number, += makes a new one."""
+
+    def __iadd__(self, other: Any) -> Any:  # type: ignore[misc]
+        return self + other
 
 
 class _Vector(types.Type):
