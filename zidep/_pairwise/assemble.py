@@ -70,7 +70,7 @@ def _reorder(places: Array, rows: Array) -> None:
     step = max(_CHUNK // len(places), 1)
     for start in range(0, len(rows), step):
         chunk = rows[start : start + step]
-        chunk[:] = chunk.take(places, axis=1, mode="clip")
+        chunk.copy().take(places, axis=1, out=chunk, mode="clip")
 
 
 def _locate(parts: list[Array], columns: Array) -> tuple[Array, Array]:

@@ -10,11 +10,11 @@ from zidep._pairwise import plan
 from zidep._pairwise.blocks import Block
 from zidep._pairwise.job import Job
 from zidep._pairwise.kernels import plain, tables
-from zidep._pairwise.kernels.common import METHOD_NUMBERS
-from zidep._pairwise.kernels.products import add_products
-from zidep._pairwise.kernels.runs import WORDS, Sheets
+from zidep._pairwise.kernels.common import BOTH, METHOD_NUMBERS, NEITHER, OWN, STATISTIC
+from zidep._pairwise.kernels.products import WORDS, add_products
+from zidep._pairwise.kernels.runs import Sheets
 from zidep._pairwise.kernels.shared import Shared, Tally
-from zidep._pairwise.kernels.vectors import LANES
+from zidep._pairwise.kernels.vectors import LANES, aligned
 from zidep._pairwise.layout import Layout
 from zidep._pairwise.tile import Needs, Sums
 from zidep._typing import Array
@@ -35,7 +35,8 @@ class CompiledTile:
 
         method = self.job.method if needs.estimate else "plugin"
         height, width = wanted.shape
-        padded = np.zeros((5 if needs.both else 3, height, plan.padded(width)))
+        n_layers = 5 if needs.both else 3 if self._has_missing else 1 + (method != "plugin")
+        padded = np.zeros((n_layers, height, plan.padded(width)))
         layers = padded[:, :, :width]
         if not any(needs):
             wanted = wanted & self._incomplete()
@@ -48,22 +49,22 @@ class CompiledTile:
             walked = _run_plain(plain.walk_pairs, y, x, layout, wanted.T, method, len(layers))
             layers += walked.transpose(0, 2, 1)
 
-        missing_in_both, statistic, own, *both = layers
         total = layout.totals.sum()
         n = np.full((1, 1), total)
         if self._has_missing:
-            n = n - x.masses.missing[:, np.newaxis] - y.masses.missing + missing_in_both
-        estimate = statistic
-        if needs.estimate and method == "kendall":
-            estimate = own / np.maximum(n, 1)
-        elif needs.estimate:
-            estimate = 3 * statistic
-            if method == "arends":
-                estimate += own
-            estimate /= total**2 * np.maximum(n, 1)
+            n = n - x.masses.missing[:, np.newaxis] - y.masses.missing + layers[NEITHER]
+        statistic = estimate = n
         if needs.statistic:
-            statistic /= total**2
-        return Sums(n, statistic, estimate, *(both or (n, n)))
+            statistic = layers[STATISTIC] / total**2
+        if needs.estimate and method == "kendall":
+            estimate = layers[OWN] / np.maximum(n, 1)
+        elif needs.estimate:
+            padded[STATISTIC] *= 3
+            if method == "arends":
+                padded[STATISTIC] += padded[OWN]
+            estimate = layers[STATISTIC]
+            estimate /= total**2 * np.maximum(n, 1)
+        return Sums(n, statistic, estimate, *(layers[BOTH:] if needs.both else (n, n)))
 
     def bound(self, side: Array) -> Array:
         return self._compare(side, 1)[0]
@@ -119,11 +120,11 @@ def _squares_by_stratum(block: Block, layout: Layout) -> sparse.csr_array:
 
 
 def _run_fast(x: Block, y: Block, layout: Layout, route: plan.Route, layers: Array) -> None:
-    words, sums = np.empty(plan.SHEET_BYTES // 4, np.int32), np.empty(WORDS, np.int32)
+    words, sums = aligned(plan.SHEET_BYTES // 4, np.int32), aligned(WORDS, np.int32)
     ranges = (np.empty((len(block.masses.lift), 2), np.uint32) for block in (x, y))
     sheets = Sheets(words, words.view(np.uint8), sums, sums.view(np.uint8), *ranges)
-    line = LANES * (plan.MOST_LEVELS + tables.SHEET_LEVELS)
-    cells, work = np.empty(line * (plan.MOST_LEVELS + 1)), np.empty((2, line))
+    line = LANES * (plan.MOST_LEVELS + 1)
+    cells, work = aligned(line * (plan.MOST_LEVELS + 1)), aligned(2 * line).reshape(2, -1)
     n_strata, first_row = layout.n_strata, layout.first_row
 
     call = np.arange(len(x.columns)) * route.n_calls // len(x.columns)
@@ -133,7 +134,7 @@ def _run_fast(x: Block, y: Block, layout: Layout, route: plan.Route, layers: Arr
             partners = y.lineup(y.margins_of(route.y) & y.varies, n_strata, by_depth=False)
             sides = x.entries, x.masses, walkers, y.entries, y.masses, partners
             run_rows = plan.run_rows(layout)
-            add_products(*sides, first_row, run_rows, sheets, work[0, :WORDS], layers[1])
+            add_products(*sides, first_row, run_rows, sheets, work[0, :WORDS], layers[STATISTIC])
         if route.tables:
             # The excess needs two positive levels on each side.
             least = 0 if route.incomplete else 2
@@ -163,9 +164,8 @@ def _run_plain(
         return out
     y_level, cost = np.zeros(0, np.uint32), 0.0
     if reads_rows:
-        y_level = np.arange(len(y.masses.lift), dtype=np.uint32).repeat(
-            np.diff(y.entries.first_entry)
-        )
+        levels = np.arange(len(y.masses.lift)) - y.entries.first_level[:-1].repeat(y.depth + 1)
+        y_level = levels.astype(np.uint32).repeat(np.diff(y.entries.first_entry))
         cost = plan.plain_cost(y.sizes, x.sizes.of(columns), layout, scores_shared_rows=True)
     pairs = plain.Pairs(
         x.entries, x.masses, y.entries, y.masses, y_level, layout.weights, layout.totals
@@ -174,12 +174,13 @@ def _run_plain(
     n_shared = y.sizes.entries.max() + 1
     n_levels = max(x.sizes.depth.max(), y.sizes.depth.max()) + 2
     mass, score, bits, tree = np.zeros((4, n_levels), np.int64)
+    every = np.arange(n_levels, dtype=np.uint32)
     x_levels, y_levels = np.empty((2, n_shared), np.uint32)
     work = plain.Workspace(
         marks=np.zeros(layout.n_rows * reads_rows, np.uint32),
         margin_in=np.zeros(layout.n_strata, np.int64),
-        shared=Shared(x_levels, y_levels, np.empty(n_shared)),
-        tally=Tally(mass, score, np.empty(n_levels, np.uint32), bits, tree),
+        shared=Shared(x_levels, y_levels, np.ones(n_shared)),
+        tally=Tally(mass, score, every, every.copy(), bits, tree),
         own=np.zeros((4, n_levels)),
     )
     for part in np.array_split(columns, min(plan.n_calls(cost), len(columns))):

@@ -9,7 +9,18 @@ import numpy as np
 
 from zidep._core import cumulants
 from zidep._core.cumulants import Shape
-from zidep._pairwise.kernels.common import ARENDS, KENDALL, Entries, Masses, span
+from zidep._pairwise.kernels.common import (
+    ARENDS,
+    BOTH,
+    EXPECTED_BOTH,
+    KENDALL,
+    NEITHER,
+    OWN,
+    STATISTIC,
+    Entries,
+    Masses,
+    span,
+)
 from zidep._pairwise.kernels.compiler import helper, inlined, kernel
 from zidep._pairwise.kernels.margins import bound, fill_lifts, shape_of
 from zidep._pairwise.kernels.shared import (
@@ -53,12 +64,7 @@ class Workspace(NamedTuple):
 def walk_pairs(
     pairs: Pairs, wanted: Array, columns: Array, method: int, work: Workspace, out: Array
 ) -> None:
-    """Add to the layers of `out`, for the wanted pairs of some columns of X.
-
-    They are: the mass where both are missing, N^2 T for N rows in all, the method's own sum, and
-    the mass with both positive, observed and expected. That own sum is the excess in the units of
-    N^2 T, or n tau.
-    """
+    """Add to the layers of `out`, for the wanted pairs of some columns of X."""
     x, x_masses, y, y_masses, _, _, totals = pairs
     everything = totals.sum()
     for i in columns:
@@ -77,24 +83,24 @@ def walk_pairs(
                     rows, F, G, neither = _drop_missing(rows, F, G, totals[y.stratum[b]], work)
                     x_lift, y_lift = work.own[2], work.own[3]
                     x_mean, y_mean = fill_lifts(F, x_lift), fill_lifts(G, y_lift)
-                    out[0, i, j] += neither
+                    out[NEITHER, i, j] += neither
                 n = F[-1]
-                if len(out) > 3:
-                    out[3, i, j] += rows.weight.sum()
-                    out[4, i, j] += (n - F[0]) * (n - G[0]) / max(n, 1.0)
+                if len(out) > BOTH:
+                    out[BOTH, i, j] += rows.weight.sum()
+                    out[EXPECTED_BOTH, i, j] += (n - F[0]) * (n - G[0]) / max(n, 1.0)
                 if x_mean == 0 or y_mean == 0:
                     continue
                 scale = (everything / n) ** 2
                 products = sum_lift_products(rows, x_lift, y_lift)
-                out[1, i, j] += scale * (products - n * (x_mean * y_mean))
+                out[STATISTIC, i, j] += scale * (products - n * (x_mean * y_mean))
                 if method == ARENDS and min(len(F), len(G), len(rows.x) + 1) > 2:
-                    out[2, i, j] += scale * excess_of_rows(rows, len(F), work.tally)
+                    out[OWN, i, j] += scale * excess_of_rows(rows, len(F), work.tally)
                 elif method == KENDALL:
                     # Against rows with a zero, a shared row scores its lifts less a constant.
                     total = concordance(rows, len(F), work.tally) - x_mean * y_mean
                     for k in range(len(rows.x)):
                         total += rows.weight[k] * (x_lift[rows.x[k]] + y_lift[rows.y[k]] - n)
-                    out[2, i, j] += 2 * total / n
+                    out[OWN, i, j] += 2 * total / n
         _mark(x, i, work, np.int64(0))
 
 
@@ -151,16 +157,20 @@ def _mark(x: Entries, column: int, work: Workspace, on: int) -> None:
 @inlined
 def _gather(pairs: Pairs, margin: int, work: Workspace) -> Shared:
     """List the rows of a margin of Y where neither column is zero. Level 0 means missing."""
-    y, (x_level, y_level, weight), zero = pairs.y, work.shared, pairs.y.first_level[margin]
-    begin, end = y.first_entry[zero], y.first_entry[y.first_level[margin + 1]]
+    y, (x_level, y_level, weight) = pairs.y, work.shared
+    low, high = span(y.first_level, margin)
+    begin, end = np.uint64(y.first_entry[low]), np.uint64(y.first_entry[high])
     count = 0
-    for entry in range(np.uint64(begin), np.uint64(end)):
-        y_level[np.uint64(count)] = entry  # Overwritten unless it is shared, which spares a branch.
-        count += work.marks[y.rows[entry]] > 0
-    for k in range(count):
-        row = y.rows[y_level[k]]
-        x_level[k], y_level[k] = work.marks[row] - 1, pairs.y_level[y_level[k]] - zero
-        weight[k] = pairs.weights[row] if len(pairs.weights) else 1.0
+    for entry in range(begin, end):
+        # Each place is overwritten until a row is shared, which spares a branch.
+        mark = work.marks[y.rows[entry]]
+        x_level[np.uint64(count)], y_level[np.uint64(count)] = mark - 1, pairs.y_level[entry]
+        count += mark > 0
+    if len(pairs.weights):
+        count = 0
+        for entry in range(begin, end):
+            weight[count] = pairs.weights[y.rows[entry]]
+            count += work.marks[y.rows[entry]] > 0
     return Shared(x_level[:count], y_level[:count], weight[:count])
 
 

@@ -8,9 +8,12 @@ import numpy as np
 
 from zidep._pairwise.kernels.common import Entries, Lineup, Masses
 from zidep._pairwise.kernels.compiler import helper, kernel
-from zidep._pairwise.kernels.runs import WORDS, Sheets, find_run, sum_rows
-from zidep._pairwise.kernels.vectors import LANES, load, load_floats, repeat, store
+from zidep._pairwise.kernels.runs import Sheets, find_run
+from zidep._pairwise.kernels.vectors import LANES, floats, load, repeat, store
 from zidep._typing import Array
+
+# The columns in one sheet.
+WORDS = 2 * LANES
 
 
 @kernel
@@ -68,7 +71,6 @@ def _multiply(
     left: int,
     out: Array,
 ) -> None:
-    sums = sheets.sum_words
     for margin in margins:
         mean = repeat(-masses.mean_lift[margin])
         first, second = mean * load(y_means, 0), mean * load(y_means, LANES)
@@ -77,9 +79,13 @@ def _multiply(
         ):
             low, high = sheets.x_ranges[level, 0], sheets.x_ranges[level, 1]
             if low < high:
-                sum_rows(sheets.words, row_0, x.rows, low, high, sums)
-                first += repeat(masses.lift[level]) * load_floats(sums, 0)
-                second += repeat(masses.lift[level]) * load_floats(sums, LANES)
+                first_sum = second_sum = repeat(np.int32(0))
+                for entry in range(np.uint64(low), np.uint64(high)):
+                    start = row_0 + WORDS * np.int64(x.rows[entry])
+                    first_sum += load(sheets.words, start)
+                    second_sum += load(sheets.words, start + LANES)
+                first += repeat(masses.lift[level]) * floats(first_sum)
+                second += repeat(masses.lift[level]) * floats(second_sum)
         target = out[x.column[margin]]
         store(target, left, load(target, left) + repeat(scale) * first)
         store(target, left + LANES, load(target, left + LANES) + repeat(scale) * second)

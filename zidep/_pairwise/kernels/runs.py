@@ -5,12 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from zidep._pairwise.kernels.common import Entries, span
-from zidep._pairwise.kernels.compiler import helper, inlined
-from zidep._pairwise.kernels.vectors import LANES, load, repeat, store
+from zidep._pairwise.kernels.compiler import helper
 from zidep._typing import Array
-
-# A row of a sheet has this many 32-bit words.
-WORDS = 2 * LANES
 
 
 class Sheets(NamedTuple):
@@ -39,15 +35,3 @@ def find_run(block: Entries, margins: Array, end_row: int, is_first: bool, range
             while end < limit and block.rows[end] < end_row:
                 end += np.uint64(1)
             ranges[level, 0], ranges[level, 1] = begin, end
-
-
-@inlined
-def sum_rows(words: Array, row_0: int, rows: Array, low: int, high: int, sums: Array) -> None:
-    """Add up the rows `rows[low:high]` of a sheet whose row 0 would begin at the word `row_0`."""
-    first = second = repeat(np.int32(0))
-    for entry in range(np.uint64(low), np.uint64(high)):
-        start = row_0 + WORDS * np.int64(rows[entry])
-        first += load(words, start)
-        second += load(words, start + LANES)
-    store(sums, 0, first)
-    store(sums, LANES, second)

@@ -22,10 +22,14 @@ class Shared(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """Working memory for each level of x. `mass` and `bits` are handed back as zeros."""
+    """Working memory for each level of x. `mass` and `bits` are handed back as zeros.
+
+    `every` lists all levels, and `occupied` has room for some.
+    """
 
     mass: Array
     score: Array
+    every: Array
     occupied: Array
     bits: Array
     tree: Array
@@ -35,48 +39,53 @@ class Tally(NamedTuple):
 def excess(shared: float, products: float, x_spread: float, y_spread: float) -> float:
     """Give n^3 (arends - plugin), which is shared^3 (classical - plug-in rho_S11)."""
     spreads = x_spread * y_spread
-    return products * (shared**3 / np.sqrt(spreads) - 3) if spreads > 0 else 0.0
+    # Without a spread the products are 0, and any other spread is at least 2.
+    return products * (shared * shared * shared / np.sqrt(max(spreads, 1.0)) - 3)
 
 
 @helper
 def sum_lift_products(rows: Shared, x_lift: Array, y_lift: Array) -> float:
-    total = run = 0.0
-    for k in range(len(rows.x)):
-        run += rows.weight[k] * (x_lift[rows.x[k]] * y_lift[rows.y[k]])
-        if k & (_RUN - 1) == _RUN - 1:
-            total, run = total + run, 0.0
-    return total + run
+    total = 0.0
+    for start in range(0, len(rows.x), _RUN):
+        run = 0.0
+        for k in range(np.uint64(start), np.uint64(min(start + _RUN, len(rows.x)))):
+            run += rows.weight[k] * (x_lift[rows.x[k]] * y_lift[rows.y[k]])
+        total += run
+    return total
 
 
 @helper
 def excess_of_rows(rows: Shared, n_levels: int, tally: Tally) -> float:
     """Score both columns on the shared rows alone, and meet those scores."""
+    shared = 0
     for k in range(len(rows.x)):
         tally.mass[rows.x[k]] += np.int64(rows.weight[k])
-    shared, x_spread = 0, 0.0
-    for level in tally.occupied[: _list_occupied(rows.x, n_levels, tally)]:
+        shared += np.int64(rows.weight[k])
+    balance = -shared
+    levels, count = _levels_of(rows.x, n_levels, tally)
+    for level in levels[:count]:
         mass, tally.mass[level] = tally.mass[level], 0
-        tally.score[level] = 2 * shared + mass
-        x_spread += float(shared) * mass * (shared + mass)
-        shared += mass
+        tally.score[level] = balance + mass
+        balance += 2 * mass
 
-    below = tied = tied_scores = products = run = y_spread = 0.0
+    below = tied = tied_scores = products = x_spread = y_spread = 0.0
     for k in range(len(rows.x)):
+        score = float(tally.score[rows.x[k]])
+        x_spread += rows.weight[k] * score * score
         tied += rows.weight[k]
-        tied_scores += rows.weight[k] * (tally.score[rows.x[k]] - shared)
+        tied_scores += rows.weight[k] * score
         if k + 1 == len(rows.x) or rows.y[k + 1] != rows.y[k]:
-            run += (2 * below + tied - shared) * tied_scores
+            products += (2 * below + tied - shared) * tied_scores
             y_spread += below * tied * (below + tied)
             below, tied, tied_scores = below + tied, 0.0, 0.0
-        if k & (_RUN - 1) == _RUN - 1:
-            products, run = products + run, 0.0
-    return excess(float(shared), products + run, x_spread, y_spread)
+    return excess(float(shared), products, x_spread, y_spread)
 
 
 @helper
 def concordance(rows: Shared, n_levels: int, tally: Tally) -> float:
     """Give the concordant less the discordant pairs of shared rows, with a Fenwick tree over x."""
-    levels, tree = tally.occupied[: _list_occupied(rows.x, n_levels, tally)], tally.tree
+    levels, count = _levels_of(rows.x, n_levels, tally)
+    levels, tree = levels[:count], tally.tree
     for rank, level in enumerate(levels):
         tally.score[level], tree[rank + 1] = rank, 0
     total, seen, tied_from = 0.0, np.int64(0), 0
@@ -101,13 +110,11 @@ def concordance(rows: Shared, n_levels: int, tally: Tally) -> float:
 
 
 @inlined
-def _list_occupied(x: Array, n_levels: int, tally: Tally) -> int:
+def _levels_of(x: Array, n_levels: int, tally: Tally) -> tuple[Array, int]:
     """List, in order, some levels among which are all that occur, and give their number."""
-    if n_levels <= len(x):
-        for level in range(n_levels):
-            tally.occupied[level] = level
-        return n_levels
-    # Amounts have far more levels than shared rows. A set of bits skips the empty ones.
+    if n_levels <= 6 * len(x):
+        return tally.every, n_levels
+    # Amounts can have far more levels than shared rows. A set of bits skips the empty ones.
     for level in x:
         tally.bits[level >> 5] |= 1 << (np.int64(level) & 31)
     count = 0
@@ -116,7 +123,7 @@ def _list_occupied(x: Array, n_levels: int, tally: Tally) -> int:
         while bits:
             tally.occupied[np.uint64(count)] = 32 * word + _lowest_bit(bits)
             bits, count = bits & (bits - 1), count + 1
-    return count
+    return tally.occupied, count
 
 
 def _lowest_bit(bits: int) -> int:

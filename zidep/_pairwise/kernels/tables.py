@@ -1,6 +1,6 @@
 """Unweighted counts, from their joint tables: the excess, and all sums where values are missing.
 
-A strip is `LANES` margins of Y. Its sheets have one byte for each margin and level, which is 1
+A strip is `LANES` margins of Y. Its sheets have half a byte for each margin and level, which is 1
 where the row has that level. Adding up the rows of one level of X then counts a line of all the
 strip's tables. Only if `skip` is 0 do the tables include level 0, the missing rows.
 """
@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zidep._pairwise.kernels.common import Entries, Lineup
+from zidep._pairwise.kernels.common import NEITHER, OWN, STATISTIC, Entries, Lineup
 from zidep._pairwise.kernels.compiler import helper, inlined, kernel
-from zidep._pairwise.kernels.runs import WORDS, Sheets, find_run, sum_rows
+from zidep._pairwise.kernels.runs import Sheets, find_run
 from zidep._pairwise.kernels.shared import excess
-from zidep._pairwise.kernels.vectors import LANES, load, load_floats, repeat, store
+from zidep._pairwise.kernels.vectors import LANES, floats, load, repeat, store
 from zidep._typing import Array
 
-SHEET_LEVELS = 4 * WORDS // LANES
-_MOST_IN_A_BYTE = 255
+SHEET_LEVELS = 8
+_MOST_IN_HALF_A_BYTE, _MOST_IN_A_BYTE = 15, 255
 
 
 class Strip(NamedTuple):
@@ -53,8 +53,8 @@ def add_tables(
             margins = others[left : left + LANES]
             depth = _depth(y, margins[-1], skip)
             n_sheets = -(-depth // SHEET_LEVELS)
-            rows = min(n, len(sheets.words) // (n_sheets * WORDS))
-            strip = Strip(margins, skip, depth, n_sheets, rows, n_sheets * 4 * WORDS)
+            rows = min(n, len(sheets.words) // (n_sheets * LANES))
+            strip = Strip(margins, skip, depth, n_sheets, rows, depth * LANES)
             done = 0
             while done < len(own):
                 # With several runs, as many walkers as fit share each spreading of the strip.
@@ -83,15 +83,14 @@ def _depth(block: Entries, margin: int, skip: int) -> int:
 
 @helper
 def _spread(y: Entries, strip: Strip, begin: int, sheets: Sheets) -> None:
-    sheets.words[: strip.n_sheets * strip.run_rows * WORDS] = 0
+    sheets.words[: strip.n_sheets * strip.run_rows * LANES] = 0
     for lane, margin in enumerate(strip.margins):
         for rank in range(_depth(y, margin, strip.skip)):
             level, sheet = y.first_level[margin] + strip.skip + rank, rank // SHEET_LEVELS
-            row_0 = (
-                (sheet * strip.run_rows - begin) * 4 * WORDS + rank % SHEET_LEVELS * LANES + lane
-            )
+            row_0 = ((sheet * strip.run_rows - begin) * 4 + rank % 4) * LANES + lane
+            one = 1 if rank % SHEET_LEVELS < 4 else 16
             for entry in range(sheets.y_ranges[level, 0], sheets.y_ranges[level, 1]):
-                sheets.bytes[np.uint64(row_0 + 4 * WORDS * np.int64(y.rows[entry]))] = 1
+                sheets.bytes[np.uint64(row_0 + 4 * LANES * np.int64(y.rows[entry]))] = one
 
 
 @helper
@@ -105,14 +104,33 @@ def _count(
             while low < high:
                 stop = min(low + _MOST_IN_A_BYTE, high)
                 for sheet in range(strip.n_sheets):
-                    row_0 = (sheet * strip.run_rows - begin) * WORDS
-                    sum_rows(sheets.words, row_0, x.rows, low, stop, sheets.sum_words)
+                    row_0 = (sheet * strip.run_rows - begin) * LANES
+                    _sum_rows(sheets.words, row_0, x.rows, low, stop, sheets.sum_words)
                     for rank in range(min(strip.depth - sheet * SHEET_LEVELS, SHEET_LEVELS)):
                         cell = place + (sheet * SHEET_LEVELS + rank) * LANES
-                        counted = load_floats(sheets.sum_bytes, rank * LANES)
+                        counted = floats(load(sheets.sum_bytes, rank * LANES))
                         store(cells, cell, load(cells, cell) + counted)
                 low = stop
             place += strip.line
+
+
+@inlined
+def _sum_rows(words: Array, row_0: int, rows: Array, low: int, high: int, sums: Array) -> None:
+    """Add up some rows of a sheet into whole bytes: the lower halves first, then the upper."""
+    lower = upper = zero = repeat(np.int32(0))
+    half, mask = repeat(np.int32(4)), repeat(np.int32(0x0F0F0F0F))
+    while low < high:
+        both = zero
+        if low + _MOST_IN_HALF_A_BYTE <= high:  # A loop of known length is unrolled.
+            for k in range(_MOST_IN_HALF_A_BYTE):
+                both += load(words, row_0 + LANES * np.int64(rows[np.uint64(low + k)]))
+        else:
+            for entry in range(np.uint64(low), np.uint64(high)):
+                both += load(words, row_0 + LANES * np.int64(rows[entry]))
+        lower, upper = lower + (both & mask), upper + (both >> half & mask)
+        low += _MOST_IN_HALF_A_BYTE
+    store(sums, 0, lower)
+    store(sums, LANES, upper)
 
 
 @helper
@@ -133,15 +151,17 @@ def _add_batch(
         _score_shared_rows(cells, height, strip, work[0], found)
         if strip.skip == 0:
             _sum_complete_rows(x, a, y, strip, cells, n_stratum, work[0], found[4 * LANES :])
+        for lane in range(LANES):  # On its own, this loop takes several lanes at once.
+            found[lane] = excess(*_four(found, lane))
+        i, scale = x.column[a], (n_all / n_stratum) ** 2
         for lane, b in enumerate(strip.margins):
-            i, j, n = x.column[a], y.column[b], float(n_stratum)
-            shared, products, x_spread, y_spread = _four(found, lane)
+            j = y.column[b]
             if strip.skip == 0:
                 n, neither, statistic, _ = _four(found[4 * LANES :], lane)
-                out[0, i, j] += neither
-                out[1, i, j] += (n_all / max(n, 1.0)) ** 2 * statistic
-            if products != 0:
-                out[2, i, j] += (n_all / n) ** 2 * excess(shared, products, x_spread, y_spread)
+                scale = (n_all / max(n, 1.0)) ** 2
+                out[NEITHER, i, j] += neither
+                out[STATISTIC, i, j] += scale * statistic
+            out[OWN, i, j] += scale * found[lane]
         cells = cells[height * strip.line :]
 
 

@@ -2,7 +2,7 @@
 
 Numba vectorizes only long loops, and keeps their sums in memory. The fast kernels have short ones,
 and run about three times as fast this way. The plain functions here say what each operation
-means, and run when compiling is switched off. The rest teaches them to Numba, with +, - and *.
+means, and run when compiling is switched off. The rest teaches them to Numba, with operators.
 """
 
 import operator
@@ -19,12 +19,18 @@ from zidep._typing import Array
 LANES = 16
 
 
+def aligned(size: int, dtype: Any = float) -> Array:
+    """Give an empty array whose vectors do not straddle the processor's cache lines."""
+    spare = np.empty(size + 128, dtype)
+    return spare[-spare.ctypes.data % 128 // spare.itemsize :][:size]
+
+
 def load(array: Array, start: Any) -> Array:
     return array[start : start + LANES].copy()
 
 
-def load_floats(array: Array, start: int) -> Array:
-    return array[start : start + LANES].astype(float)
+def floats(vector: Array) -> Array:
+    return vector.astype(float)
 
 
 def store(array: Array, start: int, vector: Array) -> None:
@@ -73,11 +79,10 @@ def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.load(_address(context, builder, signature, args), align=1)
 
 
-@_teach(load_floats, lambda array, start: _Vector(types.float64), types.Array, types.Integer)
-def _load_floats(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+@_teach(floats, lambda vector: _Vector(types.float64), _Vector)
+def _floats(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     convert = builder.sitofp if signature.args[0].dtype.signed else builder.uitofp
-    floats = context.get_value_type(signature.return_type)
-    return convert(_load(context, builder, signature, args), floats)
+    return convert(args[0], context.get_value_type(signature.return_type))
 
 
 @_teach(store, lambda array, start, vector: types.none, types.Array, types.Integer, _Vector)
@@ -109,3 +114,5 @@ def _teach_arithmetic(instruction: str, *operators: Any) -> None:
 _teach_arithmetic("add", operator.add, operator.iadd)
 _teach_arithmetic("sub", operator.sub, operator.isub)
 _teach_arithmetic("mul", operator.mul)
+_teach_arithmetic("and_", operator.and_)
+_teach_arithmetic("ashr", operator.rshift)
