@@ -107,7 +107,11 @@ def lower_formula(n: Any, p1: Any, p2: Any, s: Any, t: Any, u: Any, v: Any, rho_
 
 def normalize(estimate: Array, lower: Array, upper: Array) -> Array:
     """Give an estimate as a share of the bound on its side, or NaN where a column is constant."""
-    share = np.asarray(ratio(estimate, np.abs(np.where(estimate >= 0, upper, lower))))
+    return share_of(estimate, np.where(estimate >= 0, upper, lower))
+
+
+def share_of(estimate: Array, bound: Array) -> Array:
+    share = np.asarray(ratio(estimate, np.abs(bound)))
     near = np.abs(share) > 1 - _ROUNDING_SHORT
     ends = share[near]
     share[near] = np.where(np.abs(ends) < 1 + _ROUNDING_PAST, np.sign(ends), ends)

@@ -134,7 +134,11 @@ def _run_fast(x: Block, y: Block, layout: Layout, route: plan.Route, layers: Arr
             partners = y.lineup(y.margins_of(route.y) & y.varies, n_strata, by_depth=False)
             sides = x.entries, x.masses, walkers, y.entries, y.masses, partners
             run_rows = plan.run_rows(layout)
-            add_products(*sides, first_row, run_rows, sheets, work[0, :WORDS], layers[STATISTIC])
+            packed = np.empty(len(x.entries.rows), np.uint16)
+            products = aligned(layers[0].size).reshape(-1, len(x.columns), WORDS)
+            products[:] = 0
+            add_products(*sides, first_row, run_rows, sheets, packed, work[0, :WORDS], products)
+            layers[STATISTIC].reshape(len(x.columns), -1, WORDS)[:] += products.swapaxes(0, 1)
         if route.tables:
             # The excess needs two positive levels on each side.
             least = 0 if route.incomplete else 2

@@ -26,7 +26,7 @@ _BLOCK_ENTRIES = 2**23
 # Several blocks give every thread work, and waste less below the diagonal.
 _FEWEST_BLOCKS = 8
 # One sheet should stay in the processor's nearer cache, and all of a strip's in the farther one.
-_RUN_ROWS, SHEET_BYTES = 3072, 2**22
+_RUN_ROWS, SHEET_BYTES = 5120, 2**22
 # A column with more positive levels than this in one stratum is no use to the tables kernel.
 MOST_LEVELS = 256
 # Python sees Ctrl-C only between kernel calls, so no call should cost more.

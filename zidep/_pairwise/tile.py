@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from zidep._core.bounds import normalize
+from zidep._core.bounds import normalize, share_of
 from zidep._core.cumulants import Cumulants
 from zidep._core.margins import ratio
 from zidep._core.significance import log_pvalue, pvalue_from_log, z_score
@@ -121,7 +121,7 @@ def measure(
         found["normalized"] = normalize(found["estimate"], found["lower"], found["upper"])
     elif "normalized" in names:
         own = bound(1 - 2 * (sums.estimate < 0).view(np.int8))
-        found["normalized"] = normalize(found["estimate"], own, own)
+        found["normalized"] = share_of(found["estimate"], own)
     if "classical" in names:
         found["classical"] = np.clip(ratio(statistic, np.sqrt(pick(tile.squares(wanted)))), -1, 1)
     if "z" in names:

@@ -27,10 +27,11 @@ def add_products(
     first_row: Array,
     run_rows: int,
     sheets: Sheets,
+    packed: Array,
     y_means: Array,
     out: Array,
 ) -> None:
-    """Add N^2 T to `out`, whose width is a multiple of `WORDS`. Partners come column by column."""
+    """Add N^2 T to `out[sheet, column of X, lane]`. Partners come column by column."""
     for s in range(len(first_row) - 1):
         own = walkers.margins[walkers.start[s] : walkers.start[s + 1]]
         n = first_row[s + 1] - first_row[s]
@@ -39,6 +40,7 @@ def add_products(
             others = partners.margins[partners.start[s] : partners.start[s + 1]]
             find_run(x, own, end, is_first, sheets.x_ranges)
             find_run(y, others, end, is_first, sheets.y_ranges)
+            _pack(x, own, begin, sheets.x_ranges, packed)
             while len(others):
                 left = y.column[others[0]] // WORDS * WORDS
                 sheets.words[: (end - begin) * WORDS], y_means[:] = 0, 0.0
@@ -48,7 +50,7 @@ def add_products(
                     _spread(y, y_masses, others[0], lane - begin * WORDS, sheets)
                     others = others[1:]
                 scale = (first_row[-1] / n) ** 2
-                _multiply(x, x_masses, own, -begin * WORDS, sheets, y_means, scale, left, out)
+                _multiply(x, x_masses, own, packed, sheets, y_means, scale, out[left // WORDS])
 
 
 @helper
@@ -60,32 +62,45 @@ def _spread(y: Entries, masses: Masses, margin: int, row_0: int, sheets: Sheets)
 
 
 @helper
+def _pack(x: Entries, margins: Array, begin: int, ranges: Array, packed: Array) -> None:
+    """Copy the run's entries side by side. Every sheet reads them, and scattered reads are slow."""
+    place = np.uint64(0)
+    for margin in margins:
+        for level in range(x.first_level[margin] + 1, x.first_level[margin + 1]):
+            for entry in range(np.uint64(ranges[level, 0]), np.uint64(ranges[level, 1])):
+                packed[place], place = x.rows[entry] - begin, place + np.uint64(1)
+
+
+@helper
 def _multiply(
     x: Entries,
     masses: Masses,
     margins: Array,
-    row_0: int,
+    packed: Array,
     sheets: Sheets,
     y_means: Array,
     scale: float,
-    left: int,
     out: Array,
 ) -> None:
+    high = np.uint64(0)
     for margin in margins:
         mean = repeat(-masses.mean_lift[margin])
         first, second = mean * load(y_means, 0), mean * load(y_means, LANES)
         for level in range(
             np.uint64(x.first_level[margin] + 1), np.uint64(x.first_level[margin + 1])
         ):
-            low, high = sheets.x_ranges[level, 0], sheets.x_ranges[level, 1]
+            low, high = (
+                high,
+                high + np.uint64(sheets.x_ranges[level, 1] - sheets.x_ranges[level, 0]),
+            )
             if low < high:
                 first_sum = second_sum = repeat(np.int32(0))
-                for entry in range(np.uint64(low), np.uint64(high)):
-                    start = row_0 + WORDS * np.int64(x.rows[entry])
+                for entry in range(low, high):
+                    start = WORDS * np.int64(packed[entry])
                     first_sum += load(sheets.words, start)
                     second_sum += load(sheets.words, start + LANES)
                 first += repeat(masses.lift[level]) * floats(first_sum)
                 second += repeat(masses.lift[level]) * floats(second_sum)
         target = out[x.column[margin]]
-        store(target, left, load(target, left) + repeat(scale) * first)
-        store(target, left + LANES, load(target, left + LANES) + repeat(scale) * second)
+        store(target, 0, load(target, 0) + repeat(scale) * first)
+        store(target, LANES, load(target, LANES) + repeat(scale) * second)
