@@ -1,9 +1,17 @@
 """The data that the benchmarks run on."""
 
+import argparse
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
+
+
+def folder_argument(description: str | None) -> Path | None:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("folder", nargs="?", type=Path, help="real data: see docs/contributing.md")
+    return parser.parse_args().folder
 
 
 def counts(shape: tuple[int, ...], zeros: float | np.ndarray, seed: int = 0) -> np.ndarray:
@@ -12,14 +20,36 @@ def counts(shape: tuple[int, ...], zeros: float | np.ndarray, seed: int = 0) -> 
     return (1 + rng.poisson(2, shape)) * (rng.random(shape) >= zeros)
 
 
-def single_cell(path: Path | None) -> sparse.csr_array:
-    """Give the genes found in 3 cells or more: of a cells-by-genes .npz file, or simulated."""
-    matrix = _simulate_cells() if path is None else sparse.csr_array(sparse.load_npz(path))
+def planted_sets(
+    n_rows: int, n_columns: int, n_sets: int, correlation: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give normal columns with some correlated sets of ten, and which of the pairs those are."""
+    rng, family = np.random.default_rng(1), np.arange(n_columns)
+    family[: 10 * n_sets] //= 10
+    common, own = rng.standard_normal((2, n_rows, n_columns))
+    i, j = np.triu_indices(n_columns, 1)
+    normal = np.sqrt(correlation) * common[:, family] + np.sqrt(1 - correlation) * own
+    return normal, family[i] == family[j]
+
+
+def trees(folder: Path) -> pd.DataFrame:
+    return pd.read_csv(folder / "bci.csv").iloc[:, 9:]
+
+
+def single_cell(folder: Path | None) -> sparse.csr_array:
+    """Give the genes found in 3 cells or more: of PBMC 3k, or simulated ones."""
+    matrix = sparse.csr_array(
+        sparse.load_npz(folder / "pbmc3k_counts.npz") if folder else _simulate_cells()
+    )
     return matrix[:, cells_per_gene(matrix) >= 3]
 
 
 def cells_per_gene(matrix: sparse.csr_array) -> np.ndarray:
     return (matrix > 0).sum(axis=0)
+
+
+def resampled(matrix: sparse.csr_array, n_rows: int) -> sparse.csr_array:
+    return matrix[np.random.default_rng(0).integers(matrix.shape[0], size=n_rows)]
 
 
 def sparse_features(n_rows: int, n_features: int, density: float) -> sparse.csr_array:

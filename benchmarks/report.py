@@ -9,6 +9,19 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from scipy import stats
+
+Row = tuple[object, ...]
+
+
+def discoveries(pvalues: np.ndarray, fdr: float = 0.05) -> np.ndarray:
+    """Give the mask of Benjamini-Hochberg discoveries. NaN is no test."""
+    tested = ~np.isnan(pvalues)
+    found = np.zeros_like(tested)
+    found[tested] = stats.false_discovery_control(np.minimum(pvalues[tested], 1)) <= fdr
+    return found
+
 
 def best_times(*calls: Callable[[], Any], rounds: int = 5, budget: float = 20) -> list[float]:
     """Give each call's best time. The calls take turns, so a busy moment hits them all alike.

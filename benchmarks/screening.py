@@ -6,16 +6,17 @@ from collections.abc import Callable
 import numpy as np
 from joblib import Parallel, delayed
 from scipy import special, stats
-from sklearn.feature_selection import chi2, f_regression, mutual_info_regression
+from sklearn.feature_selection import chi2, f_classif, f_regression, mutual_info_regression
 
 import zidep
-from benchmarks.report import print_setup, print_table
+from benchmarks.report import discoveries, print_setup, print_table
 
 N_ROWS, N_FEATURES, N_PLANTED, REPETITIONS = 1000, 3000, 40, 100
 # Mutual information takes far longer than the rest together.
 SLOW_REPETITIONS = 5
 # The correlation of a planted feature with the target, before both are made into counts.
 STRENGTH = 0.25
+CLASS_SHARES, MARKER_SHIFT = (0.45, 0.25, 0.15, 0.1, 0.05), 0.8
 FDR = 0.05
 
 
@@ -67,13 +68,33 @@ def measure(target: str, seed: int) -> dict[str, tuple[float, float]]:
         if seed < SLOW_REPETITIONS:
             information = mutual_info_regression(X, y, random_state=seed)
             scores["`mutual_info_regression`"] = information, None
+    return judge(scores, planted)
+
+
+def measure_classes(seed: int) -> dict[str, tuple[float, float]]:
+    """Plant markers of five classes, which are higher in their own class than in the rest."""
+    rng = np.random.default_rng(seed)
+    y, normal = rng.choice(5, N_ROWS, p=CLASS_SHARES), rng.standard_normal((N_ROWS, N_FEATURES))
+    zeros = 1 - np.exp(rng.uniform(np.log(0.003), np.log(0.7), N_FEATURES))
+    planted = rng.choice(N_FEATURES, N_PLANTED, replace=False)
+    normal[:, planted] += MARKER_SHIFT * (y[:, np.newaxis] == np.arange(N_PLANTED) % 5)
+    X = to_counts(normal, zeros)
+    with warnings.catch_warnings(action="ignore"):
+        scores = {
+            "`zi_spearman_score`": zidep.zi_spearman_score(X, y, target="classes"),
+            "`chi2`": chi2(X, y),
+            "`f_classif`": f_classif(X, y),
+        }
+    return judge(scores, planted)
+
+
+def judge(scores: dict[str, tuple], planted: np.ndarray) -> dict[str, tuple[float, float]]:
     results = {}
     for name, (score, pvalues) in scores.items():
         best = np.argsort(-np.nan_to_num(score), kind="stable")[:N_PLANTED]
         false_share = np.nan
         if pvalues is not None:
-            q = stats.false_discovery_control(np.nan_to_num(pvalues, nan=1))
-            found = np.flatnonzero(q <= FDR)
+            found = np.flatnonzero(discoveries(pvalues, FDR))
             false_share = np.isin(found, planted, invert=True).sum() / max(len(found), 1)
         results[name] = np.isin(best, planted).mean(), false_share
     return results
@@ -81,6 +102,9 @@ def measure(target: str, seed: int) -> dict[str, tuple[float, float]]:
 
 def main() -> None:
     print_setup("numpy", "scipy", "scikit-learn")
+    run = Parallel(n_jobs=-1)(delayed(measure_classes)(seed) for seed in range(REPETITIONS))
+    rows = ((name, *np.mean([one[name] for one in run], axis=0).round(2)) for name in run[0])
+    print_table("Five classes", ("Score", "Recall", "False discovery rate"), rows)
     runs = [
         Parallel(n_jobs=-1)(delayed(measure)(target, seed) for seed in range(REPETITIONS))
         for target in TARGETS

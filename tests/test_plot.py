@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tests.samples import STATISTICS, awkward, related
+from tests.samples import STATISTICS, awkward, counts, related
 from zidep import ZISpearman, plot
 
 pytestmark = pytest.mark.usefixtures("close_figures")
@@ -111,6 +111,14 @@ def test_clustering_brings_related_columns_together():
     labels = plot.heatmap(X, order="cluster").get_yticklabels()
     families = [int(label.get_text()) % 3 for label in labels]
     assert np.count_nonzero(np.diff(families)) == 2
+
+
+def test_a_large_clustered_heatmap_shows_only_the_columns_with_a_discovery():
+    X = counts(200, 70)
+    X[:, 50] += X[:, 3]
+    ax = plot.heatmap(X, fdr=1e-6, order="cluster")
+    assert {label.get_text() for label in ax.get_yticklabels()} == {"3", "50"}
+    assert "68 columns without" in ax.get_title()
 
 
 @pytest.mark.parametrize("picture", PICTURES)

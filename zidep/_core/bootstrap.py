@@ -48,9 +48,9 @@ def reason_for_doubt(patterns: Array, n_groups: int | None) -> str | None:
     """Say why an interval may miss its level, given the rows of each zero pattern [a, b]."""
     (neither, y_only), (x_only, both) = patterns
     if both < MIN_BOTH_POSITIVE:
-        rows = "1 row has" if both == 1 else f"{both} rows have"
+        rows = {0: "No row has", 1: "Only 1 row has"}.get(both, f"Only {both} rows have")
         return (
-            f"Only {rows} both values positive. With fewer than {MIN_BOTH_POSITIVE}, "
+            f"{rows} both values positive. With fewer than {MIN_BOTH_POSITIVE}, "
             "bootstrap intervals cover less often than their level says."
         )
     if both < MIN_BOTH_POSITIVE_IF_NESTED and neither > 0 and min(x_only, y_only) == 0:

@@ -65,7 +65,8 @@ def heatmap(
         Leave blank the pairs that are not discoveries at this false discovery rate. Use it with
         "normalized" on sparse data, where rare columns reach their bounds by luck.
     order : {"cluster"}, optional
-        Bring related columns together, by average linkage on their Spearman correlations.
+        Bring related columns together, by average linkage on their Spearman correlations. With
+        `fdr`, a matrix of more than 60 columns then leaves out those that have no discovery.
     ax : matplotlib Axes, optional
         Where to draw; a new figure if left out.
     **options
@@ -100,6 +101,10 @@ def heatmap(
     if statistic in ("pvalue", "qvalue") and limit >= -np.log10(_LEAST_P):
         label += ", cut off at 300"
     rows, columns = map(np.arange, values.shape) if order is None else _cluster(comparison, shown)
+    note, takes_part = "", shown.any(axis=1)
+    if order and Y is None and len(rows) > _MOST_TICKS and 0 < takes_part.sum() < len(rows):
+        rows = columns = rows[takes_part[rows]]
+        note = f"\n{len(values) - len(rows):,} columns without such a pair are left out"
     values, grey = values[np.ix_(rows, columns)], grey[np.ix_(rows, columns)]
 
     height, width = (min(2.4 + 0.6 * count, 10) for count in values.shape)
@@ -120,10 +125,10 @@ def heatmap(
         bar.ax.set_ylim((-limit, 0) if statistic == "lower" else (0, limit))
     if fdr is not None:
         passed, pairs = (mask.sum() // (1 + (Y is None)) for mask in (shown, is_pair))
-        ax.set_title(f"{passed:,} of {pairs:,} pairs pass fdr={fdr:g}", fontsize=11)
+        ax.set_title(f"{passed:,} of {pairs:,} pairs pass fdr={fdr:g}{note}", fontsize=11)
 
     if max(values.shape) <= _MOST_WRITTEN:
-        for i, j in np.argwhere(~np.isnan(values)):
+        for i, j in np.argwhere(~np.isnan(values) & ~(grey & (statistic == "pvalue"))):
             background = np.array(_GREY if grey[i, j] else image.to_rgba(values[i, j]))
             write_cell(ax, j, i, significant(below_one(values[i, j], 2), 2), background)
     return ax

@@ -106,7 +106,7 @@ def _draw_cells(ax: "Axes", observed: Array, expected: Array, colours: Any) -> N
     for draw_line in (ax.axvline, ax.axhline):
         draw_line(1 + _GAP / 2, color="#666666", linewidth=0.8)
     ticks = range(-limit, limit + 1, 1 if limit <= 4 else limit)
-    bar = ax.figure.colorbar(mesh, ax=ax, label="observed / expected")
+    bar = ax.figure.colorbar(mesh, ax=ax, label="(observed + 1) / (expected + 1)")
     bar.set_ticks(ticks, labels=[f"1/{2**-k}" if k < 0 else f"{2**k}" for k in ticks])
 
 

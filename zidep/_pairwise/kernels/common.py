@@ -10,9 +10,9 @@ from zidep._typing import Array
 # Kernels know a method by its number.
 PLUGIN, ARENDS, KENDALL = range(3)
 METHOD_NUMBERS = {"plugin": PLUGIN, "arends": ARENDS, "kendall": KENDALL}
-# The layers that kernels add to, for N rows in all: N^2 T; the method's own sum, which is the excess
-# in those units or n tau; the mass missing in both columns; and that positive in both, as observed
-# and as expected. A call has only as many layers as it needs.
+# The layers that kernels add to, for N rows in all: N^2 T; the method's own sum, which is the
+# excess in those units or n tau; the mass missing in both columns; and that positive in both, as
+# observed and as expected. A call has only as many layers as it needs.
 STATISTIC, OWN, NEITHER, BOTH, EXPECTED_BOTH = range(5)
 
 

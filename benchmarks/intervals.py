@@ -1,4 +1,4 @@
-"""Size of the test and coverage of the intervals: python -m benchmarks.inference"""
+"""Coverage of the intervals: python -m benchmarks.intervals"""
 
 import itertools
 import warnings
@@ -9,8 +9,7 @@ from joblib import Parallel, delayed
 from scipy import stats
 
 import zidep
-from benchmarks import data
-from benchmarks.report import print_setup, print_table
+from benchmarks.report import Row, print_setup, print_table
 from zidep.population import (
     FrechetCopula,
     GaussianCopula,
@@ -20,23 +19,7 @@ from zidep.population import (
     spearman_rho,
 )
 
-Row = tuple[object, ...]
 REPETITIONS = 2000
-
-
-def both_pvalues(X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give zidep's and SciPy's p-value for each pair of columns that vary."""
-    X = X[:, np.ptp(X, axis=0) > 0]
-    pairs = np.triu_indices(X.shape[1], 1)
-    return zidep.zi_corr_matrix(X, statistic="pvalue")[pairs], stats.spearmanr(X).pvalue[pairs]
-
-
-def size() -> Iterator[Row]:
-    for n, zeros in ((500, 0.2), (500, 0.8), (1000, 0.95), (1000, 0.99), (1000, 0.998), (50, 0.8)):
-        pvalues = both_pvalues(data.counts((n, 2500), zeros))
-        rates = (f"{np.mean(p <= a) / a:.2f}" for a in (0.05, 0.001, 1e-5) for p in pvalues)
-        found = (f"{np.sum(stats.false_discovery_control(p) <= 0.05):,}" for p in pvalues)
-        yield f"{n:,}", f"{zeros:.1%}", *rates, *found
 
 
 def hits(F: ZeroInflated, G: ZeroInflated, copula: object, n: int, seed: int) -> np.ndarray:
@@ -82,9 +65,6 @@ def coverage(scenarios: list[tuple]) -> Iterator[Row]:
 
 def main() -> None:
     print_setup("numpy", "scipy")
-    kinds = [f"{who} {what}" for what in (0.05, 0.001, 1e-5, "found") for who in ("zidep", "SciPy")]
-    print_table("Size, as a multiple of the level", ("Rows", "Zeros", *kinds), size())
-
     header = ("Means", "Inflation", "Copula", "Rows", "Both positive")
     header += ("plugin", "arends", "normalized", "Fisher z")
     frechet = [FrechetCopula(alpha) for alpha in (0.2, 0.5, 0.8)]

@@ -1,0 +1,123 @@
+"""Strata, exposure and groups: python -m benchmarks.adjustment [data folder]"""
+
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from scipy import sparse, stats
+
+import zidep
+from benchmarks import data
+from benchmarks.pvalues import LEVELS
+from benchmarks.report import Row, discoveries, print_setup, print_table
+
+REPETITIONS = 2000
+DESIGNS = ("3 strata of 200 rows", "150 strata of 4 rows", "exposure", "150 groups of 4 rows")
+
+
+def partial_spearman(X: np.ndarray, depth: np.ndarray) -> np.ndarray:
+    """Give the p-values of correlating the ranks, once the rank of depth is regressed out."""
+    ranks, along = stats.zscore(stats.rankdata(X, axis=0)), stats.zscore(stats.rankdata(depth))
+    r = np.corrcoef((ranks - np.outer(along, along @ ranks / len(X))).T)
+    return 2 * stats.beta.cdf((1 - np.abs(r)) / 2, (len(X) - 3) / 2, (len(X) - 3) / 2)
+
+
+def planted_genes(genes: sparse.csr_array) -> Iterator[Row]:
+    """Simulate 1,200 genes at real depths and shares. 1,800 of their pairs are associated."""
+    rng, depth, pairs = np.random.default_rng(0), genes.sum(axis=1), np.triu_indices(1200, 1)
+    normal, true = data.planted_sets(len(depth), 1200, 40, 0.7)
+    found: dict[str, list[str]] = {}
+    for cells in (270, 10):
+        shares = genes.sum(axis=0)[data.cells_per_gene(genes) >= cells] / depth.sum()
+        X = rng.poisson(np.outer(depth, rng.choice(shares, 1200, False)) * np.exp(normal - 0.5))
+        for name, pvalues in {
+            "zidep with `exposure`": zidep.zi_corr_matrix(X, statistic="pvalue", exposure=depth),
+            "zidep without": zidep.zi_corr_matrix(X, statistic="pvalue"),
+            "Log-normalized Spearman": stats.spearmanr(np.log1p(1e4 * X.T / depth).T).pvalue,
+            "Partial Spearman": partial_spearman(X, depth),
+        }.items():
+            hit = discoveries(pvalues[pairs])
+            found.setdefault(name, []).extend(f"{np.sum(hit & k):,}" for k in (true, ~true))
+    return ((name, *counts) for name, counts in found.items())
+
+
+def size() -> Iterator[Row]:
+    """Test independent columns whose means all follow the stratum."""
+    rng, pairs = np.random.default_rng(0), np.triu_indices(1500, 1)
+    for rows in (2, 5, 50):
+        strata = np.arange(500) // rows
+        X = rng.poisson(np.outer(rng.lognormal(size=500)[strata], np.geomspace(0.02, 5, 1500)))
+        pvalues = zidep.zi_corr_matrix(X, statistic="pvalue", strata=strata, n_jobs=-1)[pairs]
+        yield rows, *(f"{np.mean(pvalues <= level) / level:.2f}" for level in LEVELS)
+
+
+def draw(design: str, correlation: float, seed: int) -> tuple[np.ndarray, dict[str, Any]]:
+    rng = np.random.default_rng(seed)
+    noise = rng.multivariate_normal([0, 0], [[1, correlation], [correlation, 1]], 600)
+    if design == "exposure":
+        years = rng.lognormal(0, 0.7, 600)
+        return rng.poisson(0.4 * years[:, np.newaxis] * np.exp(noise)), {"exposure": years}
+    label = np.arange(600) // (200 if design.startswith("3 ") else 4)
+    if "groups" in design:
+        return rng.poisson(0.6 * np.exp(noise[label])), {"groups": label}
+    level = np.array([-0.7, 0, 0.7]) if design.startswith("3 ") else rng.normal(0, 0.7, 150)
+    return rng.poisson(0.4 * np.exp(level[label, np.newaxis] + noise)), {"strata": label}
+
+
+def resample(design: str, seed: int) -> list[float]:
+    X, rows = draw(design, 0.5, seed)
+    fit = zidep.ZISpearman().fit(X, **rows)
+    result = fit.bootstrap(500, random_state=seed)
+    X, rows = draw(design, 0, REPETITIONS + seed)
+    test = zidep.ZISpearman().fit(X, **rows).permutation_test(199, random_state=seed)
+    return [fit.rho_, *result.confidence_interval, test.pvalue]
+
+
+def coverage() -> Iterator[Row]:
+    for design in DESIGNS:
+        runs = Parallel(n_jobs=-1)(delayed(resample)(design, seed) for seed in range(REPETITIONS))
+        rho, low, high, pvalue = np.array(runs).T
+        covered = (low <= rho.mean()) & (rho.mean() <= high)
+        yield design, f"{covered.mean():.1%}", f"{np.mean(pvalue <= 0.05):.1%}"
+
+
+def real_data(folder: Path, genes: sparse.csr_array) -> Iterator[Row]:
+    mites = pd.read_csv(folder / "mite.csv", keep_default_na=False)
+    taxa = pd.read_csv(folder / "amgut1_filt.csv.gz", index_col=0)
+    common = genes[:, data.cells_per_gene(genes) >= 270]
+    for name, X, rows in (
+        (
+            "35 mites, within shrub and topography",
+            mites.iloc[:, 7:],
+            {"strata": mites[["Shrub", "Topo"]]},
+        ),
+        ("127 gut taxa, at their depths", taxa, {"exposure": taxa.sum(axis=1)}),
+        (f"{common.shape[1]:,} genes, at their depths", common, {"exposure": genes.sum(axis=1)}),
+    ):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            found = [len(zidep.zi_corr_pairs(X, fdr=0.05, **options)) for options in ({}, rows)]
+        yield name, *(f"{count:,}" for count in found), "yes" if caught else "no"
+
+
+def main() -> None:
+    folder = data.folder_argument(__doc__)
+    genes = data.single_cell(folder)
+    print_setup("numpy", "scipy")
+    header = ("Method", "Common: true", "Common: false", "All: true", "All: false")
+    print_table("Discoveries at a false discovery rate of 5%", header, planted_genes(genes))
+    if folder:
+        print_table(
+            "Real data", ("Data", "Unadjusted", "Adjusted", "Warns"), real_data(folder, genes)
+        )
+    print_table(
+        "Size, as a multiple of the level", ("Rows in a stratum", *map(str, LEVELS)), size()
+    )
+    print_table("Resampling", ("Design", "95% intervals cover", "5% tests reject"), coverage())
+
+
+if __name__ == "__main__":
+    main()
