@@ -52,6 +52,7 @@ def size() -> Iterator[Row]:
         strata = np.arange(500) // rows
         X = rng.poisson(np.outer(rng.lognormal(size=500)[strata], np.geomspace(0.02, 5, 1500)))
         pvalues = zidep.zi_corr_matrix(X, statistic="pvalue", strata=strata, n_jobs=-1)[pairs]
+        pvalues = pvalues[~np.isnan(pvalues)]
         yield rows, *(f"{np.mean(pvalues <= level) / level:.2f}" for level in LEVELS)
 
 

@@ -1,4 +1,4 @@
-"""Dependence between zero-inflated counts: Spearman's rho, its bounds and its uncertainty.
+"""Dependence between zero-inflated counts: rank correlations, their bounds and their uncertainty.
 
 Importing the package also adds the accessor `df.zi` to pandas frames.
 """
@@ -13,7 +13,7 @@ from zidep._pairs import zi_corr_pairs
 from zidep._results import BootstrapResult, Bounds, ConfidenceInterval, PermutationTestResult
 from zidep._selection import ZISpearmanSelector, zi_spearman_score
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BootstrapResult",

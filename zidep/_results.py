@@ -7,7 +7,7 @@ from zidep._typing import Array
 
 
 class Bounds(NamedTuple):
-    """The least and the greatest rho that two margins allow."""
+    """The least and the greatest rho, or tau, that two margins allow."""
 
     lower: float
     upper: float
@@ -22,19 +22,19 @@ class ConfidenceInterval(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class BootstrapResult:
-    """What `ZISpearman.bootstrap` returns.
+    """What `bootstrap` returns.
 
     Attributes
     ----------
     standard_error : float
-        The standard deviation of rho over the resamples.
+        The standard deviation of the estimate over the resamples.
     confidence_interval : ConfidenceInterval
-        The BCa interval for rho.
+        The BCa interval for the estimate.
     normalized_interval : ConfidenceInterval
         The BCa interval for the normalized value, with the bounds recomputed in each
         resample. Resamples in which a column is constant are left out.
     bootstrap_distribution : ndarray of shape (n_resamples,)
-        Rho in each resample.
+        The estimate in each resample.
     """
 
     standard_error: float
@@ -45,12 +45,12 @@ class BootstrapResult:
 
 @dataclass(frozen=True, eq=False)
 class PermutationTestResult:
-    """What `ZISpearman.permutation_test` returns.
+    """What `permutation_test` returns.
 
     Attributes
     ----------
     statistic : float
-        The plug-in rho, which is the test statistic for both methods.
+        The plug-in rho, which is the test statistic for every method.
     pvalue : float
         NaN if a column is constant or there are fewer than three rows.
     null_distribution : ndarray of shape (n_resamples,)

@@ -40,6 +40,18 @@ def estimates(
     """Give both estimates in every repetition, the data of the paper's box plots and QQ plots.
 
     The columns are the scenario, repetition, method, true_rho and rho.
+
+    Parameters
+    ----------
+    margins : sequence of pairs of ZeroInflated
+    copulas : sequence of Copula
+    sample_sizes : sequence of int
+        Every combination of the three is one scenario.
+    n_repetitions : int, default=1000
+        The number of samples in each scenario.
+    random_state : int, Generator or RandomState, optional
+    progress : bool, default=False
+        Count the finished scenarios on standard error.
     """
 
     def measure(scenario: Scenario) -> pd.DataFrame:
@@ -60,6 +72,13 @@ def estimator_table(
     """Reproduce Table S.1: how close each estimator comes to the true rho.
 
     The columns are the scenario, method, true_rho, mean, mse and sd. The paper prints 100 * mse.
+
+    Examples
+    --------
+    >>> from zidep import simulation
+    >>> table = simulation.estimator_table(sample_sizes=[150], n_repetitions=20, random_state=0)
+    >>> table.columns[-5:].tolist()
+    ['method', 'true_rho', 'mean', 'mse', 'sd']
     """
 
     def measure(scenario: Scenario) -> pd.DataFrame:
