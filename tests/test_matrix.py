@@ -10,7 +10,7 @@ from scipy import sparse, stats
 from tests import naive
 from tests.samples import ALL_METHODS, COUNTS, METHODS, STATISTICS, awkward, counts, related
 from zidep import ZISpearman, ZISpearmanSelector, zi_corr_matrix, zi_corr_pairs
-from zidep._pairwise import plan
+from zidep._pairwise import blocks, counted, plan
 
 KINDS = {
     "counts": {},
@@ -69,6 +69,18 @@ def test_each_kernel_matches_the_naive_definition(compiled, monkeypatch, route, 
             options = {"statistic": statistic, "method": method, "strata": strata}
             same(zi_corr_matrix(X, **options), wanted[statistic])
             same(zi_corr_matrix(X[:, :9], X[:, 2:], **options), wanted[statistic][:9, 2:])
+
+
+@pytest.mark.parametrize("method", ALL_METHODS)
+@pytest.mark.parametrize("lowest", [0, 1.5])
+def test_a_targets_tables_counted_by_row(compiled, monkeypatch, method, lowest):
+    monkeypatch.setattr(counted, "BATCH_CELLS", 300)
+    monkeypatch.delattr(blocks, "make_blocks")  # No other path can run.
+    X = np.minimum(awkward(400), 9)
+    target = np.minimum(X[:, 0], 2) + lowest
+    wanted = pd.DataFrame([naive.statistics(target, x, method) for x in X.T])
+    for name, values in wanted.items():
+        same(zi_corr_matrix(target, sparse.csr_array(X), statistic=name, method=method)[0], values)
 
 
 @pytest.mark.parametrize("method", ALL_METHODS)

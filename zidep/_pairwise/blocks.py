@@ -90,12 +90,12 @@ def make_blocks(columns: Columns, layout: Layout, n_partners: int, n_threads: in
 def _reader(values: Any, layout: Layout) -> Callable[..., bool]:
     if sparse.issparse(values):
         by_row = values.tocsr()
-        parts = map(_for_numba, (by_row.indptr, by_row.indices, by_row.data))
+        parts = map(for_numba, (by_row.indptr, by_row.indices, by_row.data))
         return partial(encoding.read_sparse, *parts, layout.order)
-    return partial(encoding.read_dense, _for_numba(values), layout.order)
+    return partial(encoding.read_dense, for_numba(values), layout.order)
 
 
-def _for_numba(array: Array) -> Array:
+def for_numba(array: Array) -> Array:
     """Give a read-only view in a dtype that Numba knows, so that a reader compiles once for it."""
     if array.dtype == np.float16 or not array.dtype.isnative:
         array = array.astype(float)

@@ -41,6 +41,11 @@ class Comparison:
         self._direct: DirectTile | None = None
         if plan.is_small(x, y):
             self._direct = DirectTile(x, y, self.layout, job)
+        elif plan.counts_by_row(x, y, self.layout):
+            from zidep._pairwise.counted import CountedTile
+
+            self._direct = CountedTile(x, y, self.layout, job)
+        if self._direct is not None:
             self.x_parts, self.y_parts = [self._direct.x_columns], [self._direct.y_columns]
         else:
             self.x_parts, self.y_parts = self._encode(x, y), self._encode(y, x)

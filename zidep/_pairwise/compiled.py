@@ -171,9 +171,8 @@ def _run_plain(
         levels = np.arange(len(y.masses.lift)) - y.entries.first_level[:-1].repeat(y.depth + 1)
         y_level = levels.astype(np.uint32).repeat(np.diff(y.entries.first_entry))
         cost = plan.plain_cost(y.sizes, x.sizes.of(columns), layout, scores_shared_rows=True)
-    pairs = plain.Pairs(
-        x.entries, x.masses, y.entries, y.masses, y_level, layout.weights, layout.totals
-    )
+    masses = layout.weights, layout.totals, layout.totals.sum()
+    pairs = plain.Pairs(x.entries, x.masses, y.entries, y.masses, y_level, *masses)
 
     n_shared = y.sizes.entries.max() + 1
     n_levels = max(x.sizes.depth.max(), y.sizes.depth.max()) + 2

@@ -1,6 +1,7 @@
 """Small jobs, through the one-pair formulas: no import of Numba and no wait for a compiler."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from zidep._core.cumulants import Cumulants, shape_of
 from zidep._core.decomposition import Decomposition
 from zidep._core.measures import MEASURES
+from zidep._core.runs import Runs
 from zidep._core.significance import statistic_and_null
 from zidep._core.table import Levels, Table, encode, stacks, tabulate
 from zidep._input import Columns
@@ -25,13 +27,13 @@ class DirectTile:
         self.x_columns, self.y_columns = np.arange(x.n_columns), np.arange(y.n_columns)
         self.is_diagonal = y is x
         self._pairs = mask_of(self)
-        self._stacks = list(stacks(self._tables()))
+        self._stacks = list(self._stacked_tables())
 
     def sums(self, wanted: Array, needs: Needs) -> Sums:
         n = self._add_up(lambda table: table.total)
         statistic = estimate = n_both = expected_both = n
         if needs.statistic:
-            statistic = self._add_up(lambda table: statistic_and_null(table)[0])
+            statistic = self._test[0]
         if needs.estimate:
             measure = MEASURES[self.job.method]
             estimate = self._add_up(lambda table: measure.estimate(table) * table.total)
@@ -41,12 +43,11 @@ class DirectTile:
         return Sums(n, statistic, estimate, n_both, expected_both)
 
     def bound(self, side: Array) -> Array:
-        bounds = MEASURES[self.job.method].bounds
-        lower, upper = self._add_up(lambda t: np.array(bounds(t.x_margin, t.y_margin)) * t.total)
+        lower, upper = self._bounds
         return np.where(side > 0, upper, lower)
 
     def null(self, wanted: Array) -> Cumulants:
-        return Cumulants(*self._add_up(lambda table: statistic_and_null(table)[1]))
+        return Cumulants(*self._test[1:])
 
     def variance(self, wanted: Array) -> Array:
         return self.null(wanted).variance
@@ -56,7 +57,16 @@ class DirectTile:
         return x * y
 
     def unweighted(self) -> "DirectTile":
-        return DirectTile(self.x, self.y, self.layout.unweighted(), self.job)
+        return type(self)(self.x, self.y, self.layout.unweighted(), self.job)
+
+    @cached_property
+    def _test(self) -> Array:
+        return self._add_up(lambda table: np.vstack(statistic_and_null(table)))
+
+    @cached_property
+    def _bounds(self) -> Array:
+        bounds = MEASURES[self.job.method].bounds
+        return self._add_up(lambda t: np.array(bounds(t.x_margin, t.y_margin)) * t.total)
 
     def _add_up(self, per_stratum: Callable[[Table], Any]) -> Array:
         """Add a function up over each pair's strata. A stratum without rows adds nothing."""
@@ -67,6 +77,9 @@ class DirectTile:
         sums = np.zeros(parts[0].shape[:-1] + self._pairs.shape)
         sums[..., self._pairs] = np.concatenate(parts, axis=-1)
         return sums
+
+    def _stacked_tables(self) -> Iterator[tuple[Table, Runs]]:
+        return stacks(self._tables())
 
     def _tables(self) -> Iterator[Table]:
         layout = self.layout

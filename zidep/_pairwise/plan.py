@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from zidep._core.table import encode
 from zidep._input import Columns
 from zidep._pairwise.layout import Layout
 from zidep._typing import Array
@@ -32,6 +33,8 @@ MOST_LEVELS = 256
 # Python sees Ctrl-C only between kernel calls, so no call should cost more.
 _CALL_COST = 10**9
 _READ_VALUES = 2**22
+# A smaller gain on a tile is not worth the wait for compiling the fast kernels.
+_LEAST_SAVED = 2e6
 
 
 class Sizes(NamedTuple):
@@ -65,6 +68,18 @@ class Route(NamedTuple):
 def is_small(x: Columns, y: Columns) -> bool:
     n_pairs = x.n_columns * (x.n_columns + 1) // 2 if y is x else x.n_columns * y.n_columns
     return n_pairs <= max(_ALWAYS_SMALL_PAIRS, min(_SMALL_PAIRS, _SMALL_PAIR_ROWS // x.n_rows))
+
+
+def counts_by_row(x: Columns, y: Columns, layout: Layout) -> bool:
+    """Say whether to count a target's joint tables straight from Y's rows, without encoding Y."""
+    if x.n_columns > 1 or x.has_missing or layout.n_strata > 1 or layout.is_weighted:
+        return False
+    if getattr(y.values, "format", None) != "csr" or y.values.dtype != np.uint8:
+        return False
+    n_cells = (
+        y.n_columns * (int(y.values.data.max(initial=0)) + 1) * len(encode(x.column(0)).values)
+    )
+    return n_cells <= y.values.nnz
 
 
 def n_reads(columns: Columns) -> int:
@@ -105,7 +120,7 @@ def fast_route(x: Sizes, y: Sizes, layout: Layout, wanted: float, method: str) -
     """Give the cheapest use of the fast kernels, if this share of a tile is wanted. X walks."""
     if layout.is_weighted or method == "kendall" or run_rows(layout) == 0:
         return None
-    best, most_saved, arends = None, 0.0, method == "arends"
+    best, most_saved, arends = None, _LEAST_SAVED, method == "arends"
     for incomplete in (False, True)[: 1 + (not (x.complete.all() and y.complete.all()))]:
         tables = arends or incomplete
         x_fast, y_fast = (

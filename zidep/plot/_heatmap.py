@@ -101,7 +101,7 @@ def heatmap(
     if statistic in ("pvalue", "qvalue") and limit >= -np.log10(_LEAST_P):
         label += ", cut off at 300"
     rows, columns = map(np.arange, values.shape) if order is None else _cluster(comparison, shown)
-    note, takes_part = "", shown.any(axis=1)
+    note, takes_part = "", shown.sum(axis=1) > 0
     if order and Y is None and len(rows) > _MOST_TICKS and 0 < takes_part.sum() < len(rows):
         rows = columns = rows[takes_part[rows]]
         note = f"\n{len(values) - len(rows):,} columns without such a pair are left out"

@@ -92,3 +92,19 @@ def sort_entries(starts: Array, keys: Array, rows: Array, counts: Array, out: Ar
         for key in range(top + 1):
             keys[begin : counts[key]] = key
             begin, counts[key] = np.uint64(counts[key]), 0
+
+
+@kernel
+def count_cells(
+    indptr: Array,
+    indices: Array,
+    data: Array,
+    order: Array,
+    levels: Array,
+    cells: Array,
+) -> None:
+    """Add each entry of a CSR matrix to `cells[its row's level, its value, its column]`."""
+    for row in range(len(order)):
+        table = cells[levels[row]]
+        for k in range(*span(indptr, order[row])):
+            table[data[k], np.uint64(indices[k])] += 1

@@ -36,7 +36,7 @@ _stratum_cumulants = inlined(cumulants.stratum_cumulants)
 
 
 class Pairs(NamedTuple):
-    """Two blocks, the level of each of Y's entries, and the mass of each row and stratum."""
+    """Two blocks, the level of each of Y's entries, and the mass of each row, stratum and all."""
 
     x: Entries
     x_masses: Masses
@@ -45,6 +45,7 @@ class Pairs(NamedTuple):
     y_level: Array
     weights: Array
     totals: Array
+    everything: float
 
 
 class Workspace(NamedTuple):
@@ -65,8 +66,7 @@ def walk_pairs(
     pairs: Pairs, wanted: Array, columns: Array, method: int, work: Workspace, out: Array
 ) -> None:
     """Add to the layers of `out`, for the wanted pairs of some columns of X."""
-    x, x_masses, y, y_masses, _, _, totals = pairs
-    everything = totals.sum()
+    x, x_masses, y, y_masses, _, _, totals, everything = pairs
     for i in columns:
         _mark(x, i, work, np.int64(1))
         for j in range(wanted.shape[1]):
@@ -86,7 +86,8 @@ def walk_pairs(
                     out[NEITHER, i, j] += neither
                 n = F[-1]
                 if len(out) > BOTH:
-                    out[BOTH, i, j] += rows.weight.sum()
+                    for k in range(len(rows.x)):
+                        out[BOTH, i, j] += rows.weight[k]
                     out[EXPECTED_BOTH, i, j] += (n - F[0]) * (n - G[0]) / max(n, 1.0)
                 if x_mean == 0 or y_mean == 0:
                     continue
@@ -113,7 +114,7 @@ def compare_margins(
     One layer takes n times the bound on that side. More take the `Cumulants`, and then the sums of
     squared scores that X and Y lose to each other's missing values.
     """
-    x, x_masses, y, y_masses, _, _, totals = pairs
+    x, x_masses, y, y_masses, _, _, totals, _ = pairs
     for i in columns:
         _mark(x, i, work, np.int64(1))
         for j in range(side.shape[1]):

@@ -57,7 +57,7 @@ def sum_lift_products(rows: Shared, x_lift: Array, y_lift: Array) -> float:
 @helper
 def excess_of_rows(rows: Shared, n_levels: int, tally: Tally) -> float:
     """Score both columns on the shared rows alone, and meet those scores."""
-    shared = 0
+    shared = np.int64(0)
     for k in range(len(rows.x)):
         tally.mass[rows.x[k]] += np.int64(rows.weight[k])
         shared += np.int64(rows.weight[k])
