@@ -87,7 +87,7 @@ def proposition_1(
 def upper_formula(n: Any, p2: Any, s: Any, u: Any, rho_11: Any) -> Any:
     """Give n^3 times the upper bound, for p1 <= p2."""
     ties = (p2 - s[0]) * (s[1] * (p2 - u[1] - u[0]) + u[1] * u[0])
-    return (n - p2) ** 3 * rho_11 + 3 * n * p2 * (n - p2) + 3 * ties
+    return (n - p2) ** 2 * (n - p2) * rho_11 + 3 * n * p2 * (n - p2) + 3 * ties
 
 
 def lower_formula(n: Any, p1: Any, p2: Any, s: Any, t: Any, u: Any, v: Any, rho_11: Any) -> Any:
@@ -96,7 +96,7 @@ def lower_formula(n: Any, p1: Any, p2: Any, s: Any, t: Any, u: Any, v: Any, rho_
     i1, i2 = np.minimum(n - p2, v[1]), np.minimum(n - p1, u[1])
     x_ties = p2 * (n - s[0] - p2) + (u[0] - p2) ** 2 + (n - s[0] - u[0]) * (i2 - 2 * p2 + u[0])
     y_ties = p1 * (n - p1 - t[0]) + (v[0] - p1) ** 2 + (n - v[0] - t[0]) * (i1 - 2 * p1 + v[0])
-    return w_00**3 * rho_11 + 3 * (
+    return w_00**2 * w_00 * rho_11 + 3 * (
         w_00 * (p1 * p2 - n * (p1 + p2))
         - n * p1 * p2
         + np.maximum(n - s[0] - t[0], 0.0) * w_s0 * w_0t

@@ -32,7 +32,7 @@ def add_up(
 def number_pairs(x: Array, y: Array, height: int, width: int) -> tuple[Array, Array, Array]:
     """Give both codes of each pair that occurs, in order, and each row's place among them."""
     keys = _keys(x, y, height, width).astype(np.intp)
-    if height * width > 4 * len(x) + SMALL_RANGE:
+    if height * width > 12 * len(x) + SMALL_RANGE:
         used, place = np.unique(keys, return_inverse=True)
         return *_codes(used, width), place
     occurs, places = np.zeros(height * width, bool), np.empty(height * width, np.intp)

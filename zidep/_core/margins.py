@@ -57,6 +57,11 @@ class Margin:
         """Add up a function of the level over each stratum's rows."""
         return self.strata.sum(self.mass * per_level)
 
+    def where(self, chosen: Array) -> "Margin":
+        """Keep the strata of a mask."""
+        levels = np.flatnonzero(chosen[self.strata.owner])
+        return Margin(self.mass.take(levels, axis=-1), Runs.of_lengths(self.strata.lengths[chosen]))
+
     def reversed(self) -> "Margin":
         strata = self.strata
         mirror = strata.spread(strata.first + strata.last) - np.arange(len(strata.owner))
@@ -76,9 +81,9 @@ def cube(values: Array) -> Array:
 def pool(per_stratum: Array, n: Array) -> Array:
     """Give the mean over the strata that define a value, weighted by their rows."""
     defined = ~np.isnan(per_stratum)
-    n = n * defined
-    share = ratio(n, n.sum(axis=-1, keepdims=True))
-    return (share * np.where(defined, per_stratum, 0)).sum(axis=-1)
+    if not defined.all():
+        n, per_stratum = n * defined, np.where(defined, per_stratum, 0)
+    return (ratio(n, n.sum(axis=-1, keepdims=True)) * per_stratum).sum(axis=-1)
 
 
 def whole_masses(weights: Array) -> Array:

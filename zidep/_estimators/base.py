@@ -258,8 +258,8 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         """Name the measure."""
 
     @abstractmethod
-    def _own_attributes(self, parts: Decomposition, bounds: Bounds) -> dict[str, Any]:
-        """Give the fitted attributes that only this measure has."""
+    def _own_attributes(self, parts: Decomposition, bounds: Array) -> dict[str, Any]:
+        """Give the fitted attributes that only this measure has, from each stratum's bounds."""
 
     @abstractmethod
     def _own_entries(self) -> dict[str, float]:
@@ -301,15 +301,14 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
     def _store(self, columns: Columns, sample: Sample, needs_all_rows: bool) -> Self:
         method, table = self._method(), sample.whole_table()
         measure, parts, n = MEASURES[method], Decomposition(table), table.total
-        per_stratum = [measure.estimate(table), *measure.bounds(table.x_margin, table.y_margin)]
-        estimate, lower, upper = (pool(values, n) for values in per_stratum)
-        bounds = Bounds(float(lower), float(upper))
+        bounds = np.array(measure.bounds(table.x_margin, table.y_margin))
+        estimate, (lower, upper) = pool(measure.estimate(table), n), pool(bounds, n)
         statistic, null = statistic_and_null(table)
         log_p = log_pvalue(statistic.sum(), Cumulants(*map(np.sum, null)), n.sum())
         state = {
             f"{measure.symbol}_": float(estimate),
             f"{measure.symbol}_normalized_": float(normalize(estimate, lower, upper)),
-            "bounds_": bounds,
+            "bounds_": Bounds(float(lower), float(upper)),
             "pvalue_": float(pvalue_from_log(log_p)) if sample.has_pvalue else np.nan,
             "p_ab_": pool(parts.p_ab, n),
             "p_star_": pool(parts.p_star, n),

@@ -6,8 +6,7 @@ from zidep._core.decomposition import Decomposition
 from zidep._core.kendall import tau_a, tau_b, tau_from_parts
 from zidep._core.margins import pool
 from zidep._estimators.base import PairEstimator, square_entries
-from zidep._results import Bounds
-from zidep._typing import NanPolicy
+from zidep._typing import Array, NanPolicy
 
 
 class ZIKendall(PairEstimator):
@@ -59,7 +58,7 @@ class ZIKendall(PairEstimator):
     def _method(self) -> str:
         return "kendall"
 
-    def _own_attributes(self, parts: Decomposition, bounds: Bounds) -> dict[str, Any]:
+    def _own_attributes(self, parts: Decomposition, bounds: Array) -> dict[str, Any]:
         tau_11, n = tau_a(parts.both), parts.table.total
         perrone = tau_from_parts(parts, tau_b(parts.both, tau_11))
         return {"tau_11_": float(pool(tau_11, n)), "tau_perrone_": float(pool(perrone, n))}

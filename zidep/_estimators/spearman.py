@@ -83,14 +83,18 @@ class ZISpearman(PairEstimator):
     def _method(self) -> str:
         return resolve_method(self.method, SpearmanMethod)
 
-    def _own_attributes(self, parts: Decomposition, bounds: Bounds) -> dict[str, Any]:
+    def _own_attributes(self, parts: Decomposition, bounds: Array) -> dict[str, Any]:
         table, arends = parts.table, self._method() == "arends"
-        if arends:
-            sharp = sharp_bounds(table.x_margin, table.y_margin)
-            bounds = Bounds(*(float(pool(bound, table.total)) for bound in sharp))
+        # The relaxed bounds are sharp too, unless both columns' positive values vary.
+        differ = table.x_margin.positives_vary & table.y_margin.positives_vary
+        if arends and differ.any():
+            bounds = bounds.copy()
+            bounds[:, differ] = sharp_bounds(
+                table.x_margin.where(differ), table.y_margin.where(differ)
+            )
         rho_s_ab = conditional_rhos(parts, classical=arends)
         return {
-            "sharp_bounds_": bounds,
+            "sharp_bounds_": Bounds(*pool(bounds, table.total).tolist()),
             "rho_s_ab_": pool(rho_s_ab, table.total),
             "rho_s_star_": float(pool(rho_among_positives(parts.p_ab, rho_s_ab), table.total)),
         }

@@ -70,6 +70,8 @@ def factorize(column: Any) -> Labels:
         column = column.astype(column.dtype.newbyteorder("="))
     if isinstance(column, np.ndarray) and column.dtype == np.float16:
         column = column.astype(float)
+    if (counted := _count_labels(column)) is not None:
+        return counted
     codes, found = pd.factorize(column)
     values = pd.Index(found, tupleize_cols=False)
     order = np.arange(len(values))
@@ -81,3 +83,13 @@ def factorize(column: Any) -> Labels:
     renumbered = np.full(len(values) + 1, -1)
     renumbered[order] = np.arange(len(order))
     return Labels(renumbered[codes], values[order])
+
+
+def _count_labels(column: Any) -> Labels | None:
+    """Number small whole labels without hashing them, which is several times faster."""
+    if getattr(column.dtype, "numpy_dtype", column.dtype) != np.int64 or pd.isna(column).any():
+        return None
+    codes = np.asarray(column, np.int64)
+    if len(codes) == 0 or codes.min() < 0 or codes.max() > 4 * len(codes):
+        return None
+    return Labels(codes, pd.RangeIndex(codes.max() + 1)).take(np.arange(len(codes)))

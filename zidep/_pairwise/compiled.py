@@ -129,7 +129,7 @@ def _run_fast(x: Block, y: Block, layout: Layout, route: plan.Route, layers: Arr
 
     call = np.arange(len(x.columns)) * route.n_calls // len(x.columns)
     for walking in (route.x & (call == number) for number in np.unique(call)):
-        if not route.incomplete:
+        if not route.tables_alone:
             walkers = x.lineup(x.margins_of(walking) & x.varies, n_strata)
             partners = y.lineup(y.margins_of(route.y) & y.varies, n_strata, by_depth=False)
             sides = x.entries, x.masses, walkers, y.entries, y.masses, partners
@@ -141,12 +141,12 @@ def _run_fast(x: Block, y: Block, layout: Layout, route: plan.Route, layers: Arr
             layers[STATISTIC].reshape(len(x.columns), -1, WORDS)[:] += products.swapaxes(0, 1)
         if route.tables:
             # The excess needs two positive levels on each side.
-            least = 0 if route.incomplete else 2
+            least = 0 if route.tables_alone else 2
             walkers = x.lineup(x.margins_of(walking) & (x.depth >= least), n_strata)
             partners = y.lineup(y.margins_of(route.y) & (y.depth >= least), n_strata, by_depth=True)
             both = x.entries, walkers, y.entries, partners
             tables.add_tables(
-                *both, first_row, int(not route.incomplete), sheets, cells, work, layers
+                *both, first_row, int(not route.tables_alone), sheets, cells, work, layers
             )
 
 
@@ -177,13 +177,12 @@ def _run_plain(
     n_shared = y.sizes.entries.max() + 1
     n_levels = max(x.sizes.depth.max(), y.sizes.depth.max()) + 2
     mass, score, bits, tree = np.zeros((4, n_levels), np.int64)
-    every = np.arange(n_levels, dtype=np.uint32)
     x_levels, y_levels = np.empty((2, n_shared), np.uint32)
     work = plain.Workspace(
         marks=np.zeros(layout.n_rows * reads_rows, np.uint32),
         margin_in=np.zeros(layout.n_strata, np.int64),
         shared=Shared(x_levels, y_levels, np.ones(n_shared)),
-        tally=Tally(mass, score, every, every.copy(), bits, tree),
+        tally=Tally(mass, score, np.empty(n_levels, np.uint32), bits, tree),
         own=np.zeros((4, n_levels)),
     )
     for part in np.array_split(columns, min(plan.n_calls(cost), len(columns))):

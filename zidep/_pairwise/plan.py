@@ -25,11 +25,13 @@ _WIDTH_STEP = 32
 _TILE_SIDE, _LONG_TILE_SIDE, _LONG_ROWS = 480, 992, 10_000
 _BLOCK_ENTRIES = 2**23
 # Several blocks give every thread work, and waste less below the diagonal.
-_FEWEST_BLOCKS = 8
+_FEWEST_BLOCKS = 12
 # One sheet should stay in the processor's nearer cache, and all of a strip's in the farther one.
 _RUN_ROWS, SHEET_BYTES = 5120, 2**22
 # A column with more positive levels than this in one stratum is no use to the tables kernel.
 MOST_LEVELS = 256
+# With more rows than this in a level, the tables give the statistic for less than the products do.
+_LONG_LEVEL = 128
 # Python sees Ctrl-C only between kernel calls, so no call should cost more.
 _CALL_COST = 10**9
 _READ_VALUES = 2**22
@@ -54,13 +56,13 @@ class Sizes(NamedTuple):
 class Route(NamedTuple):
     """The fast kernels take the columns `x` by the columns `y`, in so many calls.
 
-    If some of those are `incomplete`, the tables kernel does it all. Otherwise the products kernel
-    runs, and the `tables` kernel too if the excess is needed.
+    With `tables_alone`, that kernel does it all, missing values included. Otherwise the products
+    kernel runs, and the `tables` kernel too if the excess is needed.
     """
 
     x: Array
     y: Array
-    incomplete: bool
+    tables_alone: bool
     tables: bool
     n_calls: int
 
@@ -121,17 +123,19 @@ def fast_route(x: Sizes, y: Sizes, layout: Layout, wanted: float, method: str) -
     if layout.is_weighted or method == "kendall" or run_rows(layout) == 0:
         return None
     best, most_saved, arends = None, _LEAST_SAVED, method == "arends"
-    for incomplete in (False, True)[: 1 + (not (x.complete.all() and y.complete.all()))]:
-        tables = arends or incomplete
+    has_missing = not (x.complete.all() and y.complete.all())
+    long_levels = arends and x.entries.sum() > _LONG_LEVEL * x.levels.sum()
+    for tables_alone in (False, True) if has_missing or long_levels else (False,):
+        tables = arends or tables_alone
         x_fast, y_fast = (
-            (side.complete | incomplete) & ((side.depth <= MOST_LEVELS) | (not tables))
+            (side.complete | tables_alone) & ((side.depth <= MOST_LEVELS) | (not tables))
             for side in (x, y)
         )
         sides = x.of(x_fast), y.of(y_fast), layout
-        cost = tables * _tables_cost(*sides) + (not incomplete) * _products_cost(*sides)
+        cost = tables * _tables_cost(*sides) + (not tables_alone) * _products_cost(*sides)
         saved = wanted * plain_cost(*sides, arends) - cost
         if saved > most_saved:
-            best, most_saved = Route(x_fast, y_fast, incomplete, tables, n_calls(cost)), saved
+            best, most_saved = Route(x_fast, y_fast, tables_alone, tables, n_calls(cost)), saved
     return best
 
 
@@ -148,7 +152,7 @@ def _products_cost(x: Sizes, y: Sizes, layout: Layout) -> float:
 def _tables_cost(x: Sizes, y: Sizes, layout: Layout) -> float:
     lanes = 128 + y.levels.sum() / layout.n_strata
     return (
-        lanes * (x.entries.sum() / 20 + x.levels.sum() + layout.n_rows / 32) + 6 * y.entries.sum()
+        lanes * (x.entries.sum() / 40 + x.levels.sum() + layout.n_rows / 32) + 6 * y.entries.sum()
     )
 
 

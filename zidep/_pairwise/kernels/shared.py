@@ -11,6 +11,8 @@ from zidep._typing import Array
 
 # Adding up in runs of this many rows keeps rounding errors from growing with the rows.
 _RUN = 1024
+# With more levels than this for each shared row, it pays to skip the empty ones.
+_LEVELS_PER_ROW = 8
 
 
 class Shared(NamedTuple):
@@ -22,14 +24,10 @@ class Shared(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """Working memory for each level of x. `mass` and `bits` are handed back as zeros.
-
-    `every` lists all levels, and `occupied` has room for some.
-    """
+    """Working memory for each level of x. `mass` and `bits` are handed back as zeros."""
 
     mass: Array
     score: Array
-    every: Array
     occupied: Array
     bits: Array
     tree: Array
@@ -57,20 +55,19 @@ def sum_lift_products(rows: Shared, x_lift: Array, y_lift: Array) -> float:
 @helper
 def excess_of_rows(rows: Shared, n_levels: int, tally: Tally) -> float:
     """Score both columns on the shared rows alone, and meet those scores."""
-    shared = np.int64(0)
     for k in range(len(rows.x)):
         tally.mass[rows.x[k]] += np.int64(rows.weight[k])
-        shared += np.int64(rows.weight[k])
-    balance = -shared
-    levels, count = _levels_of(rows.x, n_levels, tally)
-    for level in levels[:count]:
-        mass, tally.mass[level] = tally.mass[level], 0
-        tally.score[level] = balance + mass
-        balance += 2 * mass
+    shared = 0
+    if n_levels <= _LEVELS_PER_ROW * len(rows.x):
+        for level in range(np.uint64(n_levels)):
+            shared = _score(level, shared, tally)
+    else:
+        for level in tally.occupied[: _list_occupied(rows.x, n_levels, tally)]:
+            shared = _score(level, shared, tally)
 
     below = tied = tied_scores = products = x_spread = y_spread = 0.0
     for k in range(len(rows.x)):
-        score = float(tally.score[rows.x[k]])
+        score = float(tally.score[rows.x[k]] - shared)
         x_spread += rows.weight[k] * score * score
         tied += rows.weight[k]
         tied_scores += rows.weight[k] * score
@@ -81,11 +78,18 @@ def excess_of_rows(rows: Shared, n_levels: int, tally: Tally) -> float:
     return excess(float(shared), products, x_spread, y_spread)
 
 
+@inlined
+def _score(level: int, below: int, tally: Tally) -> int:
+    """Turn a level's mass into its score plus the shared mass, and give the mass reached."""
+    mass, tally.mass[level] = tally.mass[level], 0
+    tally.score[level] = 2 * below + mass
+    return below + mass
+
+
 @helper
 def concordance(rows: Shared, n_levels: int, tally: Tally) -> float:
     """Give the concordant less the discordant pairs of shared rows, with a Fenwick tree over x."""
-    levels, count = _levels_of(rows.x, n_levels, tally)
-    levels, tree = levels[:count], tally.tree
+    levels, tree = tally.occupied[: _list_occupied(rows.x, n_levels, tally)], tally.tree
     for rank, level in enumerate(levels):
         tally.score[level], tree[rank + 1] = rank, 0
     total, seen, tied_from = 0.0, np.int64(0), 0
@@ -109,12 +113,9 @@ def concordance(rows: Shared, n_levels: int, tally: Tally) -> float:
     return total
 
 
-@inlined
-def _levels_of(x: Array, n_levels: int, tally: Tally) -> tuple[Array, int]:
-    """List, in order, some levels among which are all that occur, and give their number."""
-    if n_levels <= 6 * len(x):
-        return tally.every, n_levels
-    # Amounts can have far more levels than shared rows. A set of bits skips the empty ones.
+@helper
+def _list_occupied(x: Array, n_levels: int, tally: Tally) -> int:
+    """List the levels that occur, in order, and give their number."""
     for level in x:
         tally.bits[level >> 5] |= 1 << (np.int64(level) & 31)
     count = 0
@@ -123,7 +124,7 @@ def _levels_of(x: Array, n_levels: int, tally: Tally) -> tuple[Array, int]:
         while bits:
             tally.occupied[np.uint64(count)] = 32 * word + _lowest_bit(bits)
             bits, count = bits & (bits - 1), count + 1
-    return tally.occupied, count
+    return count
 
 
 def _lowest_bit(bits: int) -> int:

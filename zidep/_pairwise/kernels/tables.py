@@ -1,4 +1,4 @@
-"""Unweighted counts, from their joint tables: the excess, and all sums where values are missing.
+"""Unweighted counts, from their joint tables: the excess, or all sums, also with missing values.
 
 A strip is `LANES` margins of Y. Its sheets have half a byte for each margin and level, which is 1
 where the row has that level. Adding up the rows of one level of X then counts a line of all the
@@ -159,8 +159,9 @@ def _add_batch(
             if strip.skip == 0:
                 n, neither, statistic, _ = _four(found[4 * LANES :], lane)
                 scale = (n_all / max(n, 1.0)) ** 2
-                out[NEITHER, i, j] += neither
                 out[STATISTIC, i, j] += scale * statistic
+                if neither:
+                    out[NEITHER, i, j] += neither
             out[OWN, i, j] += scale * found[lane]
         cells = cells[height * strip.line :]
 
