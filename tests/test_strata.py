@@ -112,6 +112,13 @@ def test_labels_of_any_type(kind):
     assert fit.strata_summary()["n"].tolist() == [20] * 3
 
 
+@pytest.mark.parametrize("twin", ["São Paulo ", "São\u00a0Paulo", "Sa\u0303o Paulo"])
+def test_labels_that_only_look_alike_get_a_warning(twin):
+    with pytest.warns(UserWarning, match="strata has the labels .* look alike"):
+        fit = ZISpearman().fit(counts(60, 2), strata=["São Paulo", twin, "Lima"] * 20)
+    assert fit.n_strata_ == 3
+
+
 def test_named_columns_leave_the_comparison_and_series_are_aligned(panel):
     frame = panel[[*PAIR, "site", "age"]][::7].assign(age=lambda df: df["age"] + 1)
     by_name = frame.zi.spearman(strata=["site"], exposure="age")

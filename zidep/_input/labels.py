@@ -1,5 +1,6 @@
 """Labels of strata, groups and classes: any values that can be told equal or not."""
 
+import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from zidep._input.containers import Source
 from zidep._input.extraction import from_column
 from zidep._storage import levels_of
 from zidep._typing import Array
+from zidep._warnings import warn
 
 
 class Labels(NamedTuple):
@@ -39,6 +41,7 @@ def read_labels(sources: Iterable[Source]) -> Labels:
                 raise ValueError(
                     f"{source.name} has values that cannot be labels: {error}."
                 ) from None
+            _warn_of_lookalikes(source.name, values)
             # A Series without a name is labelled 0.
             name = source.label(position) if source.is_frame else None
             parts.append(Labels(codes, values.set_names([name or None])))
@@ -83,6 +86,20 @@ def factorize(column: Any) -> Labels:
     renumbered = np.full(len(values) + 1, -1)
     renumbered[order] = np.arange(len(order))
     return Labels(renumbered[codes], values[order])
+
+
+def _warn_of_lookalikes(name: str, values: pd.Index) -> None:
+    """Stray spaces and invisible differences would split a stratum or a class unnoticed."""
+    seen: dict[str, str] = {}
+    for label in values.tolist() if values.dtype.kind not in "biufMm" else []:
+        if isinstance(label, str):
+            plain = " ".join(unicodedata.normalize("NFKC", label).split())
+            if (other := seen.setdefault(plain, label)) != label:
+                warn(
+                    f"{name} has the labels {other!a} and {label!a}, which look alike but count as "
+                    "different. If they are the same, clean them first, as with .str.strip()."
+                )
+                return
 
 
 def _count_labels(column: Any) -> Labels | None:
