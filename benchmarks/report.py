@@ -32,6 +32,7 @@ def best_times(*calls: Callable[[], Any], rounds: int = 5, budget: float = 20) -
     for _ in range(rounds):
         for call, own in zip(calls, times, strict=True):
             if sum(own) < budget:
+                time.sleep(0.3)  # BLAS's threads spin for a while after a call.
                 start = time.perf_counter()
                 call()
                 own.append(time.perf_counter() - start)

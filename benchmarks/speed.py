@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -195,6 +196,8 @@ def main() -> None:
     genes = data.single_cell(data.folder_argument(__doc__))
     common = genes[:, data.cells_per_gene(genes) >= 270].toarray()
 
+    # Copies of a cell tie in depth and in every gene, which the check of the bands notices.
+    warnings.filterwarnings("ignore", ".*still follow the exposure")
     print_setup("numpy", "scipy", "pandas", "polars", "scikit-learn", "numba")
     header = ("Work", "zidep", "Peer", "Peer's time", "Speed-up")
     print_table("One pair", header, one_pair())

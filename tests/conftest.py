@@ -16,7 +16,7 @@ settings.load_profile("seeded")
 def compiled(monkeypatch):
     """Send even the smallest job through the kernels."""
     monkeypatch.setattr(plan, "is_small", lambda x, y: False)
-    monkeypatch.setattr(plan, "_LEAST_SAVED", 0)
+    monkeypatch.setattr(plan, "_MOST_LOST", 0)
 
 
 @pytest.fixture

@@ -74,6 +74,16 @@ def test_each_kernel_matches_the_naive_definition(compiled, monkeypatch, route, 
             same(zi_corr_matrix(X[:, :9], X[:, 2:], **options), wanted[statistic][:9, 2:])
 
 
+@pytest.mark.parametrize(
+    "strata", [None, np.minimum(np.arange(80) ** 2 % 11, 4) + (np.arange(80) == 7) * 9], ids=type
+)
+def test_amounts_without_ties(compiled, monkeypatch, strata):
+    monkeypatch.setattr(plan, "fast_route", lambda *_: None)
+    X = awkward(missing=True) * np.random.default_rng(0).uniform(0.5, 1.5, (80, 14))
+    wanted = [[naive.statistics(x, y, "arends", strata)["rho"] for y in X.T] for x in X.T]
+    same(zi_corr_matrix(X, strata=strata), wanted)
+
+
 @pytest.mark.parametrize("method", ALL_METHODS)
 @pytest.mark.parametrize("lowest", [0, 1.5])
 def test_a_targets_tables_counted_by_row(compiled, monkeypatch, method, lowest):

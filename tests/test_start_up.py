@@ -69,6 +69,7 @@ def tables():
     found = (zidep.zi_corr_pairs(X, method=method) for method in ("arends", "kendall"))
     return [table.sort_values(["x", "y"]) for table in found]
 wanted, plan.is_small, plan.n_calls = tables(), lambda x, y: False, lambda cost: 1
+plan._MOST_LOST = 0
 for cost in (0, 1e15):
     plan.plain_cost = lambda *_, **__: cost
     np.testing.assert_allclose(tables(), wanted, atol=1e-12)
@@ -115,7 +116,8 @@ def test_each_kernel_compiles_for_one_set_of_dtypes(compiled):
         k for k in kernels if "forceinline" not in k.targetoptions and "read_" not in k.__name__
     ]
     assert len(called) > 10
-    assert [kernel for kernel in called if len(kernel.signatures) > 1] == []
+    several = {k.__name__: len(k.signatures) for k in called if len(k.signatures) > 1}
+    assert several.items() <= {"add_tables": 2, "_add_batch": 2}.items()  # With and without None.
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")

@@ -14,6 +14,7 @@ from zidep._pairwise.kernels.common import BOTH, METHOD_NUMBERS, NEITHER, OWN, S
 from zidep._pairwise.kernels.products import WORDS, add_products
 from zidep._pairwise.kernels.runs import Sheets
 from zidep._pairwise.kernels.shared import Shared, Tally
+from zidep._pairwise.kernels.untied import walk_untied
 from zidep._pairwise.kernels.vectors import LANES, aligned
 from zidep._pairwise.layout import Layout
 from zidep._pairwise.tile import Needs, Sums
@@ -34,21 +35,7 @@ class CompiledTile:
             return Sums(*(values.T for values in turned.sums(wanted.T, needs)))
 
         method = self.job.method if needs.estimate else "plugin"
-        height, width = wanted.shape
-        n_layers = 5 if needs.both else 3 if self._has_missing else 1 + (method != "plugin")
-        padded = np.zeros((n_layers, height, plan.padded(width)))
-        layers = padded[:, :, :width]
-        if not any(needs):
-            wanted = wanted & self._incomplete()
-        elif not needs.both:
-            share = np.count_nonzero(wanted) / wanted.size
-            if route := plan.fast_route(x.sizes, y.sizes, layout, share, method):
-                _run_fast(x, y, layout, route, padded)
-                wanted = wanted & ~(route.x[:, np.newaxis] & route.y)
-        if wanted.any():
-            walked = _run_plain(plain.walk_pairs, y, x, layout, wanted.T, method, len(layers))
-            layers += walked.transpose(0, 2, 1)
-
+        layers = self._add_up(wanted, needs, method)
         total = layout.totals.sum()
         n = np.full((1, 1), total)
         if self._has_missing:
@@ -59,10 +46,10 @@ class CompiledTile:
         if needs.estimate and method == "kendall":
             estimate = layers[OWN] / np.maximum(n, 1)
         elif needs.estimate:
-            padded[STATISTIC] *= 3
-            if method == "arends":
-                padded[STATISTIC] += padded[OWN]
             estimate = layers[STATISTIC]
+            estimate *= 3
+            if method == "arends":
+                estimate += layers[OWN]
             estimate /= total**2 * np.maximum(n, 1)
         return Sums(n, statistic, estimate, *(layers[BOTH:] if needs.both else (n, n)))
 
@@ -98,6 +85,32 @@ class CompiledTile:
         layout = self.layout.unweighted()
         x, y = self.x.reweighted(layout), self.y.reweighted(layout)
         return CompiledTile(x, y, self.is_diagonal, layout, self.job)
+
+    def _add_up(self, wanted: Array, needs: Needs, method: str) -> Array:
+        """Give the kernels' layers. The fast ones take their pairs, and the plain path the rest."""
+        x, y, layout, (height, width) = self.x, self.y, self.layout, wanted.shape
+        n_layers = 5 if needs.both else 3 if self._has_missing else 1 + (method != "plugin")
+        padded = np.zeros((n_layers, height, plan.padded(width)))
+        layers = padded[:, :, :width]
+
+        def walk(kernel: Callable[..., None], pairs: Array) -> None:
+            if pairs.any():
+                layers[:] += _run_plain(kernel, y, x, layout, pairs.T, method, n_layers).swapaxes(
+                    1, 2
+                )
+
+        if not any(needs):
+            wanted = wanted & self._incomplete()
+        elif not needs.both:
+            share = np.count_nonzero(wanted) / wanted.size
+            if route := plan.fast_route(x.sizes, y.sizes, layout, share, method):
+                _run_fast(x, y, layout, route, padded)
+                wanted = wanted & ~(route.x[:, np.newaxis] & route.y)
+            if (untied := plan.untied_pairs(x.sizes, y.sizes, layout, method)) is not None:
+                walk(walk_untied, wanted & untied)
+                wanted = wanted & ~untied
+        walk(plain.walk_pairs, wanted)
+        return layers
 
     @property
     def _has_missing(self) -> bool:
@@ -145,9 +158,8 @@ def _run_fast(x: Block, y: Block, layout: Layout, route: plan.Route, layers: Arr
             walkers = x.lineup(x.margins_of(walking) & (x.depth >= least), n_strata)
             partners = y.lineup(y.margins_of(route.y) & (y.depth >= least), n_strata, by_depth=True)
             both = x.entries, walkers, y.entries, partners
-            tables.add_tables(
-                *both, first_row, int(not route.tables_alone), sheets, cells, work, layers
-            )
+            more_work = aligned(4 * LANES) if route.tables_alone else None
+            tables.add_tables(*both, first_row, sheets, cells, work, more_work, layers)
 
 
 def _run_plain(
@@ -161,7 +173,7 @@ def _run_plain(
     *,
     reads_rows: bool = True,
 ) -> Array:
-    """Run a kernel of the plain path, in which Y walks, and give its layers."""
+    """Run a kernel in which Y walks pair by pair, and give its layers."""
     out, wanted = np.zeros((n_layers, *wanted.shape)), np.ascontiguousarray(wanted).view(np.int8)
     columns = np.flatnonzero(wanted.any(axis=1))
     if len(columns) == 0:

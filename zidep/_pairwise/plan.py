@@ -35,8 +35,8 @@ _LONG_LEVEL = 128
 # Python sees Ctrl-C only between kernel calls, so no call should cost more.
 _CALL_COST = 10**9
 _READ_VALUES = 2**22
-# A smaller gain on a tile is not worth the wait for compiling the fast kernels.
-_LEAST_SAVED = 2e6
+# The fast kernels may lose this much on a tile, which often spares compiling the plain path too.
+_MOST_LOST = 5e6
 
 
 class Sizes(NamedTuple):
@@ -122,7 +122,7 @@ def fast_route(x: Sizes, y: Sizes, layout: Layout, wanted: float, method: str) -
     """Give the cheapest use of the fast kernels, if this share of a tile is wanted. X walks."""
     if layout.is_weighted or method == "kendall" or run_rows(layout) == 0:
         return None
-    best, most_saved, arends = None, _LEAST_SAVED, method == "arends"
+    best, most_saved, arends = None, -_MOST_LOST, method == "arends"
     has_missing = not (x.complete.all() and y.complete.all())
     long_levels = arends and x.entries.sum() > _LONG_LEVEL * x.levels.sum()
     for tables_alone in (False, True) if has_missing or long_levels else (False,):
@@ -134,9 +134,21 @@ def fast_route(x: Sizes, y: Sizes, layout: Layout, wanted: float, method: str) -
         sides = x.of(x_fast), y.of(y_fast), layout
         cost = tables * _tables_cost(*sides) + (not tables_alone) * _products_cost(*sides)
         saved = wanted * plain_cost(*sides, arends) - cost
-        if saved > most_saved:
+        if saved > most_saved and x_fast.any() and y_fast.any():
             best, most_saved = Route(x_fast, y_fast, tables_alone, tables, n_calls(cost)), saved
     return best
+
+
+def untied_pairs(x: Sizes, y: Sizes, layout: Layout, method: str) -> Array | None:
+    """Give the mask of the pairs for the kernel of untied amounts, if there are any."""
+    x_fit, y_fit = (
+        side.complete & (side.levels == side.entries) & (side.depth > 16) & (side.depth <= 2**20)
+        for side in (x, y)  # The kernel's sums reach the cube of the depth, which must fit int64.
+    )
+    if method != "arends" or layout.is_weighted or not (x_fit.any() and y_fit.any()):
+        return None
+    # It walks both columns, so Y must not be much denser than X.
+    return x_fit[:, np.newaxis] & y_fit & (y.entries <= 8 * x.entries[:, np.newaxis])
 
 
 def _products_cost(x: Sizes, y: Sizes, layout: Layout) -> float:

@@ -68,7 +68,7 @@ def walk_pairs(
     """Add to the layers of `out`, for the wanted pairs of some columns of X."""
     x, x_masses, y, y_masses, _, _, totals, everything = pairs
     for i in columns:
-        _mark(x, i, work, np.int64(1))
+        mark_column(x, i, work, np.int64(1))
         for j in range(wanted.shape[1]):
             if not wanted[i, j]:
                 continue
@@ -102,7 +102,7 @@ def walk_pairs(
                     for k in range(len(rows.x)):
                         total += rows.weight[k] * (x_lift[rows.x[k]] + y_lift[rows.y[k]] - n)
                     out[OWN, i, j] += 2 * total / n
-        _mark(x, i, work, np.int64(0))
+        mark_column(x, i, work, np.int64(0))
 
 
 @kernel
@@ -116,7 +116,7 @@ def compare_margins(
     """
     x, x_masses, y, y_masses, _, _, totals, _ = pairs
     for i in columns:
-        _mark(x, i, work, np.int64(1))
+        mark_column(x, i, work, np.int64(1))
         for j in range(side.shape[1]):
             if side[i, j] == 0:
                 continue
@@ -141,11 +141,11 @@ def compare_margins(
                     out[6, i, j] += y_masses.shapes[b, 0] - y_shape.squares
                 for layer, value in enumerate(_stratum_cumulants(n, x_shape, y_shape)):
                     out[layer, i, j] += value
-        _mark(x, i, work, np.int64(0))
+        mark_column(x, i, work, np.int64(0))
 
 
 @helper
-def _mark(x: Entries, column: int, work: Workspace, on: int) -> None:
+def mark_column(x: Entries, column: int, work: Workspace, on: int) -> None:
     """Write a column's marks, or wipe them again. Without room for rows, mark only the strata."""
     for margin in range(x.first_margin[column], x.first_margin[column + 1]):
         work.margin_in[x.stratum[margin]] = (margin + 1) * on

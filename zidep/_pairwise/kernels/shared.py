@@ -57,13 +57,13 @@ def excess_of_rows(rows: Shared, n_levels: int, tally: Tally) -> float:
     """Score both columns on the shared rows alone, and meet those scores."""
     for k in range(len(rows.x)):
         tally.mass[rows.x[k]] += np.int64(rows.weight[k])
-    shared = 0
+    shared = np.int64(0)
     if n_levels <= _LEVELS_PER_ROW * len(rows.x):
         for level in range(np.uint64(n_levels)):
             shared = _score(level, shared, tally)
     else:
-        for level in tally.occupied[: _list_occupied(rows.x, n_levels, tally)]:
-            shared = _score(level, shared, tally)
+        for k in range(_list_occupied(rows.x, n_levels, tally)):
+            shared = _score(np.uint64(tally.occupied[k]), shared, tally)
 
     below = tied = tied_scores = products = x_spread = y_spread = 0.0
     for k in range(len(rows.x)):

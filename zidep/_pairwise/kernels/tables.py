@@ -38,13 +38,17 @@ def add_tables(
     y: Entries,
     partners: Lineup,
     first_row: Array,
-    skip: int,
     sheets: Sheets,
     cells: Array,
     work: Array,
+    more_work: Array | None,
     out: Array,
 ) -> None:
-    """Add to the layers of `out`, as `walk_pairs` does. Partners come by rising depth."""
+    """Add to the layers of `out`, as `walk_pairs` does. Partners come by rising depth.
+
+    Without `more_work` it adds only the excess, and Numba leaves the rest uncompiled.
+    """
+    skip = int(more_work is None)
     for s in range(len(first_row) - 1):
         own = walkers.margins[walkers.start[s] : walkers.start[s + 1]]
         others = partners.margins[partners.start[s] : partners.start[s + 1]]
@@ -60,10 +64,10 @@ def add_tables(
                 # With several runs, as many walkers as fit share each spreading of the strip.
                 size, used = 1, _depth(x, own[done], skip) * strip.line
                 while rows < n and done + size < len(own):
-                    more = _depth(x, own[done + size], skip) * strip.line
-                    if used + more > len(cells):
+                    needed = used + _depth(x, own[done + size], skip) * strip.line
+                    if needed > len(cells):
                         break
-                    size, used = size + 1, used + more
+                    size, used = size + 1, needed
                 batch, cells[:used] = own[done : done + size], 0
                 for begin in range(first_row[s], first_row[s + 1], rows):
                     end, is_first = min(begin + rows, first_row[s + 1]), begin == first_row[s]
@@ -72,7 +76,7 @@ def add_tables(
                         _spread(y, strip, begin, sheets)
                     find_run(x, batch, end, is_first, sheets.x_ranges)
                     _count(x, batch, strip, begin, sheets, cells)
-                _add_batch(x, batch, y, strip, cells, n, first_row[-1], work, out)
+                _add_batch(x, batch, y, strip, cells, n, first_row[-1], work, more_work, out)
                 done += size
 
 
@@ -143,21 +147,22 @@ def _add_batch(
     n_stratum: int,
     n_all: int,
     work: Array,
+    more_work: Array | None,
     out: Array,
 ) -> None:
     found = work[1]
     for a in batch:
         height = _depth(x, a, strip.skip)
         _score_shared_rows(cells, height, strip, work[0], found)
-        if strip.skip == 0:
-            _sum_complete_rows(x, a, y, strip, cells, n_stratum, work[0], found[4 * LANES :])
+        if more_work is not None:
+            _sum_complete_rows(x, a, y, strip, cells, n_stratum, work[0], more_work)
         for lane in range(LANES):  # On its own, this loop takes several lanes at once.
             found[lane] = excess(*_four(found, lane))
         i, scale = x.column[a], (n_all / n_stratum) ** 2
         for lane, b in enumerate(strip.margins):
             j = y.column[b]
-            if strip.skip == 0:
-                n, neither, statistic, _ = _four(found[4 * LANES :], lane)
+            if more_work is not None:
+                n, neither, statistic, _ = _four(more_work, lane)
                 scale = (n_all / max(n, 1.0)) ** 2
                 out[STATISTIC, i, j] += scale * statistic
                 if neither:
