@@ -79,7 +79,7 @@ def exact_sizes(n_margins: int = 5000) -> Iterator[Row]:
 
 def beside_permutation() -> Iterator[Row]:
     rng = np.random.default_rng(0)
-    kinds = {f"1 + Poisson({mean})": 1 + rng.poisson(mean, (60, 200, 2)) for mean in (1, 2, 5)}
+    kinds = {f"1 + Poisson({mean})": 1 + rng.poisson(mean, (60, 200, 2)) for mean in (0.5, 1, 2, 5)}
     for kind, X in (kinds | {"amounts": rng.random((60, 200, 2))}).items():
         fits = [zidep.ZISpearman().fit(pair) for pair in X]
         gaps = [fit.pvalue_ - fit.permutation_test(10**5, random_state=rng).pvalue for fit in fits]

@@ -96,6 +96,9 @@ def pvalue(x, y, strata=None):
     statistic = k2 = k3 = k3_either_way = k4 = step = 0
     for a, b in parts:
         (u, u_gap, u_middle), (v, v_gap, v_middle), m = shape(a), shape(b), len(a)
+        commonest = max(np.unique(w, return_counts=True)[1].max() for w in (a, b))
+        if m >= 100 and 2 * commonest <= m:
+            u_gap, v_gap = (np.diff(np.unique(w)).min() for w in (u, v))
         variance = (u @ u) * (v @ v) / (m - 1)
         statistic, k2, step = statistic + u @ v, k2 + variance, step + variance * u_gap * v_gap
         if m > 2:

@@ -46,6 +46,15 @@ def test_it_is_near_the_doubled_hypergeometric_tail(n, x_positive, y_positive, b
     assert tail < found < 1.25 * 2 * tail
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_columns_of_few_values_without_a_majority(path, seed):
+    X = 1.0 + np.random.default_rng(seed).poisson(1, (200, 2))
+    found = zi_corr_matrix(X, statistic="pvalue")[0, 1]
+    assert_allclose(found, naive.pvalue(*X.T), rtol=1e-9)
+    exact = ZISpearman().fit(X).permutation_test(10**5, random_state=0).pvalue
+    assert found == pytest.approx(exact, abs=0.02)
+
+
 def test_the_cumulants_are_those_of_all_permutations():
     x, y = (
         np.array([0, 0, 0, 1, 2, 0, 3, 3, 1, 0, 0, 4]),

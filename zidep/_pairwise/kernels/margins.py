@@ -45,7 +45,7 @@ def shape_of(F: Array) -> Shape:
     """Restate `_core.cumulants.shape_of`."""
     n = max(F[-1], 1.0)
     below = previous = squares = cubes = sizes = fourth_powers = lowest_gap = widest_gap = 0.0
-    has_majority = two_tailed = False
+    has_majority, two_tailed, least_gap = False, False, 2.0
     for level in range(len(F)):
         mass, u = F[level] - below, (below - (F[-1] - F[level])) / n
         squares += mass * u**2
@@ -55,11 +55,13 @@ def shape_of(F: Array) -> Shape:
         if previous > 0:
             widest_gap = max(widest_gap, previous + mass)
             lowest_gap = lowest_gap or widest_gap
+            least_gap = min(least_gap, (previous + mass) / n)
             two_tailed |= 3 * mass > 2 * n and level < len(F) - 1
         has_majority |= 2 * mass > n
         below, previous = F[level], mass
     gap = (widest_gap if has_majority else lowest_gap) / n
-    return Shape(squares, sizes if two_tailed else cubes, fourth_powers, gap, 1.0 * two_tailed)
+    cubes, least_gap = sizes if two_tailed else cubes, 0.0 if has_majority else least_gap
+    return Shape(squares, cubes, fourth_powers, gap, least_gap, 1.0 * two_tailed)
 
 
 @inlined

@@ -226,4 +226,4 @@ def _levels(block: Entries, masses: Masses, margin: int) -> tuple[Array, Array, 
 @inlined
 def _stored_shape(masses: Masses, margin: int) -> Shape:
     parts = masses.shapes[margin]
-    return Shape(parts[0], parts[1], parts[2], parts[3], parts[4])
+    return Shape(parts[0], parts[1], parts[2], parts[3], parts[4], parts[5])
