@@ -111,7 +111,7 @@ def test_each_kernel_compiles_for_one_set_of_dtypes(compiled):
     kernels = {
         item for module in modules for item in vars(module).values() if isinstance(item, Dispatcher)
     }
-    # Only the two readers see the caller's dtypes.
+    # Only the readers see the caller's dtypes.
     called = [
         k for k in kernels if "forceinline" not in k.targetoptions and "read_" not in k.__name__
     ]

@@ -66,7 +66,7 @@ def cross(parts: list[Labels]) -> Labels:
 def factorize(column: Any) -> Labels:
     """Number a column's labels, in sorted order if they have one. Blank text is missing."""
     if isinstance(column, pd.Series) and not isinstance(column.dtype, pd.ArrowDtype):
-        column = column.array
+        column = column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
     elif not isinstance(column, np.ndarray | pd.Index):
         column = from_column(column)
     if isinstance(column, np.ndarray) and not column.dtype.isnative:

@@ -11,7 +11,7 @@ from zidep._core.runs import Runs
 from zidep._core.table import BATCH_CELLS, Axis, Table, encode
 from zidep._pairwise.blocks import for_numba
 from zidep._pairwise.direct import DirectTile
-from zidep._pairwise.kernels.encoding import count_cells
+from zidep._pairwise.kernels.encoding import read_cells
 from zidep._typing import Array
 
 
@@ -22,7 +22,7 @@ class CountedTile(DirectTile):
         sizes = np.bincount(levels)
         cells = np.zeros((len(sizes), int(counts.data.max()) + 1, self.y.n_columns), np.int32)
         parts = map(for_numba, (counts.indptr, counts.indices, counts.data))
-        count_cells(*parts, order, levels, cells)
+        read_cells(*parts, order, levels, cells)
         cells[:, 0] = sizes[:, np.newaxis] - cells.sum(axis=1, dtype=np.int32)
         step = max(BATCH_CELLS // cells[..., 0].size, 1)
         for start in range(0, self.y.n_columns, step):

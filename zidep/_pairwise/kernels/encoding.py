@@ -95,7 +95,7 @@ def sort_entries(starts: Array, keys: Array, rows: Array, counts: Array, out: Ar
 
 
 @kernel
-def count_cells(
+def read_cells(
     indptr: Array,
     indices: Array,
     data: Array,
