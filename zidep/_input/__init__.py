@@ -9,7 +9,7 @@ from zidep._input.numbers import concatenate_exactly
 from zidep._input.operands import Operands, open_operands
 from zidep._input.passthrough import as_plain_numbers
 from zidep._input.rows import RowArguments, Rows, fractional_weights_error, read_rows
-from zidep._input.target import Target, read_target
+from zidep._input.target import read_target
 
 __all__ = [
     "Columns",
@@ -18,7 +18,6 @@ __all__ = [
     "Operands",
     "RowArguments",
     "Rows",
-    "Target",
     "as_plain_numbers",
     "concatenate_exactly",
     "cross",

@@ -62,11 +62,8 @@ class CompiledTile:
     def variance(self, wanted: Array) -> Array:
         x, y = (_squares_by_stratum(block, self.layout) for block in (self.x, self.y))
         x.data /= np.maximum(self.layout.totals - 1, 1)[x.indices]
-        variance = (
-            x @ y.T.toarray(order="C")
-            if y.shape[1] < self.layout.n_rows / 8
-            else (x @ y.T).toarray()
-        )
+        few = plan.has_few_strata(self.layout)
+        variance = x @ y.T.toarray(order="C") if few else (x @ y.T).toarray()
         if not self._has_missing:
             return variance
         incomplete = self._incomplete()
@@ -95,9 +92,8 @@ class CompiledTile:
 
         def walk(kernel: Callable[..., None], pairs: Array) -> None:
             if pairs.any():
-                layers[:] += _run_plain(kernel, y, x, layout, pairs.T, method, n_layers).swapaxes(
-                    1, 2
-                )
+                walked = _run_plain(kernel, y, x, layout, pairs.T, method, n_layers)
+                layers[:] += walked.swapaxes(1, 2)
 
         if not any(needs):
             wanted = wanted & self._incomplete()
@@ -144,7 +140,7 @@ def _run_fast(x: Block, y: Block, layout: Layout, route: plan.Route, layers: Arr
     for walking in (route.x & (call == number) for number in np.unique(call)):
         if not route.tables_alone:
             walkers = x.lineup(x.margins_of(walking) & x.varies, n_strata)
-            partners = y.lineup(y.margins_of(route.y) & y.varies, n_strata, by_depth=False)
+            partners = y.lineup(y.margins_of(route.y) & y.varies, n_strata)
             sides = x.entries, x.masses, walkers, y.entries, y.masses, partners
             run_rows = plan.run_rows(layout)
             packed = np.empty(len(x.entries.rows), np.uint16)

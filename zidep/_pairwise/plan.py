@@ -113,6 +113,11 @@ def is_sparser(x: Sizes, y: Sizes) -> bool:
     return bool(x.entries.mean() <= y.entries.mean())
 
 
+def has_few_strata(layout: Layout) -> bool:
+    """Say whether a number for each column and stratum is best held in a dense array."""
+    return layout.n_strata < layout.n_rows / 8
+
+
 def run_rows(layout: Layout) -> int:
     """Give the rows in a run of the products kernel. A lift is below 2n, and a sum must fit."""
     return min(_RUN_ROWS, 2**31 // (2 * int(layout.sizes.max())))

@@ -6,7 +6,7 @@ factor, so most of the work is adding up rows of the sheet.
 
 import numpy as np
 
-from zidep._pairwise.kernels.common import Entries, Lineup, Masses
+from zidep._pairwise.kernels.common import Entries, Lineup, Masses, span
 from zidep._pairwise.kernels.compiler import helper, kernel
 from zidep._pairwise.kernels.runs import Sheets, find_run
 from zidep._pairwise.kernels.vectors import LANES, floats, load, repeat, store
@@ -86,13 +86,10 @@ def _multiply(
     for margin in margins:
         mean = repeat(-masses.mean_lift[margin])
         first, second = mean * load(y_means, 0), mean * load(y_means, LANES)
-        for level in range(
-            np.uint64(x.first_level[margin] + 1), np.uint64(x.first_level[margin + 1])
-        ):
-            low, high = (
-                high,
-                high + np.uint64(sheets.x_ranges[level, 1] - sheets.x_ranges[level, 0]),
-            )
+        zero, end = span(x.first_level, margin)
+        for level in range(zero + np.uint64(1), end):
+            low = high
+            high += np.uint64(sheets.x_ranges[level, 1] - sheets.x_ranges[level, 0])
             if low < high:
                 first_sum = second_sum = repeat(np.int32(0))
                 for entry in range(low, high):
