@@ -74,14 +74,31 @@ def test_each_kernel_matches_the_naive_definition(compiled, monkeypatch, route, 
             same(zi_corr_matrix(X[:, :9], X[:, 2:], **options), wanted[statistic][:9, 2:])
 
 
-@pytest.mark.parametrize(
-    "strata", [None, np.minimum(np.arange(80) ** 2 % 11, 4) + (np.arange(80) == 7) * 9], ids=type
-)
-def test_amounts_without_ties(compiled, monkeypatch, strata):
+@pytest.mark.parametrize("rows", ROWS)
+@pytest.mark.parametrize("decimals", [2, 15], ids=["a few ties", "no ties"])
+def test_amounts_on_the_plain_path(compiled, monkeypatch, rows, decimals):
     monkeypatch.setattr(plan, "fast_route", lambda *_: None)
     X = awkward(missing=True) * np.random.default_rng(0).uniform(0.5, 1.5, (80, 14))
-    wanted = [[naive.statistics(x, y, "arends", strata)["rho"] for y in X.T] for x in X.T]
-    same(zi_corr_matrix(X, strata=strata), wanted)
+    X, (strata, weights) = X.round(decimals), ROWS[rows]
+    wanted = [[naive.statistics(x, y, "arends", *ROWS[rows])["rho"] for y in X.T] for x in X.T]
+    same(zi_corr_matrix(X, strata=strata, sample_weight=weights), wanted)
+
+
+@pytest.mark.parametrize("missing", [False, True])
+@pytest.mark.parametrize("sheet_bytes", [2**16, 2**22], ids=["several runs", "one run"])
+def test_the_tables_hold_long_levels_and_many_levels(compiled, monkeypatch, missing, sheet_bytes):
+    monkeypatch.setattr(plan, "plain_cost", lambda *_, **__: 1e15)
+    monkeypatch.setattr(plan, "SHEET_BYTES", sheet_bytes)
+    monkeypatch.setattr(plan, "_CALL_CELLS", 2**14)
+    # Against itself, a column fills one cell with all of a level's rows.
+    rng, depths = np.random.default_rng(0), [1, 2, 2, 15, 16, 16, 17, 32, 33, 256, 257]
+    X = np.column_stack([rng.permutation(1100) % (depth + 1) for depth in 2 * depths]) * 1.0
+    X[:, 0] = np.arange(1100) > 0
+    if missing:
+        X[:, 1::2][rng.random((1100, 11)) < 0.05] = np.nan
+    found = zi_corr_matrix(X)
+    for i, j in zip(*np.triu_indices(22), strict=True):
+        same(found[[i, j], [j, i]], ZISpearman().fit(X[:, [i, j]]).rho_)
 
 
 @pytest.mark.parametrize("method", ALL_METHODS)

@@ -116,8 +116,17 @@ def test_each_kernel_compiles_for_one_set_of_dtypes(compiled):
         k for k in kernels if "forceinline" not in k.targetoptions and "read_" not in k.__name__
     ]
     assert len(called) > 10
-    several = {k.__name__: len(k.signatures) for k in called if len(k.signatures) > 1}
-    assert several.items() <= {"add_tables": 2, "_add_batch": 2}.items()  # With and without None.
+    assert [k.__name__ for k in called if len(k.signatures) > 1] == []
+
+
+def test_a_first_matrix_of_counts_needs_one_kernel_for_its_pairs(tmp_path):
+    code = """
+import numpy as np, zidep
+zidep.zi_corr_matrix(np.random.default_rng(0).poisson(0.3, (500, 200)))
+"""
+    run(code, NUMBA_CACHE_DIR=str(tmp_path))
+    compiled = {file.name.split(".")[0] for file in tmp_path.rglob("*.nbi")}
+    assert compiled == {"encoding", "margins", "tables"}
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")

@@ -44,15 +44,14 @@ class Block:
     def varies(self) -> Array:
         return self.masses.mean_lift > 0
 
-    def margins_of(self, columns: Array) -> Array:
-        return columns[self.entries.column]
-
-    def lineup(self, margins: Array, n_strata: int, *, by_depth: bool = False) -> Lineup:
-        """Line up the margins of a mask."""
+    def lineup(
+        self, columns: Array, margins: Array, layout: Layout, *, by_depth: bool = False
+    ) -> Lineup:
+        """Line up the margins that are in both masks."""
         order = self.by_depth if by_depth else self.by_stratum
-        chosen = order[margins[order]]
-        start = self.entries.stratum[chosen].searchsorted(np.arange(n_strata + 1, dtype=np.uint32))
-        return Lineup(start, chosen)
+        chosen = order[(columns[self.entries.column] & margins)[order]]
+        strata = np.arange(layout.n_strata + 1, dtype=np.uint32)
+        return Lineup(self.entries.stratum[chosen].searchsorted(strata), chosen)
 
     def reweighted(self, layout: Layout) -> "Block":
         return replace(self, masses=_weigh(self.entries, layout))

@@ -29,11 +29,13 @@ _FEWEST_BLOCKS = 12
 # One sheet should stay in the processor's nearer cache, and all of a strip's in the farther one.
 _RUN_ROWS, SHEET_BYTES = 5120, 2**22
 # A column with more positive levels than this in one stratum is no use to the tables kernel.
-MOST_LEVELS = 256
-# With more rows than this in a level, the tables give the statistic for less than the products do.
+_MOST_LEVELS = 256
+# With so many rows in a level, the tables give the statistic for less than the products do.
 _LONG_LEVEL = 128
 # Python sees Ctrl-C only between kernel calls, so no call should cost more.
 _CALL_COST = 10**9
+# A call may have to hold all its tables against one strip, at 64 bytes a cell.
+_CALL_CELLS = 2**19
 _READ_VALUES = 2**22
 # The fast kernels may lose this much on a tile, which often spares compiling the plain path too.
 _MOST_LOST = 5e6
@@ -54,17 +56,16 @@ class Sizes(NamedTuple):
 
 
 class Route(NamedTuple):
-    """The fast kernels take the columns `x` by the columns `y`, in so many calls.
+    """The fast kernels take the columns `x` by the columns `y`. Each call has some of the latter.
 
-    With `tables_alone`, that kernel does it all, missing values included. Otherwise the products
-    kernel runs, and the `tables` kernel too if the excess is needed.
+    If both kernels run, the `products` give the statistic and the `tables` only the excess.
     """
 
     x: Array
     y: Array
-    tables_alone: bool
+    products: bool
     tables: bool
-    n_calls: int
+    calls: list[Array]
 
 
 def is_small(x: Columns, y: Columns) -> bool:
@@ -109,7 +110,6 @@ def cut_into_blocks(entries: Array, n_partners: int, n_rows: int) -> list[int]:
 
 
 def is_sparser(x: Sizes, y: Sizes) -> bool:
-    """The sparser side walks."""
     return bool(x.entries.mean() <= y.entries.mean())
 
 
@@ -124,59 +124,53 @@ def run_rows(layout: Layout) -> int:
 
 
 def fast_route(x: Sizes, y: Sizes, layout: Layout, wanted: float, method: str) -> Route | None:
-    """Give the cheapest use of the fast kernels, if this share of a tile is wanted. X walks."""
+    """Give the cheapest use of the fast kernels, if this share of a tile is wanted."""
     if layout.is_weighted or method == "kendall" or run_rows(layout) == 0:
         return None
     best, most_saved, arends = None, -_MOST_LOST, method == "arends"
-    has_missing = not (x.complete.all() and y.complete.all())
-    long_levels = arends and x.entries.sum() > _LONG_LEVEL * x.levels.sum()
-    for tables_alone in (False, True) if has_missing or long_levels else (False,):
-        tables = arends or tables_alone
+    for products, tables in _choices(x, y, layout, arends):
         x_fast, y_fast = (
-            (side.complete | tables_alone) & ((side.depth <= MOST_LEVELS) | (not tables))
+            (side.complete | (not products)) & ((side.depth <= _MOST_LEVELS) | (not tables))
             for side in (x, y)
         )
         sides = x.of(x_fast), y.of(y_fast), layout
-        cost = tables * _tables_cost(*sides) + (not tables_alone) * _products_cost(*sides)
+        cost = tables * _tables_cost(*sides) + products * _products_cost(*sides)
         saved = wanted * plain_cost(*sides, arends) - cost
         if saved > most_saved and x_fast.any() and y_fast.any():
-            best, most_saved = Route(x_fast, y_fast, tables_alone, tables, n_calls(cost)), saved
+            lines = y_fast * (y.depth + 1)
+            n_cells = tables * lines.sum() * (x.depth[x_fast].max() + 1)
+            call = (lines.cumsum() - 1) * max(n_calls(cost), n_cells // _CALL_CELLS) // lines.sum()
+            calls = [y_fast & (call == number) for number in np.unique(call[y_fast])]
+            best, most_saved = Route(x_fast, y_fast, products, tables, calls), saved
     return best
 
 
-def untied_pairs(x: Sizes, y: Sizes, layout: Layout, method: str) -> Array | None:
-    """Give the mask of the pairs for the kernel of untied amounts, if there are any."""
-    x_fit, y_fit = (
-        side.complete & (side.levels == side.entries) & (side.depth > 16) & (side.depth <= 2**20)
-        for side in (x, y)  # The kernel's sums reach the cube of the depth, which must fit int64.
-    )
-    if method != "arends" or layout.is_weighted or not (x_fit.any() and y_fit.any()):
-        return None
-    # It walks both columns, so Y must not be much denser than X.
-    return x_fit[:, np.newaxis] & y_fit & (y.entries <= 8 * x.entries[:, np.newaxis])
+def _choices(x: Sizes, y: Sizes, layout: Layout, arends: bool) -> list[tuple[bool, bool]]:
+    """List the ways to use the products and the tables. Only the tables take missing values."""
+    if not (x.complete.all() and y.complete.all()):
+        return [(False, True)] if arends else [(False, True), (True, False)]
+    # In small strata most margins have one level, and so no excess. Their tables would be a waste.
+    small_strata = layout.n_strata > 1 and y.entries.sum() < _LONG_LEVEL * y.levels.sum()
+    return [(small_strata or not arends, arends)]
 
 
 def _products_cost(x: Sizes, y: Sizes, layout: Layout) -> float:
-    runs, sheets = (
-        -(-int(layout.sizes.max()) // run_rows(layout)),
-        padded(len(y.entries)) / _WIDTH_STEP,
-    )
-    levels = runs * x.levels.sum()
-    walk = 5 * x.entries.sum() + 3 * levels + 25 * min(x.entries.sum(), levels)
-    return sheets * (walk + 4 * layout.n_rows) + 6 * y.entries.sum() + 8 * runs * y.levels.sum()
+    runs = -(-int(layout.sizes.max()) // run_rows(layout))
+    sheets, levels = padded(len(x.entries)) / _WIDTH_STEP, runs * y.levels.sum()
+    walk = 5 * y.entries.sum() + 3 * levels + 25 * min(y.entries.sum(), levels)
+    return sheets * (walk + 4 * layout.n_rows) + 6 * x.entries.sum() + 8 * runs * x.levels.sum()
 
 
 def _tables_cost(x: Sizes, y: Sizes, layout: Layout) -> float:
-    lanes = 128 + y.levels.sum() / layout.n_strata
-    return (
-        lanes * (x.entries.sum() / 40 + x.levels.sum() + layout.n_rows / 32) + 6 * y.entries.sum()
-    )
+    lanes = 128 + x.levels.sum() / layout.n_strata
+    walk = y.entries.sum() / 40 + y.levels.sum() + layout.n_rows / 32
+    return lanes * walk + 6 * x.entries.sum()
 
 
 def plain_cost(x: Sizes, y: Sizes, layout: Layout, scores_shared_rows: bool) -> float:
-    """Give the cost of walking every column of X past every column of Y."""
+    """Give the cost of walking every column of Y past every column of X."""
     shared = float(x.entries.sum()) * y.entries.sum() / layout.n_rows
-    walk = len(y.entries) * (3.0 * x.entries.sum() + 60.0 * x.margins.sum())
+    walk = len(x.entries) * (3.0 * y.entries.sum() + 60.0 * y.margins.sum())
     return walk + shared * (24 if scores_shared_rows else 8)
 
 

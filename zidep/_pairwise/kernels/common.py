@@ -1,4 +1,4 @@
-"""The arrays that all kernels read."""
+"""The arrays that the kernels read and write, and the few steps that they share."""
 
 from typing import Any, NamedTuple
 
@@ -14,6 +14,8 @@ METHOD_NUMBERS = {"plugin": PLUGIN, "arends": ARENDS, "kendall": KENDALL}
 # excess in those units or n tau; the mass missing in both columns; and that positive in both, as
 # observed and as expected. A call has only as many layers as it needs.
 STATISTIC, OWN, NEITHER, BOTH, EXPECTED_BOTH = range(5)
+# This changes no whole number but 0. It is added to a divisor that is 0 only if the dividend is.
+TINY = 1e-100
 
 
 class Entries(NamedTuple):
@@ -54,7 +56,48 @@ class Lineup(NamedTuple):
     margins: Array
 
 
+class Run(NamedTuple):
+    """The rows from `begin` up to `end`, and whether they open or close their stratum."""
+
+    begin: int
+    end: int
+    is_first: bool
+    is_last: bool
+
+
 @inlined
 def span(first: Array, item: int) -> tuple[Any, Any]:
     """Give the range of an item's parts, as unsigned numbers."""
     return np.uint64(first[item]), np.uint64(first[item + 1])
+
+
+@inlined
+def run_from(begin: int, most_rows: int, first_row: Array, stratum: int) -> Run:
+    end = min(begin + most_rows, first_row[stratum + 1])
+    return Run(begin, end, begin == first_row[stratum], end == first_row[stratum + 1])
+
+
+@inlined
+def entries_in(block: Entries, level: int, run: Run, reached: Array) -> tuple[Any, Any]:
+    """Give the range of a level's entries in a run. `reached` remembers it for the next run."""
+    low, limit = span(block.first_entry, level)
+    high = low = low if run.is_first else np.uint64(reached[level])
+    if run.is_last:
+        return low, limit
+    while high < limit and block.rows[high] < run.end:
+        high += np.uint64(1)
+    reached[level] = high
+    return low, high
+
+
+@inlined
+def clear(array: Array, count: int) -> None:
+    """Set `array[:count] = 0`, which Numba takes much longer to compile."""
+    for place in range(np.uint64(count)):
+        array[place] = 0
+
+
+@inlined
+def excess(shared: Any, products: Any, x_spread: Any, y_spread: Any) -> Any:
+    """Give n^3 (arends - plugin), which is shared^3 (classical - plug-in rho_S11)."""
+    return products * (shared * shared * shared / np.sqrt(x_spread * y_spread + TINY) - 3)

@@ -26,8 +26,9 @@ def accumulate(block: Entries, mass: Array, totals: Array, out: Masses) -> None:
         for level in range(len(F) - 1, 0, -1):
             F[level - 1] = F[level] - mass[a + level]
         out.mean_lift[margin] = fill_lifts(F, out.lift[a:b])
-        for part, value in enumerate(shape_of(F)):
-            out.shapes[margin, part] = value
+        shape = shape_of(F)
+        for part in range(len(shape)):
+            out.shapes[margin, part] = shape[part]
 
 
 @inlined
@@ -48,10 +49,11 @@ def shape_of(F: Array) -> Shape:
     has_majority, two_tailed, least_gap = False, False, 2.0
     for level in range(len(F)):
         mass, u = F[level] - below, (below - (F[-1] - F[level])) / n
-        squares += mass * u**2
-        cubes += mass * u**3
-        sizes += mass * abs(u) ** 3
-        fourth_powers += mass * u**4
+        square = u * u
+        squares += mass * square
+        cubes += mass * (square * u)
+        sizes += mass * (square * abs(u))
+        fourth_powers += mass * (square * square)
         if previous > 0:
             widest_gap = max(widest_gap, previous + mass)
             lowest_gap = lowest_gap or widest_gap

@@ -3,7 +3,7 @@
 A column of X marks its level in each row, and a column of Y walks its entries past those marks.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,13 +23,7 @@ from zidep._pairwise.kernels.common import (
 )
 from zidep._pairwise.kernels.compiler import helper, inlined, kernel
 from zidep._pairwise.kernels.margins import bound, fill_lifts, shape_of
-from zidep._pairwise.kernels.shared import (
-    Shared,
-    Tally,
-    concordance,
-    excess_of_rows,
-    sum_lift_products,
-)
+from zidep._pairwise.kernels.shared import concordance, excess_of_rows, sum_lift_products
 from zidep._typing import Array
 
 _stratum_cumulants = inlined(cumulants.stratum_cumulants)
@@ -51,13 +45,17 @@ class Pairs(NamedTuple):
 class Workspace(NamedTuple):
     """`marks` has X's level plus 1 in each row, and `margin_in` its margin plus 1 in each stratum.
 
+    A pair's shared rows come next, and then working memory for the levels of X.
     `own` has room for a pair's own cumulative masses of X and of Y, and then for its own lifts.
     """
 
     marks: Array
     margin_in: Array
-    shared: Shared
-    tally: Tally
+    x_level: Array
+    y_level: Array
+    weight: Array
+    words: Array
+    tally: Array
     own: Array
 
 
@@ -66,7 +64,8 @@ def walk_pairs(
     pairs: Pairs, wanted: Array, columns: Array, method: int, work: Workspace, out: Array
 ) -> None:
     """Add to the layers of `out`, for the wanted pairs of some columns of X."""
-    x, x_masses, y, y_masses, _, _, totals, everything = pairs
+    x, x_masses, y, y_masses, _, weights, totals, everything = pairs
+    is_weighted, words, tally = len(weights) > 0, work.words, work.tally
     for i in columns:
         mark_column(x, i, work, np.int64(1))
         for j in range(wanted.shape[1]):
@@ -76,32 +75,34 @@ def walk_pairs(
                 a = work.margin_in[y.stratum[b]] - 1
                 if a < 0:
                     continue
-                rows = _gather(pairs, b, work)
+                count, n = _gather(pairs, b, work), totals[y.stratum[b]]
                 F, x_lift, x_mean = _levels(x, x_masses, a)
                 G, y_lift, y_mean = _levels(y, y_masses, b)
-                if min(F[-1], G[-1]) < totals[y.stratum[b]]:
-                    rows, F, G, neither = _drop_missing(rows, F, G, totals[y.stratum[b]], work)
-                    x_lift, y_lift = work.own[2], work.own[3]
+                if x_masses.missing[i] + y_masses.missing[j] > 0:
+                    count, F, G, neither = _drop_missing(count, F, G, n, work)
+                    n, x_lift, y_lift = F[-1], work.own[2], work.own[3]
                     x_mean, y_mean = fill_lifts(F, x_lift), fill_lifts(G, y_lift)
                     out[NEITHER, i, j] += neither
-                n = F[-1]
+                u, v, weight = work.x_level[:count], work.y_level[:count], work.weight
                 if len(out) > BOTH:
-                    for k in range(len(rows.x)):
-                        out[BOTH, i, j] += rows.weight[k]
+                    for k in range(count):
+                        out[BOTH, i, j] += weight[k]
                     out[EXPECTED_BOTH, i, j] += (n - F[0]) * (n - G[0]) / max(n, 1.0)
                 if x_mean == 0 or y_mean == 0:
                     continue
                 scale = (everything / n) ** 2
-                products = sum_lift_products(rows, x_lift, y_lift)
+                products = sum_lift_products(u, v, weight, x_lift, y_lift)
                 out[STATISTIC, i, j] += scale * (products - n * (x_mean * y_mean))
-                if method == ARENDS and min(len(F), len(G), len(rows.x) + 1) > 2:
-                    out[OWN, i, j] += scale * excess_of_rows(rows, len(F), work.tally)
+                if method == ARENDS and min(len(F), len(G), count + 1) > 2:
+                    own = excess_of_rows(u, v, weight, is_weighted, len(F), words, tally)
+                    out[OWN, i, j] += scale * own
                 elif method == KENDALL:
                     # Against rows with a zero, a shared row scores its lifts less a constant.
-                    total = concordance(rows, len(F), work.tally) - x_mean * y_mean
-                    for k in range(len(rows.x)):
-                        total += rows.weight[k] * (x_lift[rows.x[k]] + y_lift[rows.y[k]] - n)
-                    out[OWN, i, j] += 2 * total / n
+                    own = -x_mean * y_mean
+                    for k in range(count):
+                        own += weight[k] * (x_lift[u[k]] + y_lift[v[k]] - n)
+                    own += concordance(u, v, weight, len(F), words, tally)
+                    out[OWN, i, j] += 2 * own / n
         mark_column(x, i, work, np.int64(0))
 
 
@@ -156,47 +157,44 @@ def mark_column(x: Entries, column: int, work: Workspace, on: int) -> None:
 
 
 @inlined
-def _gather(pairs: Pairs, margin: int, work: Workspace) -> Shared:
+def _gather(pairs: Pairs, margin: int, work: Workspace) -> Any:
     """List the rows of a margin of Y where neither column is zero. Level 0 means missing."""
-    y, (x_level, y_level, weight) = pairs.y, work.shared
+    y, entries = pairs.y, work.y_level
     low, high = span(y.first_level, margin)
-    begin, end = np.uint64(y.first_entry[low]), np.uint64(y.first_entry[high])
-    count = 0
-    for entry in range(begin, end):
-        # Each place is overwritten until a row is shared, which spares a branch.
-        mark = work.marks[y.rows[entry]]
-        x_level[np.uint64(count)], y_level[np.uint64(count)] = mark - 1, pairs.y_level[entry]
-        count += mark > 0
-    if len(pairs.weights):
-        count = 0
-        for entry in range(begin, end):
-            weight[count] = pairs.weights[y.rows[entry]]
-            count += work.marks[y.rows[entry]] > 0
-    return Shared(x_level[:count], y_level[:count], weight[:count])
+    count = np.uint64(0)
+    for entry in range(np.uint64(y.first_entry[low]), np.uint64(y.first_entry[high])):
+        entries[count] = entry  # A place is overwritten until a row is shared: no branch.
+        count += np.uint64(work.marks[y.rows[entry]] > 0)
+    for k in range(count):
+        row = y.rows[entries[k]]
+        work.x_level[k], work.y_level[k] = work.marks[row] - 1, pairs.y_level[entries[k]]
+        if len(pairs.weights):
+            work.weight[k] = pairs.weights[row]
+    return np.int64(count)
 
 
 @helper
 def _drop_missing(
-    rows: Shared, F: Array, G: Array, total: float, work: Workspace
-) -> tuple[Shared, Array, Array, float]:
+    n_rows: int, F: Array, G: Array, total: float, work: Workspace
+) -> tuple[int, Array, Array, float]:
     """Give the shared rows and both margins on the complete rows, and the mass missing in both."""
     x_lost, y_lost = work.own[0, : len(F)], work.own[1, : len(G)]
     x_lost[:], y_lost[:], count = 0.0, 0.0, 0
-    for k in range(len(rows.x)):
-        x, y, weight = rows.x[k], rows.y[k], rows.weight[k]
+    for k in range(n_rows):
+        x, y, weight = work.x_level[k], work.y_level[k], work.weight[k]
         if y == 0:
             x_lost[x] += weight
         elif x == 0:
             y_lost[y] += weight
         else:
             place = np.uint64(count)
-            rows.x[place], rows.y[place], rows.weight[place], count = x, y, weight, count + 1
+            work.x_level[place], work.y_level[place], work.weight[place] = x, y, weight
+            count += 1
     neither = x_lost[0]
     n = F[-1] - (total - G[-1]) + neither
-    kept = Shared(rows.x[:count], rows.y[:count], rows.weight[:count])
     _subtract(F, x_lost, n)
     _subtract(G, y_lost, n)
-    return kept, x_lost, y_lost, neither
+    return count, x_lost, y_lost, neither
 
 
 @inlined

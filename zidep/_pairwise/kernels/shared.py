@@ -1,136 +1,120 @@
-"""What the plain path computes from one pair's shared rows in one stratum."""
+"""What the plain path computes from one pair's shared rows in one stratum.
 
-from typing import Any, NamedTuple
+The rows come in the order of y, as their levels of x and of y, and their weights.
+"""
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import overload
 
+from zidep._pairwise.kernels.common import clear, excess
 from zidep._pairwise.kernels.compiler import helper, inlined
+from zidep._pairwise.kernels.vectors import count_bits
 from zidep._typing import Array
 
 # Adding up in runs of this many rows keeps rounding errors from growing with the rows.
 _RUN = 1024
-# With more levels than this for each shared row, it pays to skip the empty ones.
-_LEVELS_PER_ROW = 8
-
-
-class Shared(NamedTuple):
-    """The shared rows in the order of y: their levels, counted from zero, and their weights."""
-
-    x: Array
-    y: Array
-    weight: Array
-
-
-class Tally(NamedTuple):
-    """Working memory for each level of x. `mass` and `bits` are handed back as zeros."""
-
-    mass: Array
-    score: Array
-    occupied: Array
-    bits: Array
-    tree: Array
+# The squared gaps between more ranks than this could overflow.
+_MOST_RANKS = 2**21
 
 
 @inlined
-def excess(shared: float, products: float, x_spread: float, y_spread: float) -> float:
-    """Give n^3 (arends - plugin), which is shared^3 (classical - plug-in rho_S11)."""
-    spreads = x_spread * y_spread
-    # Without a spread the products are 0, and any other spread is at least 2.
-    return products * (shared * shared * shared / np.sqrt(max(spreads, 1.0)) - 3)
-
-
-@helper
-def sum_lift_products(rows: Shared, x_lift: Array, y_lift: Array) -> float:
+def sum_lift_products(x: Array, y: Array, weight: Array, x_lift: Array, y_lift: Array) -> float:
     total = 0.0
-    for start in range(0, len(rows.x), _RUN):
+    for start in range(0, len(x), _RUN):
         run = 0.0
-        for k in range(np.uint64(start), np.uint64(min(start + _RUN, len(rows.x)))):
-            run += rows.weight[k] * (x_lift[rows.x[k]] * y_lift[rows.y[k]])
+        for k in range(np.uint64(start), np.uint64(min(start + _RUN, len(x)))):
+            run += weight[k] * (x_lift[x[k]] * y_lift[y[k]])
         total += run
     return total
 
 
 @helper
-def excess_of_rows(rows: Shared, n_levels: int, tally: Tally) -> float:
+def excess_of_rows(
+    x: Array, y: Array, weight: Array, is_weighted: bool, n_levels: int, words: Array, scores: Array
+) -> float:
     """Score both columns on the shared rows alone, and meet those scores."""
-    for k in range(len(rows.x)):
-        tally.mass[rows.x[k]] += np.int64(rows.weight[k])
-    shared = np.int64(0)
-    if n_levels <= _LEVELS_PER_ROW * len(rows.x):
-        for level in range(np.uint64(n_levels)):
-            shared = _score(level, shared, tally)
-    else:
-        for k in range(_list_occupied(rows.x, n_levels, tally)):
-            shared = _score(np.uint64(tally.occupied[k]), shared, tally)
+    n_levels = _close_up(x, n_levels, words)
+    if n_levels == len(x) <= _MOST_RANKS and not is_weighted and not _has_ties(y):
+        return _excess_of_ranks(x)
 
-    below = tied = tied_scores = products = x_spread = y_spread = 0.0
-    for k in range(len(rows.x)):
-        score = float(tally.score[rows.x[k]] - shared)
-        x_spread += rows.weight[k] * score * score
-        tied += rows.weight[k]
-        tied_scores += rows.weight[k] * score
-        if k + 1 == len(rows.x) or rows.y[k + 1] != rows.y[k]:
+    clear(scores, n_levels)
+    for k in range(len(x)):
+        scores[x[k]] += weight[k]
+    shared = x_spread = 0.0
+    for level in range(np.uint64(n_levels)):
+        tied = scores[level]
+        x_spread += shared * tied * (shared + tied)
+        scores[level], shared = 2 * shared + tied, shared + tied  # Too high by the shared mass.
+
+    below = tied = tied_scores = products = y_spread = 0.0
+    for k in range(len(x)):
+        tied += weight[k]
+        tied_scores += weight[k] * (scores[x[k]] - shared)
+        if k + 1 == len(x) or y[k + 1] != y[k]:
             products += (2 * below + tied - shared) * tied_scores
             y_spread += below * tied * (below + tied)
             below, tied, tied_scores = below + tied, 0.0, 0.0
-    return excess(float(shared), products, x_spread, y_spread)
+    return excess(shared, products, x_spread, y_spread)
 
 
 @inlined
-def _score(level: int, below: int, tally: Tally) -> int:
-    """Turn a level's mass into its score plus the shared mass, and give the mass reached."""
-    mass, tally.mass[level] = tally.mass[level], 0
-    tally.score[level] = 2 * below + mass
-    return below + mass
+def _has_ties(y: Array) -> bool:
+    ties = 0
+    for k in range(len(y) - 1):
+        ties += y[k] == y[k + 1]
+    return ties > 0
+
+
+@inlined
+def _excess_of_ranks(x: Array) -> float:
+    """Without ties or weights, levels are ranks, and Spearman's sum of squared gaps does it."""
+    squares, shared = np.int64(0), float(len(x))
+    for rank in range(len(x)):
+        gap = np.int64(x[rank]) - rank
+        squares += gap * gap
+    spread = (shared - 1) * shared * (shared + 1) / 3
+    return excess(shared, spread - 2.0 * squares, spread, spread)
 
 
 @helper
-def concordance(rows: Shared, n_levels: int, tally: Tally) -> float:
+def concordance(
+    x: Array, y: Array, weight: Array, n_levels: int, words: Array, tally: Array
+) -> float:
     """Give the concordant less the discordant pairs of shared rows, with a Fenwick tree over x."""
-    levels, tree = tally.occupied[: _list_occupied(rows.x, n_levels, tally)], tally.tree
-    for rank, level in enumerate(levels):
-        tally.score[level], tree[rank + 1] = rank, 0
-    total, seen, tied_from = 0.0, np.int64(0), 0
-    for k in range(len(rows.x)):
-        if rows.y[k] != rows.y[tied_from]:  # The rows that tie in y enter the tree together.
+    n_levels = _close_up(x, n_levels, words)
+    clear(tally, 2 * n_levels + 1)
+    tree, total, seen, tied_from = tally[n_levels:], 0.0, 0.0, 0
+    for k in range(len(x)):
+        if y[k] != y[tied_from]:  # The rows that tie in y enter the tree together.
             for tied in range(tied_from, k):
-                weight, node = np.int64(rows.weight[tied]), tally.score[rows.x[tied]] + 1
-                tally.mass[rows.x[tied]] += weight
-                seen += weight
-                while node <= len(levels):
-                    tree[node] += weight
+                tally[x[tied]] += weight[tied]
+                seen, node = seen + weight[tied], np.int64(x[tied]) + 1
+                while node <= n_levels:
+                    tree[node] += weight[tied]
                     node += node & -node
             tied_from = k
-        below, node = 0, tally.score[rows.x[k]]
+        below, node = 0.0, np.int64(x[k])
         while node > 0:
             below += tree[node]
             node &= node - 1
-        total += rows.weight[k] * (2 * below + tally.mass[rows.x[k]] - seen)
-    for level in levels:
-        tally.mass[level] = 0
+        total += weight[k] * (2 * below + tally[x[k]] - seen)
     return total
 
 
 @helper
-def _list_occupied(x: Array, n_levels: int, tally: Tally) -> int:
-    """List the levels that occur, in order, and give their number."""
+def _close_up(x: Array, n_levels: int, words: Array) -> int:
+    """Unless there are more rows than levels, renumber those that occur. Give the levels left.
+
+    A word has a bit for each of 32 levels, and above those the count of all earlier bits.
+    """
+    if n_levels < len(x):
+        return n_levels
+    n_words, count = (n_levels + 31) >> 5, 0
+    clear(words, n_words)
     for level in x:
-        tally.bits[level >> 5] |= 1 << (np.int64(level) & 31)
-    count = 0
-    for word in range((n_levels + 31) >> 5):
-        bits, tally.bits[word] = tally.bits[word], 0
-        while bits:
-            tally.occupied[np.uint64(count)] = 32 * word + _lowest_bit(bits)
-            bits, count = bits & (bits - 1), count + 1
+        words[np.uint64(level >> 5)] |= 1 << (np.int64(level) & 31)
+    for word in range(np.uint64(n_words)):
+        words[word], count = words[word] | count << 32, count + count_bits(words[word])
+    for k in range(len(x)):
+        bits = words[np.uint64(x[k] >> 5)]
+        x[k] = (bits >> 32) + count_bits(bits & (1 << (np.int64(x[k]) & 31)) - 1)
     return count
-
-
-def _lowest_bit(bits: int) -> int:
-    return int(bits & -bits).bit_length() - 1
-
-
-@overload(_lowest_bit, strict=False)
-def _lowest_bit_in_one_instruction(bits: Any) -> Any:
-    return lambda bits: trailing_zeros(bits)

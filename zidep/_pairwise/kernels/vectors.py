@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from zidep._typing import Array
@@ -39,6 +40,10 @@ def store(array: Array, start: int, vector: Array) -> None:
 
 def repeat(value: Any) -> Array:
     return np.full(LANES, value).view(_Value)
+
+
+def count_bits(word: int) -> int:
+    return int(word).bit_count()
 
 
 class _Value(np.ndarray):
@@ -91,28 +96,52 @@ def _store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return context.get_dummy_value()
 
 
+def _fill(context: Any, builder: Any, value: Any, kind: Any, wanted: _Vector) -> Any:
+    """Make a vector of a number. A vector stays as it is."""
+    if kind == wanted:
+        return value
+    value = context.cast(builder, value, kind, wanted.dtype)
+    vector = context.get_value_type(wanted)(ir.Undefined)
+    first = builder.insert_element(vector, value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, vector, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
 @_teach(repeat, lambda value: _Vector(value), types.Number)
 def _repeat(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    vector = context.get_value_type(signature.return_type)(ir.Undefined)
-    for lane in range(LANES):
-        vector = builder.insert_element(vector, args[0], ir.IntType(32)(lane))
-    return vector
+    return _fill(context, builder, args[0], signature.args[0], signature.return_type)
+
+
+@_teach(np.sqrt, lambda value: value if isinstance(value, _Vector) else None, _Vector)
+def _sqrt(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    kind = ir.FunctionType(args[0].type, [args[0].type])
+    root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64")
+    return builder.call(root, args)
+
+
+@_teach(count_bits, lambda word: word, types.Integer)
+def _count_bits(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.ctpop(args[0])
 
 
 def _teach_arithmetic(instruction: str, *operators: Any) -> None:
-    def typer(first: Any, second: Any) -> Any:
-        return first if isinstance(first, _Vector) and first == second else None
+    """The left operand is a vector, and the right one a like vector or a number."""
+
+    def typer(left: Any, right: Any) -> Any:
+        fits = left == right or isinstance(right, types.Number)
+        return left if isinstance(left, _Vector) and fits else None
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        prefix = "f" if isinstance(signature.return_type.dtype, types.Float) else ""
-        return getattr(builder, prefix + instruction)(*args)
+        left, right = signature.args
+        operation = getattr(builder, "f" * isinstance(left.dtype, types.Float) + instruction)
+        return operation(args[0], _fill(context, builder, args[1], right, left))
 
     for function in operators:
-        _teach(function, typer, _Vector, _Vector)(build)
+        _teach(function, typer, _Vector, types.Any)(build)
 
 
 _teach_arithmetic("add", operator.add, operator.iadd)
 _teach_arithmetic("sub", operator.sub, operator.isub)
 _teach_arithmetic("mul", operator.mul)
+_teach_arithmetic("div", operator.truediv)
 _teach_arithmetic("and_", operator.and_)
 _teach_arithmetic("ashr", operator.rshift)
