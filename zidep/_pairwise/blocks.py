@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from zidep._core.cumulants import Shape
 from zidep._input import Columns
 from zidep._pairwise import plan
 from zidep._pairwise.kernels import encoding
 from zidep._pairwise.kernels.common import Entries, Lineup, Masses
-from zidep._pairwise.kernels.margins import accumulate
+from zidep._pairwise.kernels.margins import accumulate, empty_shapes
 from zidep._pairwise.layout import Layout
 from zidep._typing import Array
 
@@ -179,7 +178,7 @@ def _weigh(entries: Entries, layout: Layout) -> Masses:
         cumulative=np.empty(len(mass)),
         lift=np.zeros(len(mass)),
         mean_lift=np.empty(n_margins),
-        shapes=np.empty((n_margins, len(Shape._fields))),
+        shapes=empty_shapes(n_margins),
         missing=np.zeros(len(entries.first_margin) - 1),
     )
     accumulate(entries, mass, layout.totals, masses)

@@ -7,8 +7,8 @@ from zidep._core.cumulants import Cumulants
 from zidep._pairwise import plan
 from zidep._pairwise.blocks import Block
 from zidep._pairwise.job import Job
-from zidep._pairwise.kernels import plain
-from zidep._pairwise.kernels.common import BOTH, NEITHER, OWN, STATISTIC
+from zidep._pairwise.kernels.common import BOTH, EXPECTED_BOTH, NEITHER, OWN, STATISTIC
+from zidep._pairwise.kernels.plain import X_LOST, Y_LOST, compare_margins, walk_pairs
 from zidep._pairwise.launch import run_plain, run_products, run_tables
 from zidep._pairwise.layout import Layout
 from zidep._pairwise.tile import Needs, Sums
@@ -48,10 +48,10 @@ class CompiledTile:
         return Sums(n, statistic, estimate, *(layers[BOTH:] if needs.both else (n, n)))
 
     def bound(self, side: Array) -> Array:
-        return self._compare(side, 1)[0]
+        return self._compare(side, n_layers=1)[0]
 
     def null(self, wanted: Array) -> Cumulants:
-        return Cumulants(*self._compare(wanted, 7)[:5])
+        return Cumulants(*self._compare(wanted)[:X_LOST])
 
     def variance(self, wanted: Array) -> Array:
         x, y = (_squares_by_stratum(block, self.layout) for block in (self.x, self.y))
@@ -65,12 +65,8 @@ class CompiledTile:
 
     def squares(self, wanted: Array) -> Array:
         x, y = (_squares_by_stratum(block, self.layout).sum(axis=1) for block in (self.x, self.y))
-        x_lost, y_lost = self._compare(wanted & self._incomplete(), 7)[5:]
-        x, y = x[:, np.newaxis], y[np.newaxis]
-        # What is left of a column that became constant is rounding.
-        return np.where(x - x_lost > 1e-13 * x, x - x_lost, 0) * np.where(
-            y - y_lost > 1e-13 * y, y - y_lost, 0
-        )
+        x_lost, y_lost = self._compare(wanted & self._incomplete())[X_LOST:]
+        return _remainder(x[:, np.newaxis], x_lost) * _remainder(y, y_lost)
 
     def unweighted(self) -> "CompiledTile":
         layout = self.layout.unweighted()
@@ -86,9 +82,10 @@ class CompiledTile:
         elif not needs.both:
             route = plan.fast_route(x.sizes, y.sizes, layout, share, method)
 
-        n_layers = 5 if needs.both else 3 if self._has_missing else 1 + (method != "plugin")
+        last = STATISTIC if method == "plugin" else OWN
+        n_layers = 1 + (EXPECTED_BOTH if needs.both else NEITHER if self._has_missing else last)
         if route is None:
-            return run_plain(plain.walk_pairs, x, y, layout, wanted, method, n_layers)
+            return run_plain(walk_pairs, x, y, layout, wanted, method, n_layers)
         if not route.tables:
             layers = run_products(x, y, layout, route, n_layers)
         else:
@@ -96,7 +93,7 @@ class CompiledTile:
             if route.products:
                 layers[STATISTIC] = run_products(x, y, layout, route, 1)[STATISTIC]
         if (rest := wanted & ~(route.x[:, np.newaxis] & route.y)).any():
-            layers += run_plain(plain.walk_pairs, x, y, layout, rest, method, n_layers)
+            layers += run_plain(walk_pairs, x, y, layout, rest, method, n_layers)
         return layers
 
     @property
@@ -106,11 +103,16 @@ class CompiledTile:
     def _incomplete(self) -> Array:
         return ~(self.x.sizes.complete[:, np.newaxis] & self.y.sizes.complete)
 
-    def _compare(self, side: Array, n_layers: int) -> Array:
+    def _compare(self, side: Array, n_layers: int = Y_LOST + 1) -> Array:
         job = self.x, self.y, self.layout, side, self.job.method, n_layers
-        return run_plain(plain.compare_margins, *job, reads_rows=self._has_missing)
+        return run_plain(compare_margins, *job, reads_rows=self._has_missing)
+
+
+def _remainder(squares: Array, lost: Array) -> Array:
+    """What is left of a column that became constant is rounding."""
+    return np.where(squares - lost > 1e-13 * squares, squares - lost, 0)
 
 
 def _squares_by_stratum(block: Block, layout: Layout) -> sparse.csr_array:
-    parts = block.masses.shapes[:, 0].copy(), block.entries.stratum, block.entries.first_margin
+    parts = block.masses.shapes.squares.copy(), block.entries.stratum, block.entries.first_margin
     return sparse.csr_array(parts, shape=(len(block.columns), layout.n_strata))

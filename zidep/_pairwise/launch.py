@@ -11,6 +11,7 @@ from zidep._pairwise import plan
 from zidep._pairwise.blocks import Block
 from zidep._pairwise.kernels import plain, products, tables
 from zidep._pairwise.kernels.common import METHOD_NUMBERS, NEITHER, OWN, STATISTIC
+from zidep._pairwise.kernels.margins import empty_shapes
 from zidep._pairwise.kernels.products import WORDS
 from zidep._pairwise.kernels.vectors import LANES, aligned
 from zidep._pairwise.layout import Layout
@@ -100,7 +101,9 @@ def run_plain(
         weight=np.ones(n_shared),
         words=np.empty(n_levels // 32 + 1, np.int64),
         tally=np.empty(2 * n_levels),
-        own=np.zeros((4, n_levels)),
+        cumulative=np.empty((2, n_levels)),
+        lift=np.zeros((2, n_levels)),
+        shapes=empty_shapes(2),
     )
     for part in np.array_split(columns, min(plan.n_calls(cost), len(columns))):
         kernel(pairs, wanted, part, METHOD_NUMBERS[method], work, out)

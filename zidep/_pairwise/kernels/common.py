@@ -10,10 +10,11 @@ from zidep._typing import Array
 # Kernels know a method by its number.
 PLUGIN, ARENDS, KENDALL = range(3)
 METHOD_NUMBERS = {"plugin": PLUGIN, "arends": ARENDS, "kendall": KENDALL}
-# The layers that kernels add to, for N rows in all: N^2 T; the method's own sum, which is the
-# excess in those units or n tau; the mass missing in both columns; and that positive in both, as
-# observed and as expected. A call has only as many layers as it needs.
-STATISTIC, OWN, NEITHER, BOTH, EXPECTED_BOTH = range(5)
+# The layers that kernels add to. A call has them only up to the last that it needs.
+STATISTIC = 0  # N^2 T, for N rows in all
+OWN = 1  # The method's own sum: the excess in those units, or n tau
+NEITHER = 2  # The mass that is missing in both columns
+BOTH, EXPECTED_BOTH = 3, 4  # The mass that is positive in both
 # This changes no whole number but 0. It is added to a divisor that is 0 only if the dividend is.
 TINY = 1e-100
 
@@ -39,13 +40,13 @@ class Masses(NamedTuple):
     """What follows from a block's entries and the weights.
 
     Each level has its `cumulative` mass and its `lift`. Each margin has the `mean_lift` of its
-    rows and a row of `shapes`, and each column its `missing` mass.
+    rows and a record in `shapes`, and each column its `missing` mass.
     """
 
     cumulative: Array
     lift: Array
     mean_lift: Array
-    shapes: Array
+    shapes: Any
     missing: Array
 
 

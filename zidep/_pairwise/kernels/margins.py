@@ -3,6 +3,8 @@
 A margin comes as its cumulative masses F. The first level is zero, and only it can be empty.
 """
 
+from typing import Any
+
 import numpy as np
 
 from zidep._core import bounds
@@ -13,6 +15,10 @@ from zidep._typing import Array
 
 _upper_formula = inlined(bounds.upper_formula)
 _lower_formula = inlined(bounds.lower_formula)
+
+
+def empty_shapes(count: int) -> Any:
+    return np.recarray(count, [(name, float) for name in Shape._fields])
 
 
 @kernel
@@ -26,9 +32,7 @@ def accumulate(block: Entries, mass: Array, totals: Array, out: Masses) -> None:
         for level in range(len(F) - 1, 0, -1):
             F[level - 1] = F[level] - mass[a + level]
         out.mean_lift[margin] = fill_lifts(F, out.lift[a:b])
-        shape = shape_of(F)
-        for part in range(len(shape)):
-            out.shapes[margin, part] = shape[part]
+        fill_shape(F, out.shapes[margin])
 
 
 @inlined
@@ -42,8 +46,8 @@ def fill_lifts(F: Array, lift: Array) -> float:
 
 
 @inlined
-def shape_of(F: Array) -> Shape:
-    """Restate `_core.cumulants.shape_of`."""
+def fill_shape(F: Array, shape: Any) -> None:
+    """Restate `_core.cumulants.shape_of`, for one record of `empty_shapes`."""
     n = max(F[-1], 1.0)
     below = previous = squares = cubes = sizes = fourth_powers = lowest_gap = widest_gap = 0.0
     has_majority, two_tailed, least_gap = False, False, 2.0
@@ -61,9 +65,10 @@ def shape_of(F: Array) -> Shape:
             two_tailed |= 3 * mass > 2 * n and level < len(F) - 1
         has_majority |= 2 * mass > n
         below, previous = F[level], mass
-    gap = (widest_gap if has_majority else lowest_gap) / n
-    cubes, least_gap = sizes if two_tailed else cubes, 0.0 if has_majority else least_gap
-    return Shape(squares, cubes, fourth_powers, gap, least_gap, 1.0 * two_tailed)
+    shape.squares, shape.fourth_powers = squares, fourth_powers
+    shape.two_tailed, shape.cubes = two_tailed, sizes if two_tailed else cubes
+    shape.gap = (widest_gap if has_majority else lowest_gap) / n
+    shape.least_gap = 0.0 if has_majority else least_gap
 
 
 @inlined

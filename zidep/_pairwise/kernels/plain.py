@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zidep._core import cumulants
-from zidep._core.cumulants import Shape
 from zidep._pairwise.kernels.common import (
     ARENDS,
     BOTH,
@@ -22,11 +21,14 @@ from zidep._pairwise.kernels.common import (
     span,
 )
 from zidep._pairwise.kernels.compiler import helper, inlined, kernel
-from zidep._pairwise.kernels.margins import bound, fill_lifts, shape_of
+from zidep._pairwise.kernels.margins import bound, fill_lifts, fill_shape
 from zidep._pairwise.kernels.shared import concordance, excess_of_rows, sum_lift_products
 from zidep._typing import Array
 
 _stratum_cumulants = inlined(cumulants.stratum_cumulants)
+# After the `Cumulants` come the squared scores that X and Y lose to each other's missing values.
+X_LOST = len(cumulants.Cumulants._fields)
+Y_LOST = X_LOST + 1
 
 
 class Pairs(NamedTuple):
@@ -43,20 +45,19 @@ class Pairs(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """`marks` has X's level plus 1 in each row, and `margin_in` its margin plus 1 in each stratum.
-
-    A pair's shared rows come next, and then working memory for the levels of X.
-    `own` has room for a pair's own cumulative masses of X and of Y, and then for its own lifts.
-    """
-
-    marks: Array
-    margin_in: Array
+    marks: Array  # For each row, X's level plus 1
+    margin_in: Array  # For each stratum, X's margin plus 1
+    # A pair's shared rows
     x_level: Array
     y_level: Array
     weight: Array
+    # Working memory for X's levels on those rows
     words: Array
     tally: Array
-    own: Array
+    # The margins on a pair's complete rows: X's first, and then Y's
+    cumulative: Array
+    lift: Array
+    shapes: Any
 
 
 @kernel
@@ -80,7 +81,7 @@ def walk_pairs(
                 G, y_lift, y_mean = _levels(y, y_masses, b)
                 if x_masses.missing[i] + y_masses.missing[j] > 0:
                     count, F, G, neither = _drop_missing(count, F, G, n, work)
-                    n, x_lift, y_lift = F[-1], work.own[2], work.own[3]
+                    n, x_lift, y_lift = F[-1], work.lift[0], work.lift[1]
                     x_mean, y_mean = fill_lifts(F, x_lift), fill_lifts(G, y_lift)
                     out[NEITHER, i, j] += neither
                 u, v, weight = work.x_level[:count], work.y_level[:count], work.weight
@@ -112,8 +113,7 @@ def compare_margins(
 ) -> None:
     """Add what needs only the margins to `out`, for the pairs whose `side` is not 0.
 
-    One layer takes n times the bound on that side. More take the `Cumulants`, and then the sums of
-    squared scores that X and Y lose to each other's missing values.
+    A single layer takes n times the bound on that side. Otherwise they take the `Cumulants`.
     """
     x, x_masses, y, y_masses, _, _, totals, _ = pairs
     for i in columns:
@@ -135,11 +135,13 @@ def compare_margins(
                 if len(out) == 1:
                     out[0, i, j] += bound(F, G, method, side[i, j] > 0)
                     continue
-                x_shape, y_shape = _stored_shape(x_masses, a), _stored_shape(y_masses, b)
+                x_shape, y_shape = x_masses.shapes[a], y_masses.shapes[b]
                 if incomplete:
-                    x_shape, y_shape = shape_of(F), shape_of(G)
-                    out[5, i, j] += x_masses.shapes[a, 0] - x_shape.squares
-                    out[6, i, j] += y_masses.shapes[b, 0] - y_shape.squares
+                    x_shape, y_shape = work.shapes[0], work.shapes[1]
+                    fill_shape(F, x_shape)
+                    fill_shape(G, y_shape)
+                    out[X_LOST, i, j] += x_masses.shapes[a].squares - x_shape.squares
+                    out[Y_LOST, i, j] += y_masses.shapes[b].squares - y_shape.squares
                 for layer, value in enumerate(_stratum_cumulants(n, x_shape, y_shape)):
                     out[layer, i, j] += value
         mark_column(x, i, work, np.int64(0))
@@ -178,7 +180,7 @@ def _drop_missing(
     n_rows: int, F: Array, G: Array, total: float, work: Workspace
 ) -> tuple[int, Array, Array, float]:
     """Give the shared rows and both margins on the complete rows, and the mass missing in both."""
-    x_lost, y_lost = work.own[0, : len(F)], work.own[1, : len(G)]
+    x_lost, y_lost = work.cumulative[0, : len(F)], work.cumulative[1, : len(G)]
     x_lost[:], y_lost[:], count = 0.0, 0.0, 0
     for k in range(n_rows):
         x, y, weight = work.x_level[k], work.y_level[k], work.weight[k]
@@ -219,9 +221,3 @@ def _drop_empty(F: Array) -> int:
 def _levels(block: Entries, masses: Masses, margin: int) -> tuple[Array, Array, float]:
     a, b = span(block.first_level, margin)
     return masses.cumulative[a:b], masses.lift[a:b], masses.mean_lift[margin]
-
-
-@inlined
-def _stored_shape(masses: Masses, margin: int) -> Shape:
-    parts = masses.shapes[margin]
-    return Shape(parts[0], parts[1], parts[2], parts[3], parts[4], parts[5])

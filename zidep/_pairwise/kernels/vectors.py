@@ -3,6 +3,7 @@
 Numba vectorizes only long loops, and keeps their sums in memory. The fast kernels have short ones,
 and run about three times as fast this way. The plain functions here say what each operation
 means, and run when compiling is switched off. The rest teaches them to Numba, with operators.
+`count_bits` is here as one more instruction that Numba has no name for.
 """
 
 import operator
