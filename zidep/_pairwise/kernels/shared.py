@@ -20,10 +20,10 @@ _MOST_RANKS = 2**21
 def sum_lift_products(x: Array, y: Array, weight: Array, x_lift: Array, y_lift: Array) -> float:
     total = 0.0
     for start in range(0, len(x), _RUN):
-        run = 0.0
+        run = other = 0.0  # Two sums take turns, so that no addition waits for the last.
         for k in range(np.uint64(start), np.uint64(min(start + _RUN, len(x)))):
-            run += weight[k] * (x_lift[x[k]] * y_lift[y[k]])
-        total += run
+            run, other = other, run + weight[k] * (x_lift[x[k]] * y_lift[y[k]])
+        total += run + other
     return total
 
 
