@@ -33,6 +33,10 @@ def as_amounts(counts: np.ndarray) -> np.ndarray:
     return counts * np.random.default_rng(0).uniform(0.5, 1.5, counts.shape)
 
 
+def log_normalized(genes: sparse.csr_array) -> sparse.csr_array:
+    return sparse.csr_array(genes * (1e4 / genes.sum(axis=1))[:, np.newaxis]).log1p()
+
+
 def race(work: str, ours: Call, peers: dict[str, Call]) -> Iterator[Row]:
     ours()
     own, *others = best_times(ours, *peers.values())
@@ -109,6 +113,7 @@ def against_itself(genes: sparse.csr_array, common: np.ndarray) -> Iterator[Row]
     for work, call, base, baseline in (
         (f"{few}, 5% missing", on(missing), "complete", on(common)),
         (f"{few} as amounts", on(as_amounts(common)), "as counts", on(common)),
+        (f"{every}, log-normalized", on(log_normalized(genes)), "as counts", on(genes)),
         (f'{every}, "normalized"', on(genes, statistic="normalized"), '"rho"', on(genes)),
         (f'{every}, "pvalue"', on(genes, statistic="pvalue"), '"rho"', on(genes)),
         (f"{every}, `exposure`", on(genes, exposure=depth), "without", on(genes)),

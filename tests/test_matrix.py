@@ -55,12 +55,9 @@ def test_every_cell_matches_the_naive_definition(path, method, kind, rows):
 
 @pytest.mark.parametrize("rows", ["plain", "strata"])
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize(
-    "route", ["plain", "fast", "fast, in short runs and calls", "tables alone"]
-)
+@pytest.mark.parametrize("route", ["plain", "fast", "fast, in short runs and calls"])
 def test_each_kernel_matches_the_naive_definition(compiled, monkeypatch, route, kind, rows):
     monkeypatch.setattr(plan, "plain_cost", lambda *_, **__: 0 if route == "plain" else 1e15)
-    monkeypatch.setattr(plan, "_LONG_LEVEL", 0 if "alone" in route else 1000)
     if "short" in route:
         monkeypatch.setattr(plan, "_RUN_ROWS", 7)
         monkeypatch.setattr(plan, "SHEET_BYTES", 2**12)

@@ -60,10 +60,8 @@ def run_tables(
     first_layer = OWN if route.products else STATISTIC
     partners = x.entries, x.lineup(route.x, x_used, layout, by_depth=True)
     for columns in route.calls:
-        walkers = y.entries, y.lineup(columns, y_used, layout)
-        tables.add_tables(
-            *partners, *walkers, layout.first_row, is_diagonal, first_layer, work, out
-        )
+        sides = *partners, y.entries, y.lineup(columns, y_used, layout)
+        tables.add_tables(*sides, layout.first_row, is_diagonal, first_layer, work, out)
     return out + out.swapaxes(1, 2) if is_diagonal else out
 
 

@@ -30,8 +30,6 @@ _FEWEST_BLOCKS = 12
 _RUN_ROWS, SHEET_BYTES = 5120, 2**22
 # A column with more positive levels than this in one stratum is no use to the tables kernel.
 _MOST_LEVELS = 256
-# With so many rows in a level, the tables give the statistic for less than the products do.
-_LONG_LEVEL = 128
 # Python sees Ctrl-C only between kernel calls, so no call should cost more.
 _CALL_COST = 10**9
 # A call may have to hold all its tables against one strip, at 64 bytes a cell.
@@ -137,21 +135,28 @@ def fast_route(x: Sizes, y: Sizes, layout: Layout, wanted: float, method: str) -
         cost = tables * _tables_cost(*sides) + products * _products_cost(*sides)
         saved = wanted * plain_cost(*sides, arends) - cost
         if saved > most_saved and x_fast.any() and y_fast.any():
-            lines = y_fast * (y.depth + 1)
-            n_cells = tables * lines.sum() * (x.depth[x_fast].max() + 1)
-            call = (lines.cumsum() - 1) * max(n_calls(cost), n_cells // _CALL_CELLS) // lines.sum()
-            calls = [y_fast & (call == number) for number in np.unique(call[y_fast])]
+            table_width = tables * (x.depth[x_fast].max() + 1)
+            calls = _cut_into_calls(y_fast * (y.depth + 1), table_width, cost)
             best, most_saved = Route(x_fast, y_fast, products, tables, calls), saved
     return best
 
 
 def _choices(x: Sizes, y: Sizes, layout: Layout, arends: bool) -> list[tuple[bool, bool]]:
-    """List the ways to use the products and the tables. Only the tables take missing values."""
+    """List the ways to use the two kernels. Only the tables take missing values."""
+    products, tables, both = (True, False), (False, True), (True, True)
     if not (x.complete.all() and y.complete.all()):
-        return [(False, True)] if arends else [(False, True), (True, False)]
-    # In small strata most margins have one level, and so no excess. Their tables would be a waste.
-    small_strata = layout.n_strata > 1 and y.entries.sum() < _LONG_LEVEL * y.levels.sum()
-    return [(small_strata or not arends, arends)]
+        return [tables] if arends else [tables, products]
+    if not arends:
+        return [products]
+    # Within strata, many margins have one level and so no excess. Their tables would be a waste.
+    return [tables] if layout.n_strata == 1 else [both]
+
+
+def _cut_into_calls(levels: Array, table_width: int, cost: float) -> list[Array]:
+    """Share out the walkers, which are the columns with any levels, and give each call's mask."""
+    count = max(n_calls(cost), levels.sum() * table_width // _CALL_CELLS)
+    call = np.where(levels > 0, (levels.cumsum() - 1) * count // levels.sum(), -1)
+    return [call == number for number in np.unique(call[levels > 0])]
 
 
 def _products_cost(x: Sizes, y: Sizes, layout: Layout) -> float:

@@ -68,7 +68,7 @@ def walk_pairs(
     x, x_masses, y, y_masses, _, weights, totals, everything = pairs
     is_weighted, words, tally = len(weights) > 0, work.words, work.tally
     for i in columns:
-        mark_column(x, i, work, np.int64(1))
+        _mark_column(x, i, work, np.int64(1))
         for j in range(wanted.shape[1]):
             if not wanted[i, j]:
                 continue
@@ -104,7 +104,7 @@ def walk_pairs(
                         own += weight[k] * (x_lift[u[k]] + y_lift[v[k]] - n)
                     own += concordance(u, v, weight, len(F), words, tally)
                     out[OWN, i, j] += 2 * own / n
-        mark_column(x, i, work, np.int64(0))
+        _mark_column(x, i, work, np.int64(0))
 
 
 @kernel
@@ -117,7 +117,7 @@ def compare_margins(
     """
     x, x_masses, y, y_masses, _, _, totals, _ = pairs
     for i in columns:
-        mark_column(x, i, work, np.int64(1))
+        _mark_column(x, i, work, np.int64(1))
         for j in range(side.shape[1]):
             if side[i, j] == 0:
                 continue
@@ -144,11 +144,11 @@ def compare_margins(
                     out[Y_LOST, i, j] += y_masses.shapes[b].squares - y_shape.squares
                 for layer, value in enumerate(_stratum_cumulants(n, x_shape, y_shape)):
                     out[layer, i, j] += value
-        mark_column(x, i, work, np.int64(0))
+        _mark_column(x, i, work, np.int64(0))
 
 
 @helper
-def mark_column(x: Entries, column: int, work: Workspace, on: int) -> None:
+def _mark_column(x: Entries, column: int, work: Workspace, on: int) -> None:
     """Write a column's marks, or wipe them again. Without room for rows, mark only the strata."""
     for margin in range(x.first_margin[column], x.first_margin[column + 1]):
         work.margin_in[x.stratum[margin]] = (margin + 1) * on

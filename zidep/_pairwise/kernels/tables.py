@@ -64,7 +64,7 @@ def add_tables(
     work: Workspace,
     out: Array,
 ) -> None:
-    """Add to the layers of `out`, as `walk_pairs` does. Partners come by rising depth.
+    """Add to the layers of `out` from the `first_layer` on. Partners come by rising depth.
 
     On the diagonal only the deeper margin walks, so `out` must then be added to its transpose.
     """
@@ -171,8 +171,8 @@ def _score(
 ) -> None:
     """Score X's levels, and then meet those scores with Y's, line by line.
 
-    A level has two: its score on the shared rows, and its lift on the complete rows. They lack
-    the shared rows and the zeros, whose numbers are known only at the end.
+    A level has two: its score on the shared rows, too high by their number, and its lift on the
+    complete rows, too low by the zeros. Both numbers are known only at the end.
     """
     skip, line = strip.skip, strip.depth * LANES
     x_sizes, x_scores, found = work.x_sizes, work.x_scores, work.found
@@ -215,8 +215,8 @@ def _score(
         store(found, NEITHER * LANES, neither)
     x_zeros, y_zeros = n - x_positive, n - y_positive
     lift_products += x_zeros * (y_lifts + y_zeros * shared) + y_zeros * x_lifts
-    scale = repeat(float(everything)) / (n + TINY)
-    scale = scale * scale
+    ratio = repeat(float(everything)) / (n + TINY)
+    scale = ratio * ratio
     store(found, STATISTIC * LANES, scale * (lift_products - n * (x_positive * y_positive)))
     store(found, OWN * LANES, scale * excess(shared, products, x_spread, y_spread))
 
