@@ -43,9 +43,9 @@ def test_the_cache_is_used_unless_it_is_damaged_or_the_source_changed(tmp_path):
 import sys; sys.path.insert(0, {str(tmp_path)!r})
 import numpy as np
 from zidep._pairwise.kernels.encoding import sort_entries
-out = np.zeros(2, int)
-sort_entries(np.array([0, 2]), np.array([1, 0]), np.arange(2), np.zeros(2, int), out)
-print(out, sum(sort_entries.stats.cache_hits.values()))
+rows = np.arange(2)
+sort_entries(np.array([0, 2]), np.array([1, 0]), rows, np.zeros(2, int), np.zeros(2, int))
+print(rows, sum(sort_entries.stats.cache_hits.values()))
 """
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     assert [run(code, **cache) for _ in range(2)] == ["[1 0] 0", "[1 0] 1"]
@@ -86,9 +86,9 @@ def refuse(*args, **kwargs):
     raise PermissionError
 tempfile.TemporaryFile = refuse
 from zidep._pairwise.kernels.encoding import sort_entries
-out = np.zeros(2, int)
-sort_entries(np.array([0, 2]), np.array([1, 0]), np.arange(2), np.zeros(2, int), out)
-print(out, sort_entries.stats.cache_path)
+rows = np.arange(2)
+sort_entries(np.array([0, 2]), np.array([1, 0]), rows, np.zeros(2, int), np.zeros(2, int))
+print(rows, sort_entries.stats.cache_path)
 """
     assert run(code) == "[1 0] None"
 
@@ -116,7 +116,8 @@ def test_each_kernel_compiles_for_one_set_of_dtypes(compiled):
         k for k in kernels if "forceinline" not in k.targetoptions and "read_" not in k.__name__
     ]
     assert len(called) > 10
-    assert [k.__name__ for k in called if len(k.signatures) > 1] == []
+    several = {k.__name__: len(k.signatures) for k in called if len(k.signatures) > 1}
+    assert several == {"sort_entries": 2}  # Counts are sorted in two bytes, to save memory.
 
 
 def test_a_first_matrix_of_counts_needs_one_kernel_for_its_pairs(tmp_path):

@@ -104,13 +104,14 @@ def for_numba(array: Array) -> Array:
 
 def _sort(starts: Array, rows: Array, values: Array, strata: Array | None) -> Entries:
     """Sort each column's entries, in place, by stratum and value, and find where those change."""
-    keys = values.astype(np.uint32) if values.dtype.kind == "u" else _ranks(starts, values)
+    keys = values if values.dtype.kind == "u" else _ranks(starts, values)
     if strata is None:
-        rows[:] = _sorted_by(starts, keys, rows)
+        _sort_by(starts, keys, rows)
     else:
-        order = _sorted_by(starts, keys.copy(), np.arange(len(rows), dtype=np.uint32))
+        order = np.arange(len(rows), dtype=np.uint32)
+        _sort_by(starts, keys.astype(np.uint32), order)
         stratum = strata[rows[order]]
-        order = _sorted_by(starts, stratum, order)
+        _sort_by(starts, stratum, order)
         rows[:], keys = rows[order], keys[order]
 
     opens = np.zeros(len(rows) + 1, dtype=bool)
@@ -147,10 +148,9 @@ def _ranks(starts: Array, values: Array) -> Array:
     return keys
 
 
-def _sorted_by(starts: Array, keys: Array, rows: Array) -> Array:
-    out, counts = np.empty_like(rows), np.zeros(int(keys.max(initial=0)) + 1, np.uint32)
-    encoding.sort_entries(starts, keys, rows, counts, out)
-    return out
+def _sort_by(starts: Array, keys: Array, rows: Array) -> None:
+    counts = np.zeros(int(keys.max(initial=0)) + 1, np.uint32)
+    encoding.sort_entries(starts, keys, rows, counts, np.empty(np.diff(starts).max(), np.uint32))
 
 
 def _describe(columns: Array, entries: Entries, layout: Layout) -> Block:

@@ -75,19 +75,19 @@ def _is_small_count(value: float) -> bool:
 
 
 @kernel
-def sort_entries(starts: Array, keys: Array, rows: Array, counts: Array, out: Array) -> None:
-    """Sort each column's rows by a small whole key, keeping ties in order. The keys follow."""
+def sort_entries(starts: Array, keys: Array, rows: Array, counts: Array, spare: Array) -> None:
+    """Sort each column's rows and their small whole keys in place, keeping ties in order."""
     for column in range(len(starts) - 1):
         begin, end = span(starts, column)
         top = 0
         for k in range(begin, end):
             counts[keys[k]] += 1
-            top = max(top, keys[k])
+            top, spare[k - begin] = max(top, keys[k]), rows[k]
         place = np.int64(begin)
         for key in range(top + 1):
             counts[key], place = place, place + counts[key]
         for k in range(begin, end):
-            out[counts[keys[k]]] = rows[k]
+            rows[counts[keys[k]]] = spare[k - begin]
             counts[keys[k]] += 1
         for key in range(top + 1):
             keys[begin : counts[key]] = key
