@@ -79,15 +79,16 @@ def sort_entries(starts: Array, keys: Array, rows: Array, counts: Array, spare: 
     """Sort each column's rows and their small whole keys in place, keeping ties in order."""
     for column in range(len(starts) - 1):
         begin, end = span(starts, column)
-        top = 0
+        top = np.int64(0)
         for k in range(begin, end):
             counts[keys[k]] += 1
-            top, spare[k - begin] = max(top, keys[k]), rows[k]
+            spare[np.uint64(k) - begin] = rows[k]
+            top = max(top, np.int64(keys[k]))
         place = np.int64(begin)
         for key in range(top + 1):
             counts[key], place = place, place + counts[key]
         for k in range(begin, end):
-            rows[counts[keys[k]]] = spare[k - begin]
+            rows[counts[keys[k]]] = spare[np.uint64(k) - begin]
             counts[keys[k]] += 1
         for key in range(top + 1):
             keys[begin : counts[key]] = key
