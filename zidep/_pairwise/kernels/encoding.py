@@ -79,6 +79,7 @@ def sort_entries(starts: Array, keys: Array, rows: Array, counts: Array, spare: 
     """Sort each column's rows and their small whole keys in place, keeping ties in order."""
     for column in range(len(starts) - 1):
         begin, end = span(starts, column)
+        # Without compiling, NumPy would wrap `top + 1` and make a float of `k - begin`.
         top = np.int64(0)
         for k in range(begin, end):
             counts[keys[k]] += 1
