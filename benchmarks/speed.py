@@ -62,13 +62,14 @@ def one_pair() -> Iterator[Row]:
 
 
 def matrices(genes: sparse.csr_array, common: np.ndarray) -> Iterator[Row]:
-    tall = data.counts((10**6, 50), 0.8)
+    wide, tall = data.counts((2700, 2000), 0.1), data.counts((10**6, 50), 0.8)
     recipe = "`rankdata` + `corrcoef`"
     for work, X, names in (
         (f"{genes.shape[1]:,} genes, sparse", genes, ["SciPy", recipe]),
         ("6,000 genes, sparse", genes[:, :6000], ["SciPy"]),
         (f"{common.shape[1]:,} genes, dense", common, ["SciPy", "pandas", recipe]),
-        ("2,700 x 2,000 counts, 10% zeros", data.counts((2700, 2000), 0.1), ["SciPy"]),
+        ("2,700 x 2,000 counts, 10% zeros", wide, ["SciPy"]),
+        ("2,700 x 2,000 amounts, 10% zeros", as_amounts(wide), ["SciPy"]),
         ("10^6 x 50 counts, 80% zeros", tall, ["SciPy"]),
         ("10^6 x 50 amounts, 80% zeros", as_amounts(tall), ["SciPy"]),
     ):
