@@ -1,0 +1,11 @@
+"""What `set_output` asked of a transformer. This relies on its `_sklearn_output_config`."""
+
+from typing import Any
+
+from sklearn import get_config
+
+
+def wanted_output(transformer: Any) -> str:
+    """Give "default", "pandas" or "polars"."""
+    own = getattr(transformer, "_sklearn_output_config", {}).get("transform")
+    return own or get_config()["transform_output"]
