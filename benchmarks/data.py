@@ -2,6 +2,7 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,29 @@ def counts(shape: tuple[int, ...], zeros: float | np.ndarray, seed: int = 0) -> 
     """Independent counts: zero with the chance `zeros`, and otherwise 1 + Poisson(2)."""
     rng = np.random.default_rng(seed)
     return (1 + rng.poisson(2, shape)) * (rng.random(shape) >= zeros)
+
+
+def as_amounts(counts: Any) -> Any:
+    """Break the ties among the positive values of an array or a CSR matrix."""
+    if not sparse.issparse(counts):
+        return counts * np.random.default_rng(0).uniform(0.5, 1.5, counts.shape)
+    return sparse.csr_array((as_amounts(counts.data), counts.indices, counts.indptr), counts.shape)
+
+
+def log_normalized(genes: sparse.csr_array) -> sparse.csr_array:
+    return sparse.csr_array(genes * (1e4 / genes.sum(axis=1))[:, np.newaxis]).log1p()
+
+
+def hard_shapes(genes: sparse.csr_array) -> dict[str, Any]:
+    """Give the tables on which the default method has most to do beside its peers."""
+    rare = sparse_features(20_000, 4000, 0.01)
+    logged = log_normalized(genes)[:, cells_per_gene(genes) >= 30]
+    return {
+        "20,000 x 4,000 sparse amounts, 1% filled": as_amounts(rare),
+        "20,000 x 4,000 sparse counts, 1% filled": rare,
+        f"{logged.shape[1]:,} genes, log-normalized": logged,
+        "2,700 x 800 amounts, 10% zeros": as_amounts(counts((2700, 800), 0.1)),
+    }
 
 
 def planted_sets(

@@ -18,6 +18,7 @@ from sklearn.feature_selection import f_classif, f_regression
 
 import zidep
 from benchmarks import data
+from benchmarks.data import as_amounts, log_normalized
 from benchmarks.report import Row, best_times, print_setup, print_table
 
 Call = Callable[[], Any]
@@ -27,14 +28,6 @@ matrix = partial(zidep.zi_corr_matrix, n_jobs=-1)
 
 def ranks_then_corrcoef(X: np.ndarray) -> np.ndarray:
     return np.corrcoef(stats.rankdata(X, axis=0), rowvar=False)
-
-
-def as_amounts(counts: np.ndarray) -> np.ndarray:
-    return counts * np.random.default_rng(0).uniform(0.5, 1.5, counts.shape)
-
-
-def log_normalized(genes: sparse.csr_array) -> sparse.csr_array:
-    return sparse.csr_array(genes * (1e4 / genes.sum(axis=1))[:, np.newaxis]).log1p()
 
 
 def race(work: str, ours: Call, peers: dict[str, Call]) -> Iterator[Row]:
@@ -93,7 +86,7 @@ def screening() -> Iterator[Row]:
     peers = {"`f_regression`": partial(f_regression, X, y)}
     yield from race("Score 40,000 x 10,000 sparse counts", partial(score, X, y), peers)
     yield from race("The same, selector", partial(select, X, y), peers)
-    amounts = sparse.csr_array((as_amounts(X.data), X.indices, X.indptr))
+    amounts = as_amounts(X)
     yield from race("The score of amounts", partial(score, amounts, y), peers)
     classes = np.random.default_rng(0).integers(20, size=40_000)
     peers = {"`f_classif`": partial(f_classif, X, classes)}

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import settings
 
 import zidep
-from zidep._pairwise import plan
+from zidep._pairwise import costs, plan
 
 matplotlib.use("agg")
 settings.register_profile(
@@ -15,7 +15,7 @@ settings.load_profile("seeded")
 @pytest.fixture
 def compiled(monkeypatch):
     """Send even the smallest job through the kernels."""
-    monkeypatch.setattr(plan, "is_small", lambda x, y: False)
+    monkeypatch.setattr(plan, "is_small", lambda *_: False)
     monkeypatch.setattr(plan, "_MOST_LOST", 0)
 
 
@@ -29,9 +29,21 @@ def tiled(compiled, monkeypatch):
 def path(request, monkeypatch):
     """Run a test on both paths."""
     if request.param == "direct":
-        monkeypatch.setattr(plan, "is_small", lambda x, y: True)
+        monkeypatch.setattr(plan, "is_small", lambda *_: True)
     else:
         request.getfixturevalue("tiled")
+
+
+@pytest.fixture
+def use_kernels(compiled, monkeypatch):
+    """Give a function that makes one way the cheapest: "fast", "lookup" or "index"."""
+
+    def choose(way):
+        monkeypatch.setattr(costs, "lookup_cost", lambda *_, **__: 0 if way == "lookup" else 1e15)
+        monkeypatch.setattr(costs, "index_cost", lambda *_, **__: 0 if way == "index" else 1e15)
+        monkeypatch.setattr(plan, "n_calls", lambda cost: 2)
+
+    return choose
 
 
 @pytest.fixture

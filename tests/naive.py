@@ -144,3 +144,20 @@ def statistics(x, y, method, strata=None, weights=None):
     normalized = rho / (upper if rho >= 0 else -lower) if upper else np.nan
     found |= {"rho": rho, "lower": lower, "upper": upper, "normalized": normalized}
     return found | {"pvalue": pvalue(x, y, strata)}
+
+
+def exactly(x, y, weights, method):
+    """The plug-in rho or tau of weighted rows, as a fraction."""
+    rows = [(a, b, int(w)) for a, b, w in zip(x, y, weights, strict=True)]
+    n = sum(w for _, _, w in rows)
+    if method == "kendall":
+        pairs = itertools.product(rows, repeat=2)
+        return Fraction(
+            sum(w * z * sign(a, c) * sign(b, d) for (a, b, w), (c, d, z) in pairs), n**2
+        )
+    total = 0
+    for a, b, w in rows:
+        u = sum(z * sign(a, c) for c, _, z in rows)
+        v = sum(z * sign(b, d) for _, d, z in rows)
+        total += w * u * v
+    return Fraction(3 * total, n**3)

@@ -42,3 +42,10 @@ def awkward(n_rows=80, *, missing=False, amounts=False, seed=0):
 
 def printed(table):
     return pd.read_csv(DATA / f"table_{table}.csv", comment="#")
+
+
+def by_site():
+    """Two columns that are independent within each of two sites, and the sites."""
+    rng = np.random.default_rng(0)
+    site = rng.integers(0, 2, 2000)
+    return rng.poisson(0.2 + 3 * site[:, np.newaxis], (2000, 2)), site

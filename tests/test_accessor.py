@@ -95,6 +95,7 @@ def test_labels_survive(path, df, labels):
 
 
 class TestAlignment:
+    @pytest.mark.filterwarnings("ignore:Rows are left out")
     def test_two_pandas_arguments_meet_on_their_index(self, path, df):
         other = df.sample(40, random_state=0)
         shared = df.loc[other.index]

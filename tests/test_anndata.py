@@ -3,11 +3,12 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import sparse
 
-from tests.samples import related
-from zidep import plot, zi_corr_matrix, zi_corr_pairs
+from tests.samples import by_site, related
+from zidep import DataWarning, ZISpearman, ZISpearmanSelector, plot, zi_corr_matrix, zi_corr_pairs
 
 # anndata holds pandas back, so CI has it only beside the oldest dependencies.
 anndata = pytest.importorskip("anndata")
@@ -57,3 +58,71 @@ def test_pictures_name_the_genes():
 def test_an_unknown_column_of_obs_is_named():
     with pytest.raises(KeyError, match=r"'Batch'.*'batch'"):
         zi_corr_matrix(cells(np.asarray), strata="Batch")
+
+
+X, SITE = by_site()
+WITHIN = zi_corr_pairs(X, strata=SITE).iloc[0, 2:]
+
+
+def same(pairs):
+    assert_allclose(pairs.iloc[0, 2:].astype(float), WITHIN)
+
+
+def test_default_row_names_are_matched_with_a_numbered_series():
+    shuffled = anndata.AnnData(X)[np.random.default_rng(0).permutation(2000)]
+    same(zi_corr_pairs(shuffled, strata=pd.Series(SITE)))
+    same(zi_corr_pairs(shuffled[:, 0], pd.Series(X[:, 1]), strata=pd.Series(SITE)))
+    same(zi_corr_pairs(pd.Series(X[:, 0]), shuffled[:, 1], strata=pd.Series(SITE)))
+    with pytest.warns(DataWarning, match="different orders"):
+        ZISpearman().fit(shuffled, strata=pd.Series(SITE))
+
+
+def test_a_series_that_was_made_for_the_cells_goes_by_position():
+    data = anndata.AnnData(X)
+    data.obs_names = [f"cell {number}" for number in range(2000)]
+    same(zi_corr_pairs(data, strata=pd.Series(SITE)))
+    data.obs_names = [str(number + 1) for number in range(2000)]
+    with pytest.warns(DataWarning, match="share 1,999 of 2,000.*by position"):
+        same(zi_corr_pairs(data, strata=pd.Series(SITE)))
+
+
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_matrix])
+@pytest.mark.parametrize("genes", [[2, 3], [6, 5, 4, 3, 2, 1, 0]])
+def test_some_columns_of_a_backed_raw(container, genes, tmp_path):
+    data = cells(container)
+    data.raw = data
+    data[:, :3].copy().write_h5ad(tmp_path / "cells.h5ad")
+    raw = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r").raw
+    names = FRAME.columns[genes]
+    assert_frame_equal(zi_corr_matrix(raw[:, names]), zi_corr_matrix(FRAME[names]))
+    assert_frame_equal(zi_corr_matrix(raw[5:, names]), zi_corr_matrix(FRAME[5:][names]))
+
+
+@pytest.mark.skipif(not hasattr(anndata.experimental, "read_lazy"), reason="needs anndata 0.12")
+def test_a_lazy_anndata_has_strata(tmp_path):
+    cells(sparse.csr_matrix).write_h5ad(tmp_path / "cells.h5ad")
+    lazy = anndata.experimental.read_lazy(tmp_path / "cells.h5ad")
+    wanted = zi_corr_pairs(FRAME, strata=OBS["batch"])
+    for strata in ("batch", lazy.obs["batch"], lazy.obs[["batch"]], OBS["batch"][::-1]):
+        assert_frame_equal(zi_corr_pairs(lazy, strata=strata), wanted)
+
+
+def test_logarithms_are_not_counts():
+    data = cells(np.asarray)
+    data.uns["log1p"] = {"base": None}
+    zi_corr_pairs(data)
+    data.X = np.log1p(data.X)
+    data.raw = data
+    for call in (zi_corr_pairs, lambda X: ZISpearmanSelector().fit(X, OBS["batch"])):
+        for table in (data, data.raw):
+            with pytest.warns(DataWarning, match="X is not raw counts.*layer="):
+                call(table)
+
+
+def test_where_names_cannot_be_looked_up_the_error_points_to_obs():
+    data = cells(np.asarray)
+    data.raw = data
+    with pytest.raises(ValueError, match=r"strata=adata.obs\['batch'\]"):
+        zi_corr_pairs(data.raw, strata="batch")
+    with pytest.raises(ValueError, match=r"strata=adata.obs\['batch'\]"):
+        ZISpearmanSelector().fit(data, OBS["depth"], strata="batch")

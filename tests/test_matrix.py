@@ -55,12 +55,12 @@ def test_every_cell_matches_the_naive_definition(path, method, kind, rows):
 
 @pytest.mark.parametrize("rows", ["plain", "strata"])
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("route", ["plain", "fast", "fast, in short runs and calls"])
-def test_each_kernel_matches_the_naive_definition(compiled, monkeypatch, route, kind, rows):
-    monkeypatch.setattr(plan, "plain_cost", lambda *_, **__: 0 if route == "plain" else 1e15)
+@pytest.mark.parametrize("route", ["lookup", "index", "fast", "fast, in short chunks"])
+def test_each_kernel_matches_the_naive_definition(use_kernels, monkeypatch, route, kind, rows):
+    use_kernels(route.partition(",")[0])
     if "short" in route:
-        monkeypatch.setattr(plan, "_RUN_ROWS", 7)
-        monkeypatch.setattr(plan, "SHEET_BYTES", 2**12)
+        monkeypatch.setattr(plan, "_PRODUCTS_CHUNK_ROWS", 7)
+        monkeypatch.setattr(plan, "TABLES_BUFFER_BYTES", 2**12)
         monkeypatch.setattr(plan, "n_calls", lambda cost: 3)
     X, strata = awkward(**KINDS[kind]), ROWS[rows][0]
     for method in METHODS:
@@ -73,19 +73,31 @@ def test_each_kernel_matches_the_naive_definition(compiled, monkeypatch, route, 
 
 @pytest.mark.parametrize("rows", ROWS)
 @pytest.mark.parametrize("decimals", [2, 15], ids=["a few ties", "no ties"])
-def test_amounts_on_the_plain_path(compiled, monkeypatch, rows, decimals):
-    monkeypatch.setattr(plan, "fast_route", lambda *_: None)
-    X = awkward(missing=True) * np.random.default_rng(0).uniform(0.5, 1.5, (80, 14))
+@pytest.mark.parametrize("way", ["lookup", "index"])
+@pytest.mark.parametrize("missing", [False, True])
+def test_amounts_one_pair_at_a_time(use_kernels, way, missing, rows, decimals):
+    use_kernels(way)
+    X = awkward(missing=missing) * np.random.default_rng(0).uniform(0.5, 1.5, (80, 14))
     X, (strata, weights) = X.round(decimals), ROWS[rows]
     wanted = [[naive.statistics(x, y, "arends", *ROWS[rows])["rho"] for y in X.T] for x in X.T]
     same(zi_corr_matrix(X, strata=strata, sample_weight=weights), wanted)
 
 
+@pytest.mark.parametrize("rows", ROWS)
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_index_gives_tau_and_the_counts(use_kernels, kind, rows):
+    use_kernels("index")
+    X, (strata, weights) = awkward(**KINDS[kind]), ROWS[rows]
+    options = {"method": "kendall", "strata": strata, "sample_weight": weights}
+    for name in ("rho", *COUNTS):
+        same(zi_corr_matrix(X, statistic=name, **options), expected("kendall", kind, rows)[name])
+
+
 @pytest.mark.parametrize("missing", [False, True])
-@pytest.mark.parametrize("sheet_bytes", [2**16, 2**22], ids=["several runs", "one run"])
-def test_the_tables_hold_long_levels_and_many_levels(compiled, monkeypatch, missing, sheet_bytes):
-    monkeypatch.setattr(plan, "plain_cost", lambda *_, **__: 1e15)
-    monkeypatch.setattr(plan, "SHEET_BYTES", sheet_bytes)
+@pytest.mark.parametrize("n_bytes", [2**16, 2**22], ids=["several chunks", "one chunk"])
+def test_the_tables_hold_long_levels_and_many_levels(use_kernels, monkeypatch, missing, n_bytes):
+    use_kernels("fast")
+    monkeypatch.setattr(plan, "TABLES_BUFFER_BYTES", n_bytes)
     monkeypatch.setattr(plan, "_CALL_CELLS", 2**14)
     # Against itself, a column fills one cell with all of a level's rows.
     rng, depths = np.random.default_rng(0), [1, 2, 2, 15, 16, 16, 17, 32, 33, 256, 257]
@@ -180,9 +192,8 @@ def test_three_million_rows_overflow_nothing(compiled, amounts):
         assert wanted.rho < -0.9
 
 
-def test_the_products_hold_the_largest_lifts_and_sums(compiled, monkeypatch):
-    monkeypatch.setattr(plan, "plain_cost", lambda *_, **__: 1e15)
-    monkeypatch.setattr(plan, "n_calls", lambda cost: 1)
+def test_the_products_hold_the_largest_lifts_and_sums(use_kernels):
+    use_kernels("fast")
     rows = np.arange(2**20)
     X = np.column_stack([rows + 1, rows > 0, rows == rows[-1], rows[::-1]])
     scores = (2 * stats.rankdata(X, axis=0) - len(X) - 1) / len(X)

@@ -8,8 +8,8 @@ from scipy import stats
 from tests import naive
 from tests.samples import counts
 from zidep import ZISpearman, zi_corr_matrix
-from zidep._core.cumulants import Cumulants
-from zidep._core.significance import least_z, log_pvalue, statistic_and_null
+from zidep._core.cumulants import Cumulants, null_cumulants
+from zidep._core.significance import least_z, log_pvalue, statistic_of
 from zidep._core.table import encode, tabulate
 from zidep._core.tail import normal_deviate
 
@@ -18,7 +18,7 @@ def table_pvalues(mass):
     """Give the p-value of each joint table in an array of shape (tables, x levels, y levels)."""
     x, y = np.indices(mass.shape[1:]).reshape(2, -1)
     table = tabulate(encode(x), encode(y)).with_mass(mass.reshape(len(mass), -1).astype(float))
-    return np.exp(log_pvalue(*statistic_and_null(table), table.total))[:, 0]
+    return np.exp(log_pvalue(statistic_of(table), null_cumulants(table), table.total))[:, 0]
 
 
 def two_by_two(n, x_positive, y_positive):
@@ -66,7 +66,7 @@ def test_the_cumulants_are_those_of_all_permutations():
         own = np.array(list(itertools.permutations(naive.scores(b)))) @ naive.scores(a)
         sums = np.add.outer(sums, own).ravel()
     second, third, fourth = (np.mean(sums**k) for k in (2, 3, 4))
-    _, null = statistic_and_null(tabulate(encode(x), encode(y), strata=strata))
+    null = null_cumulants(tabulate(encode(x), encode(y), strata=strata))
     null = Cumulants(*map(np.sum, null))
     assert_allclose(
         [null.variance, null.third, null.fourth], [second, third, fourth - 3 * second**2]
@@ -89,7 +89,7 @@ def test_p_never_rises_as_the_statistic_moves_outward(seed):
     for _ in range(100):
         n = int(10 ** rng.uniform(0.7, 4))
         x, y = (rng.choice(4, n, p=rng.dirichlet(np.full(4, 0.3))) for _ in range(2))
-        _, null = statistic_and_null(tabulate(encode(x), encode(y)))
+        null = null_cumulants(tabulate(encode(x), encode(y)))
         if null.variance == 0:
             continue
         for sign in (-1, 1):

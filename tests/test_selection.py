@@ -12,7 +12,7 @@ from sklearn.feature_selection import SelectFdr, SelectFwe, SelectKBest, SelectP
 
 from tests import naive
 from tests.samples import METHODS, awkward, counts, related
-from zidep import ZISpearman, ZISpearmanSelector, zi_spearman_score
+from zidep import DataWarning, ZISpearman, ZISpearmanSelector, zi_spearman_score
 
 ESTIMATES = ["rho", "lower", "upper", "normalized"]
 
@@ -118,7 +118,9 @@ def test_other_weights_rank_without_pvalues(path, planted):
 def test_rows_go_by_position(planted):
     X, y = planted
     backwards = pd.Series(y, index=range(399, -1, -1))
-    assert_frame_equal(report(pd.DataFrame(X), backwards), report(X, y))
+    with pytest.warns(DataWarning, match="different orders"):
+        found = report(pd.DataFrame(X), backwards)
+    assert_frame_equal(found, report(X, y))
 
 
 @pytest.mark.parametrize(

@@ -63,15 +63,15 @@ def test_it_runs_with_compiling_switched_off():
     code = """
 import numpy as np, zidep
 from tests.samples import awkward
-from zidep._pairwise import plan
+from zidep._pairwise import costs, plan
 X = awkward(40, missing=True, amounts=True)
 def tables():
     found = (zidep.zi_corr_pairs(X, method=method) for method in ("arends", "kendall"))
     return [table.sort_values(["x", "y"]) for table in found]
-wanted, plan.is_small, plan.n_calls = tables(), lambda x, y: False, lambda cost: 1
+wanted, plan.is_small, plan.n_calls = tables(), lambda *_: False, lambda cost: 1
 plan._MOST_LOST = 0
-for cost in (0, 1e15):
-    plan.plain_cost = lambda *_, **__: cost
+for lookup, index in ((0, 1e15), (1e15, 0), (1e15, 1e15)):
+    costs.lookup_cost, costs.index_cost = lambda *_, **__: lookup, lambda *_: index
     np.testing.assert_allclose(tables(), wanted, atol=1e-12)
 print("same")
 """
@@ -112,20 +112,25 @@ def test_each_kernel_compiles_for_one_set_of_dtypes(compiled):
         item for module in modules for item in vars(module).values() if isinstance(item, Dispatcher)
     }
     # Only the readers see the caller's dtypes.
+    readers = ("read_", "count_")
     called = [
-        k for k in kernels if "forceinline" not in k.targetoptions and "read_" not in k.__name__
+        k
+        for k in kernels
+        if "forceinline" not in k.targetoptions and not k.__name__.startswith(readers)
     ]
     assert len(called) > 10
     several = {k.__name__: len(k.signatures) for k in called if len(k.signatures) > 1}
     assert several == {"sort_entries": 2}  # Counts are sorted in two bytes, to save memory.
 
 
-def test_a_first_matrix_of_counts_needs_one_kernel_for_its_pairs(tmp_path):
+def test_a_first_matrix_of_counts_needs_one_kernel_for_its_pairs_and_says_so(tmp_path):
     code = """
-import numpy as np, zidep
-zidep.zi_corr_matrix(np.random.default_rng(0).poisson(0.3, (500, 200)))
+import sys, numpy as np, zidep
+sys.stderr = sys.stdout
+zidep.zi_corr_matrix(np.random.default_rng(0).poisson(0.3, (500, 200)), progress=True)
 """
-    run(code, NUMBA_CACHE_DIR=str(tmp_path))
+    first, second = (run(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert ("compiling" in first, "compiling" in second) == (True, False)
     compiled = {file.name.split(".")[0] for file in tmp_path.rglob("*.nbi")}
     assert compiled == {"encoding", "margins", "tables"}
 

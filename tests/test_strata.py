@@ -17,13 +17,22 @@ from scipy import sparse
 
 from tests import naive
 from tests.samples import DATA, METHODS, counts, related
-from zidep import ZIKendall, ZISpearman, ZISpearmanSelector, datasets, zi_corr_matrix, zi_corr_pairs
+from zidep import (
+    DataWarning,
+    ZIKendall,
+    ZISpearman,
+    ZISpearmanSelector,
+    datasets,
+    zi_corr_matrix,
+    zi_corr_pairs,
+)
 
 CASES = json.loads((DATA / "more_cases.json").read_text())["strata"]
 PAIR = ["doctor_visits", "admissions"]
 ESTIMATORS = pytest.mark.parametrize(
     "estimator", [ZISpearman(), ZISpearman(method="plugin"), ZIKendall()], ids=repr
 )
+LONE_ROWS = pytest.mark.filterwarnings("ignore:Rows are alone")
 rows_in_strata = st.lists(st.tuples(*[st.integers(0, 3)] * 3), min_size=5, max_size=30).map(
     np.array
 )
@@ -41,6 +50,7 @@ def at_depths(n_rows, n_columns, mean=1.0, seed=0):
     return rng.poisson(mean * depth[:, np.newaxis], (n_rows, n_columns)), depth
 
 
+@LONE_ROWS
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
 def test_cases(case):
     X, strata = np.column_stack([case["x"], case["y"]]), case["strata"]
@@ -69,6 +79,7 @@ def test_one_stratum_is_none(estimator):
 
 
 @ESTIMATORS
+@LONE_ROWS
 @given(rows_in_strata)
 def test_the_fit_is_the_weighted_mean_of_separate_fits(estimator, rows):
     X, strata = rows[:, :2], rows[:, 2]
@@ -80,6 +91,7 @@ def test_the_fit_is_the_weighted_mean_of_separate_fits(estimator, rows):
 
 
 @ESTIMATORS
+@LONE_ROWS
 @given(rows_in_strata)
 def test_an_increasing_map_in_one_stratum_changes_nothing(estimator, rows):
     X, strata = rows[:, :2], rows[:, 2]
@@ -131,7 +143,8 @@ def test_named_columns_leave_the_comparison_and_series_are_aligned(panel):
 @pytest.mark.parametrize("name", ["strata", "exposure", "groups"])
 def test_a_missing_label_is_a_missing_value(name):
     X, labels = related(60, 2, seed=4), np.where(np.arange(60) < 9, np.nan, CODES + 1)
-    fit = ZISpearman().fit(X, **{name: labels})
+    with pytest.warns(DataWarning, match=f"9 of 60: {name} is missing"):
+        fit = ZISpearman().fit(X, **{name: labels})
     assert_series_equal(fit.summary(), ZISpearman().fit(X[9:], **{name: labels[9:]}).summary())
     with pytest.raises(ValueError, match=f"{name} has a missing value in row 0"):
         ZISpearman(nan_policy="raise").fit(X, **{name: labels})

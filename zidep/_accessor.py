@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from zidep import plot
-from zidep._input import FrameChoice
+from zidep._input import Choice
 from zidep._matrix import zi_corr_matrix
 from zidep._pairs import zi_corr_pairs
 
@@ -36,7 +36,7 @@ class ZIAccessor:
         >>> print(df.zi.corr(statistic="upper").loc["doctor_visits", "admissions"].round(3))
         0.245
         """
-        return zi_corr_matrix(FrameChoice(self._frame, numeric_only=numeric_only), None, **options)
+        return zi_corr_matrix(Choice(self._frame, numeric_only=numeric_only), None, **options)
 
     def spearman(
         self, x: Any = None, y: Any = None, *, numeric_only: bool = False, **options: Any
@@ -53,7 +53,7 @@ class ZIAccessor:
         >>> df.zi.spearman("admissions", top=2)["y"].tolist()
         ['inpatient_spending', 'outpatient_spending']
         """
-        return zi_corr_pairs(FrameChoice(self._frame, x, y, numeric_only), None, **options)
+        return zi_corr_pairs(Choice(self._frame, x, y, numeric_only), None, **options)
 
     def kendall(
         self, x: Any = None, y: Any = None, *, numeric_only: bool = False, **options: Any
@@ -86,19 +86,19 @@ class ZIAccessor:
                 f"other must be one column; got {type(other).__name__} of shape {np.shape(other)}. "
                 "For several, use zi_corr_matrix(df, other)."
             )
-        choice = FrameChoice(self._frame, numeric_only=numeric_only)
+        choice = Choice(self._frame, numeric_only=numeric_only)
         return zi_corr_matrix(choice, other, **options).iloc[:, 0].rename(None)
 
     def plot_bounds(
         self, x: Any = None, y: Any = None, *, numeric_only: bool = False, **options: Any
     ) -> "Axes":
         """Draw the pairs of `spearman` on their ranges. The options are `zidep.plot.bounds`'s."""
-        return plot.bounds(FrameChoice(self._frame, x, y, numeric_only), None, **options)
+        return plot.bounds(Choice(self._frame, x, y, numeric_only), None, **options)
 
     def plot_heatmap(self, *, numeric_only: bool = False, **options: Any) -> "Axes":
         """Draw the matrix of `corr`. The options are `zidep.plot.heatmap`'s."""
-        return plot.heatmap(FrameChoice(self._frame, numeric_only=numeric_only), None, **options)
+        return plot.heatmap(Choice(self._frame, numeric_only=numeric_only), None, **options)
 
     def plot_joint_table(self, x: Any, y: Any, **options: Any) -> "Axes":
         """Draw the joint table of two columns. The options are `zidep.plot.joint_table`'s."""
-        return plot.joint_table(FrameChoice(self._frame, x, y), None, **options)
+        return plot.joint_table(Choice(self._frame, x, y), None, **options)

@@ -44,15 +44,19 @@ def check_same_labels(estimator: Any, labels: pd.Index | None) -> None:
     fitted = fitted_labels(estimator)
     if fitted is None or labels is None:
         return
+    expected = _comparable(fitted)
     # Through the stored form, equal labels compare equal whatever dtype held them.
-    expected, got = (
-        [None if label != label else label for label in index.tolist()]
-        for index in (fitted, load_index(store_index(labels)))
-    )
+    got = _comparable(load_index(store_index(labels)))
     # pandas numbers the columns of a frame that was given no labels.
-    unlabelled = list(range(len(got))) in (expected, got) and set(expected) != set(got)
-    if expected != got and not unlabelled:
+    numbered = list(range(len(got)))
+    one_is_unlabelled = numbered in (expected, got) and set(expected) != set(got)
+    if expected != got and not one_is_unlabelled:
         raise ValueError(
             "The feature names should match those that were passed during fit, in order: "
             f"expected {reprlib.repr(expected)}, got {reprlib.repr(got)}."
         )
+
+
+def _comparable(labels: pd.Index) -> list[Any]:
+    """NaN is not equal to itself, so None stands in for it."""
+    return [label if label == label else None for label in labels.tolist()]

@@ -5,11 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from zidep._checks import check_choice, check_result_size
 from zidep._core.significance import qvalues
-from zidep._input import RowArguments, open_operands
-from zidep._options import MAX_RESULT_BYTES, check_choice, resolve_method
-from zidep._pairwise import Comparison, Job, Quantity, check_result_size, matrices, warn_of_drift
+from zidep._input import Operands, open_operands
+from zidep._options import MAX_RESULT_BYTES, Options
+from zidep._pairwise import Comparison, compare, matrices
 from zidep._typing import AnyMethod, Array, NanPolicy, Statistic
+
+# What the engine measures for the statistics that it does not know by name.
+_QUANTITIES = {"rho": "estimate", "qvalue": "pvalue"}
 
 
 def zi_corr_matrix(
@@ -93,9 +97,7 @@ def zi_corr_matrix(
     admissions             0.114       0.245
     """
     check_choice("statistic", statistic, Statistic)
-    comparison = compare(
-        X,
-        Y,
+    options = Options(
         method=method,
         strata=strata,
         exposure=exposure,
@@ -106,48 +108,42 @@ def zi_corr_matrix(
         progress=progress,
         max_result_bytes=max_result_bytes,
     )
-    x, y, matrix = comparison.x, comparison.y, compute_matrix(comparison, statistic)
+    operands = open_operands(X, Y, options)
+    check_matrix_size(operands, options)
+    comparison = compare(operands, options)
+    matrix = compute_matrices(comparison, statistic)[statistic]
+    x, y = comparison.x, comparison.y
     if x.labels is None and y.labels is None:
         return matrix
     return pd.DataFrame(matrix, index=x.names.copy(), columns=y.names.copy(), copy=False)
 
 
-def compare(
-    X: Any,
-    Y: Any,
-    *,
-    method: AnyMethod = "arends",
-    strata: Any = None,
-    exposure: Any = None,
-    sample_weight: Any = None,
-    nan_policy: NanPolicy = "omit",
-    min_periods: int = 2,
-    n_jobs: int | None = None,
-    progress: bool = False,
-    max_result_bytes: float = MAX_RESULT_BYTES,
-) -> Comparison:
-    """Check and encode the data once, for any number of matrices."""
-    job = Job(resolve_method(method, AnyMethod), min_periods, n_jobs, progress)
-    operands = open_operands(X, Y, RowArguments(sample_weight, strata, exposure))
+def check_matrix_size(operands: Operands, options: Options) -> None:
     n_x, n_y = operands.shape
-    check_result_size(f"A matrix of {n_x:,} by {n_y:,}", 8 * n_x * n_y, max_result_bytes)
-    comparison = Comparison(*operands.read(nan_policy), job)
-    warn_of_drift(comparison)
-    return comparison
+    check_result_size(f"A matrix of {n_x:,} by {n_y:,}", 8 * n_x * n_y, options.max_result_bytes)
 
 
-def compute_matrix(comparison: Comparison, statistic: Statistic) -> Array:
-    quantity: Quantity = (
-        "estimate" if statistic == "rho" else "pvalue" if statistic == "qvalue" else statistic
-    )
-    matrix = matrices(comparison, quantity)[quantity]
-    symmetric = comparison.y is comparison.x
-    if statistic == "normalized" and symmetric:
+def compute_matrices(comparison: Comparison, *statistics: str) -> dict[str, Array]:
+    """Give several statistics, or quantities of the engine, from one pass over the pairs."""
+    quantities: list[Any] = [_QUANTITIES.get(name, name) for name in statistics]
+    found = matrices(comparison, *dict.fromkeys(quantities))
+    results = {name: found[quantity] for name, quantity in zip(statistics, quantities, strict=True)}
+    if "normalized" in results and comparison.is_symmetric:
+        matrix = results["normalized"]
         np.fill_diagonal(matrix, np.sign(matrix.diagonal()))  # Rounding would miss 1.
-    elif statistic == "qvalue" and symmetric:
-        above = ~np.tri(len(matrix), dtype=bool)
-        matrix[above] = matrix.T[above] = qvalues(matrix[above])
-        np.fill_diagonal(matrix, np.nan)
-    elif statistic == "qvalue":
-        matrix = qvalues(matrix.ravel()).reshape(matrix.shape)
+    if "qvalue" in results:
+        pvalues = found["pvalue"].copy() if "pvalue" in results else found["pvalue"]
+        results["qvalue"] = _as_qvalues(pvalues, comparison.is_symmetric)
+    return results
+
+
+def _as_qvalues(matrix: Array, is_symmetric: bool) -> Array:
+    """Adjust a matrix of p-values. A symmetric one is overwritten, and counts each pair once."""
+    if not is_symmetric:
+        return qvalues(matrix.ravel()).reshape(matrix.shape)
+    above = ~np.tri(len(matrix), dtype=bool)
+    adjusted = qvalues(matrix[above])
+    matrix[above] = adjusted
+    matrix.T[above] = adjusted
+    np.fill_diagonal(matrix, np.nan)
     return matrix

@@ -1,70 +1,95 @@
-"""Checks of keyword options, so that one option has one rule everywhere."""
+"""The options that the functions, the accessor and the pictures share.
 
-from numbers import Integral, Real
-from typing import Any, get_args
+The public functions spell them out. Below those, they travel as one `Options`.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
-from zidep._typing import Seed
+from zidep._checks import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_n_jobs,
+    check_range,
+    resolve_method,
+)
+from zidep._typing import AnyMethod, NanPolicy
 
 MAX_RESULT_BYTES = 16 * 2**30
 
 
-def check_choice(name: str, value: Any, choices: Any) -> None:
-    """Require `value` to be one of the strings of the `Literal` type `choices`."""
-    valid = get_args(choices)
-    if not (isinstance(value, str) and value in valid):
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, valid))}; got {value!r}.")
+class RowArguments(NamedTuple):
+    """The arguments that describe the rows, as the user gave them."""
+
+    sample_weight: Any = None
+    strata: Any = None
+    exposure: Any = None
+    groups: Any = None
 
 
-def resolve_method(method: Any, choices: Any) -> str:
-    """Check a method, and give its name among the `MEASURES`."""
-    check_choice("method", method, choices)
-    return "arends" if method == "spearman" else method
+class Settings(NamedTuple):
+    """The few options that the engine and its workers need. `method` is among the `MEASURES`."""
+
+    method: str = "arends"
+    min_periods: int = 2
+    n_jobs: int | None = None
+    progress: bool = False
 
 
-def check_count(name: str, value: Any, *, minimum: int = 1) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
-        raise ValueError(f"{name} must be a whole number of at least {minimum}; got {value!r}.")
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Options:
+    """Checked options. `zi_corr_matrix` describes them."""
+
+    method: AnyMethod = "arends"
+    strata: Any = None
+    exposure: Any = None
+    sample_weight: Any = None
+    nan_policy: NanPolicy = "omit"
+    min_periods: int = 2
+    n_jobs: int | None = None
+    progress: bool = False
+    max_result_bytes: float = MAX_RESULT_BYTES
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, AnyMethod)
+        check_choice("nan_policy", self.nan_policy, NanPolicy)
+        check_count("min_periods", self.min_periods, minimum=0)
+        check_n_jobs(self.n_jobs)
+        check_flag("progress", self.progress)
+        check_range("max_result_bytes", self.max_result_bytes, 0, np.inf)
+
+    @property
+    def rows(self) -> RowArguments:
+        return RowArguments(self.sample_weight, self.strata, self.exposure)
+
+    @property
+    def settings(self) -> Settings:
+        method = resolve_method(self.method, AnyMethod)
+        return Settings(method, self.min_periods, self.n_jobs, self.progress)
 
 
-def check_range(name: str, value: Any, low: float, high: float, *, ends: str = "[]") -> None:
-    """Require a number between `low` and `high`; `ends` holds the interval's brackets."""
-    valid = (
-        isinstance(value, Real)
-        and not isinstance(value, bool)
-        and (low <= float(value) if ends[0] == "[" else low < float(value))
-        and (float(value) <= high if ends[1] == "]" else float(value) < high)
-    )
-    if not valid:
-        interval = f"{ends[0]}{low:g}, {high:g}{ends[1]}"
-        raise ValueError(f"{name} must be a number in {interval}; got {value!r}.")
+class ReadingKeywords(TypedDict, total=False):
+    """The options that say how data are read, for calls that take them as keywords."""
+
+    strata: Any
+    exposure: Any
+    sample_weight: Any
+    nan_policy: NanPolicy
 
 
-def check_fdr(fdr: Any) -> None:
-    if fdr is not None:
-        check_range("fdr", fdr, 0, 1, ends="(]")
+class SharedKeywords(ReadingKeywords, total=False):
+    """All of `Options` but the method, which `df.zi.kendall` sets itself."""
+
+    min_periods: int
+    n_jobs: int | None
+    progress: bool
+    max_result_bytes: float
 
 
-def check_flag(name: str, value: Any) -> None:
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False; got {value!r}.")
+class Keywords(SharedKeywords, total=False):
+    """All of `Options`."""
 
-
-def check_n_jobs(n_jobs: Any) -> None:
-    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise ValueError(
-            f"n_jobs must be None or a whole number other than 0 (-1: all cores); got {n_jobs!r}."
-        )
-
-
-def as_generator(random_state: Seed) -> np.random.Generator:
-    if isinstance(random_state, np.random.RandomState):
-        return np.random.default_rng(random_state.randint(2**31, size=4))
-    try:
-        return np.random.default_rng(random_state)
-    except (TypeError, ValueError):
-        raise ValueError(
-            "random_state must be None, a non-negative whole number, a Generator or a "
-            f"RandomState; got {random_state!r}."
-        ) from None
+    method: AnyMethod

@@ -4,19 +4,11 @@ from typing import Any
 
 import pandas as pd
 
+from zidep._checks import check_count, check_fdr, check_flag, check_result_size
 from zidep._core.measures import MEASURES
-from zidep._input import Operands, RowArguments, fractional_weights_error, open_operands
-from zidep._options import MAX_RESULT_BYTES, check_count, check_fdr, check_flag, resolve_method
-from zidep._pairwise import (
-    PAIR_BYTES,
-    Comparison,
-    Job,
-    Quantity,
-    check_result_size,
-    listed_pairs,
-    strongest_pairs,
-    warn_of_drift,
-)
+from zidep._input import Operands, open_operands
+from zidep._options import MAX_RESULT_BYTES, Options
+from zidep._pairwise import PAIR_BYTES, Comparison, Quantity, compare, listed_pairs, strongest_pairs
 from zidep._typing import AnyMethod, NanPolicy
 
 _ESTIMATES: tuple[Quantity, ...] = ("n", "estimate", "lower", "upper", "normalized")
@@ -82,41 +74,40 @@ def zi_corr_pairs(
     0  doctor_visits  outpatient_spending  0.858  0.971
     1     admissions   inpatient_spending  0.242  0.242
     """
+    options = Options(
+        method=method,
+        strata=strata,
+        exposure=exposure,
+        sample_weight=sample_weight,
+        nan_policy=nan_policy,
+        min_periods=min_periods,
+        n_jobs=n_jobs,
+        progress=progress,
+        max_result_bytes=max_result_bytes,
+    )
     check_flag("counts", counts)
-    job = Job(resolve_method(method, AnyMethod), min_periods, n_jobs, progress)
-    operands = open_operands(X, Y, RowArguments(sample_weight, strata, exposure))
-    comparison, pairs = search(operands, job, nan_policy, top, fdr, counts, max_result_bytes)
+    operands = open_operands(X, Y, options)
+    comparison, pairs = search(operands, options, top, fdr, counts)
     pairs["x"] = comparison.x.names.to_flat_index().take(pairs["x"].to_numpy())
     pairs["y"] = comparison.y.names.to_flat_index().take(pairs["y"].to_numpy())
-    return pairs.rename(columns={"estimate": MEASURES[job.method].symbol})
+    return pairs.rename(columns={"estimate": MEASURES[options.settings.method].symbol})
 
 
 def search(
-    operands: Operands,
-    job: Job,
-    nan_policy: NanPolicy,
-    top: int | None,
-    fdr: float | None,
-    counts: bool = False,
-    max_result_bytes: float = MAX_RESULT_BYTES,
+    operands: Operands, options: Options, top: int | None, fdr: float | None, counts: bool = False
 ) -> tuple[Comparison, pd.DataFrame]:
     """Test all pairs, and estimate those that stay. The table has positions in x and y."""
     if top is not None:
         check_count("top", top)
     check_fdr(fdr)
-    # How many pairs pass `fdr` shows only on the way.
-    n_rows = min(operands.n_pairs, top or operands.n_pairs) if fdr is None else 0
-    check_result_size(f"A table of {n_rows:,} pairs", n_rows * PAIR_BYTES, max_result_bytes)
-    x, y, rows = operands.read(nan_policy)
-    if fdr is not None and not rows.counts_rows:
-        raise fractional_weights_error("fdr", " Use top instead.")
-    comparison = Comparison(x, y, rows, job)
-    warn_of_drift(comparison)
+    most_bytes = options.max_result_bytes
+    if fdr is None:  # How many pairs pass `fdr` shows only on the way.
+        n_listed = operands.n_pairs if top is None else min(operands.n_pairs, top)
+        check_result_size(f"A table of {n_listed:,} pairs", n_listed * PAIR_BYTES, most_bytes)
+    comparison = compare(operands, options, needs_pvalues=fdr is not None)
 
     orders = operands.x_order, operands.y_order
-    found = strongest_pairs(
-        comparison, *orders, top=top, fdr=fdr, max_result_bytes=max_result_bytes
-    )
+    found = strongest_pairs(comparison, *orders, top=top, fdr=fdr, max_result_bytes=most_bytes)
     extra = _COUNTS if counts else ()
     columns = found._asdict() | listed_pairs(comparison, found.x, found.y, *_ESTIMATES, *extra)
     names = ["x", "y", *_ESTIMATES, "pvalue", "qvalue", *extra]

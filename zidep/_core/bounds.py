@@ -1,7 +1,8 @@
 """The range of rho that two margins allow, and an estimate's share of its bound.
 
 The formulas use masses out of a total `n` where the paper has probabilities. For counts that
-keeps them free of cancellation, however rare the positives.
+keeps them free of cancellation, however rare the positives. Their scalar twin is `bound` in
+`_pairwise/kernels/margins.py`.
 """
 
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zidep._core.margins import Margin, cube, ratio
-from zidep._core.runs import sum_by_key
+from zidep._core.segments import sum_by_key
 from zidep._typing import Array
 
 # The shares by which rounding may leave an estimate short of a bound that it attains, or past it.
@@ -29,8 +30,10 @@ class Coupling(NamedTuple):
         strata, shape = self.x_margin.strata, self.x_margin.total.shape
         if strata.count == 1:
             return (self.mass * per_cell).sum(axis=-1, keepdims=True)
+        # Number the strata on from one batch layer to the next.
         size = int(np.prod(shape))
-        keys = strata.owner[self.x] + np.arange(size).reshape(shape)[..., :1]
+        first_of_layer = np.arange(size).reshape(shape)[..., :1]
+        keys = first_of_layer + strata.owner[self.x]
         return sum_by_key((self.mass * per_cell).ravel(), keys, size).reshape(shape)
 
 
@@ -44,20 +47,23 @@ def couple(x: Margin, y: Margin) -> Coupling:
     order = steps.argsort(axis=-1, kind="stable")
     mass = np.diff(np.take_along_axis(steps, order, axis=-1), axis=-1, prepend=0)
     # A step's own level is its index. The other margin has passed the remaining steps.
-    x_level = np.where(order < height, order, np.arange(height + width) + height - order)
-    y_level = np.arange(height + width) - x_level
+    steps_passed = np.arange(height + width)
+    is_x_step = order < height
+    x_level = np.where(is_x_step, order, steps_passed - (order - height))
+    y_level = steps_passed - x_level
     return Coupling(np.minimum(x_level, height - 1), np.minimum(y_level, width - 1), mass, x)
 
 
 def sharp_bounds(x: Margin, y: Margin) -> tuple[Array, Array]:
     """Give rho of the countermonotone and of the comonotone coupling."""
-    return 0.0 - _comonotone_rho(x, y.reversed()), _comonotone_rho(x, y)
+    lower = 0.0 - _comonotone_rho(x, y.reversed())  # A plain minus would give -0.0.
+    return lower, _comonotone_rho(x, y)
 
 
 def relaxed_bounds(x: Margin, y: Margin) -> tuple[Array, Array]:
     """Give Proposition 1 with rho_S11 = -1 and 1, or 0 where no coupling can move it."""
-    movable = x.positives_vary & y.positives_vary
-    return proposition_1(x, y, -1.0 * movable, 1.0 * movable)
+    extreme = np.where(x.positives_vary & y.positives_vary, 1.0, 0.0)
+    return proposition_1(x, y, -extreme, extreme)
 
 
 def proposition_1(
@@ -73,21 +79,30 @@ def proposition_1(
     upper = np.where(p1 <= p2, upper_case(x, y), upper_case(y, x))
     s, t = _step_across(x, n - p2), _step_across(y, n - p1)
     u, v = _step_across(y, n - s[0]), _step_across(x, n - t[0])
-    lower = np.where(
-        p1 + p2 >= n, -3 * n * (n - p1) * (n - p2), lower_formula(n, p1, p2, s, t, u, v, rho_11_min)
-    )
+    lower = lower_formula(n, p1, p2, s, t, u, v, rho_11_min)
+    lower = np.where(x.positives_vary, lower, two_valued_lower_formula(n, p1, t))
+    lower = np.where(y.positives_vary, lower, two_valued_lower_formula(n, p2, s))
+    positives_need_not_meet = p1 + p2 >= n
+    lower = np.where(positives_need_not_meet, -3 * n * (n - p1) * (n - p2), lower)
     varies = x.varies & y.varies
     return ratio(np.where(varies, lower, 0), cube(n)), ratio(np.where(varies, upper, 0), cube(n))
 
 
-# The two formulas take arrays here and scalars in the compiled kernel. Each of the paper's points
+# These formulas take arrays here and scalars in the compiled kernel. Each of the paper's points
 # comes as the step that the distribution function takes there: s is (F(s - 1), F(s)).
 
 
 def upper_formula(n: Any, p2: Any, s: Any, u: Any, rho_11: Any) -> Any:
-    """Give n^3 times the upper bound, for p1 <= p2."""
-    ties = (p2 - s[0]) * (s[1] * (p2 - u[1] - u[0]) + u[1] * u[0])
-    return (n - p2) ** 2 * (n - p2) * rho_11 + 3 * n * p2 * (n - p2) + 3 * ties
+    """Give n^3 times the upper bound, for p1 <= p2. It is rearranged so that little cancels."""
+    below_s = s[0] * s[1] * (s[1] - p2)
+    above_s = p2 * (n - s[1]) * (n - p2 + s[1])
+    ties = (p2 - s[0]) * (u[1] - s[1]) * (s[1] - u[0])
+    return (n - p2) ** 2 * (n - p2) * rho_11 + 3 * (below_s + above_s - ties)
+
+
+def two_valued_lower_formula(n: Any, p1: Any, t: Any) -> Any:
+    """Give `lower_formula` where X has one positive value, in a form in which nothing cancels."""
+    return -3 * n * (t[0] * p1 + (n - p1 - t[0]) * (n - t[1]))
 
 
 def lower_formula(n: Any, p1: Any, p2: Any, s: Any, t: Any, u: Any, v: Any, rho_11: Any) -> Any:
@@ -111,6 +126,7 @@ def normalize(estimate: Array, lower: Array, upper: Array) -> Array:
 
 
 def share_of(estimate: Array, bound: Array) -> Array:
+    """Divide by the size of a bound. A share that only rounding keeps from 1 in size becomes 1."""
     share = np.asarray(ratio(estimate, np.abs(bound)))
     near = np.abs(share) > 1 - _ROUNDING_SHORT
     ends = share[near]
@@ -123,11 +139,12 @@ def _step_across(margin: Margin, level: Array) -> tuple[Array, Array]:
     strata, F = margin.strata, margin.cumulative
     reached = strata.sum(strata.spread(level) >= F).astype(np.intp)
     s = strata.first + reached
-    before = np.take_along_axis(F, s - 1, axis=-1) * (reached > 0)
+    before = np.where(reached > 0, np.take_along_axis(F, s - 1, axis=-1), 0)
     return before, np.take_along_axis(F, np.minimum(s, strata.last), axis=-1)
 
 
 def _comonotone_rho(x: Margin, y: Margin) -> Array:
     cells = couple(x, y)
-    u, v = np.take_along_axis(x.scores, cells.x, -1), np.take_along_axis(y.scores, cells.y, -1)
+    u = np.take_along_axis(x.scores, cells.x, axis=-1)
+    v = np.take_along_axis(y.scores, cells.y, axis=-1)
     return ratio(np.where(x.varies & y.varies, 3 * cells.sum(u * v), 0), cube(x.total))

@@ -6,6 +6,8 @@ from zidep._typing import Array
 
 # A range of keys this small is counted rather than sorted, however few the rows.
 SMALL_RANGE = 2**12
+# Up to this many cells for each row, marking them on a grid is faster than sorting.
+_CELLS_PER_ROW = 12
 # Rows counted at a time: their keys stay in the processor's cache.
 _CHUNK_ROWS = 2**17
 
@@ -15,7 +17,8 @@ def add_up(
 ) -> tuple[Array, Array, Array]:
     """Give both codes and the mass of each pair that occurs, in order."""
     size = height * width
-    if weights is None and 4 * size**2 <= len(x):
+    is_long = len(x) >= 4 * size**2  # Beside a grid of all the pairs of cells.
+    if weights is None and is_long:
         mass = _count_in_twos(x, y, height, width)
     elif size <= len(x) + SMALL_RANGE:
         mass = np.bincount(_keys(x, y, height, width).astype(np.intp), weights)
@@ -32,12 +35,13 @@ def add_up(
 def number_pairs(x: Array, y: Array, height: int, width: int) -> tuple[Array, Array, Array]:
     """Give both codes of each pair that occurs, in order, and each row's place among them."""
     keys = _keys(x, y, height, width).astype(np.intp)
-    if height * width > 12 * len(x) + SMALL_RANGE:
+    if height * width > _CELLS_PER_ROW * len(x) + SMALL_RANGE:
         used, place = np.unique(keys, return_inverse=True)
         return *_codes(used, width), place
-    occurs, places = np.zeros(height * width, bool), np.empty(height * width, np.intp)
+    occurs = np.zeros(height * width, bool)
     occurs[keys] = True
     used = np.flatnonzero(occurs)
+    places = np.empty(height * width, np.intp)
     places[used] = np.arange(len(used))
     return *_codes(used, width), places[keys]
 
@@ -66,5 +70,5 @@ def _count_in_twos(x: Array, y: Array, height: int, width: int) -> Array:
         half = len(keys) // 2
         joined = _keys(keys[:half], keys[half : 2 * half], size, size)
         np.add.at(twos.reshape(-1), joined.astype(np.intp), 1.0)
-        singles[keys[2 * half :]] += 1
+        singles[keys[2 * half :]] += 1  # An odd row is left over.
     return twos.sum(axis=0) + twos.sum(axis=1) + singles

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zidep._core.margins import Margin
+from zidep._core.table import Table
 
 # From this many rows on, two columns without a majority fill the gaps between T's largest steps.
-_MANY_ROWS = 100
+MANY_ROWS = 100
 
 
 class Shape(NamedTuple):
@@ -41,42 +42,70 @@ class Cumulants(NamedTuple):
     weighted_step: Any
 
 
+def null_cumulants(table: Table) -> Cumulants:
+    """Give the cumulants in each stratum of a table."""
+    return stratum_cumulants(table.total, shape_of(table.x_margin), shape_of(table.y_margin))
+
+
 def shape_of(margin: Margin) -> Shape:
+    """Give each stratum's shape. The twin is `fill_shape` in `_pairwise/kernels/margins.py`."""
     strata, mass = margin.strata, margin.mass
     n = strata.spread(np.maximum(margin.total, 1))
-    occupied, below, u = mass > 0, margin.cumulative - mass, margin.scores / n
+    occupied = mass > 0
+    below = margin.cumulative - mass
     above_lowest = occupied & (below > 0)
-    two_tailed = strata.sum(above_lowest & (margin.cumulative < n) & (3 * mass > 2 * n)) > 0
+    in_middle = above_lowest & (margin.cumulative < n)
+    two_tailed = strata.any(in_middle & (3 * mass > 2 * n))
+    has_majority = strata.any(2 * mass > n)
 
     # Two neighbouring scores lie as far apart as their masses together.
-    last_occupied = np.maximum.accumulate(occupied * np.arange(mass.shape[-1]), axis=-1)
-    previous = np.take_along_axis(mass, np.roll(last_occupied, 1, axis=-1), axis=-1)
-    gaps, has_majority = (previous + mass) / n, strata.sum(2 * mass > n) > 0
-    gap = strata.max(gaps * (above_lowest & ((previous == below) | strata.spread(has_majority))))
-    least_gap = -strata.max(np.where(above_lowest, -gaps, -2)) * ~has_majority
+    places = np.where(occupied, np.arange(mass.shape[-1]), 0)
+    last_occupied = np.maximum.accumulate(places, axis=-1)
+    previous_mass = np.take_along_axis(mass, np.roll(last_occupied, 1, axis=-1), axis=-1)
+    gaps = (previous_mass + mass) / n
+    is_second_lowest = previous_mass == below
+    counts = above_lowest & (is_second_lowest | strata.spread(has_majority))
+    gap = strata.max(np.where(counts, gaps, 0))
+    least_gap = strata.min(np.where(above_lowest, gaps, 2))
 
+    u = margin.scores / n
     squares = u * u
     cubes = squares * np.where(strata.spread(two_tailed), np.abs(u), u)
-    sums = margin.sum(squares), margin.sum(cubes), margin.sum(squares**2)
-    return Shape(*sums, gap, least_gap, two_tailed)
+    return Shape(
+        squares=margin.sum(squares),
+        cubes=margin.sum(cubes),
+        fourth_powers=margin.sum(squares**2),
+        gap=gap,
+        least_gap=np.where(has_majority, 0, least_gap),
+        two_tailed=two_tailed,
+    )
 
 
 def stratum_cumulants(m: Any, x: Shape, y: Shape) -> Cumulants:
-    """Give the cumulants in a stratum of m rows: of arrays here, and of scalars in the kernels."""
+    """Give the cumulants in a stratum of m rows, by the formulas of docs/method.md.
+
+    This runs on arrays here and on scalars in the kernels. Neither `if` nor `np.where` suits both,
+    so it chooses by multiplying with 0 or 1.
+    """
     # Where a divisor would be 0, the term above it is 0 too.
-    one_less, two_less = np.maximum(m - 1, 1.0), np.maximum(m - 2, 1.0)
+    one_less = np.maximum(m - 1, 1.0)
+    two_less = np.maximum(m - 2, 1.0)
+    three_less = np.maximum(m - 3, 1.0)
     variance = x.squares * y.squares / one_less
     third = m * (x.cubes * y.cubes) / (one_less * two_less)
-    either_way = np.maximum(x.two_tailed, y.two_tailed) * 1.0
+    is_two_tailed = np.maximum(x.two_tailed, y.two_tailed) * 1.0
+
     shrink = 3 * (m - 1) / np.maximum(m, 1.0)
     x_excess = (m + 1) * x.fourth_powers - shrink * x.squares**2
     y_excess = (m + 1) * y.fourth_powers - shrink * y.squares**2
-    fourth = m * (x_excess * y_excess) / (one_less * two_less * np.maximum(m - 3, 1.0))
-    fine_step = x.least_gap * y.least_gap * (m >= _MANY_ROWS)
+    fourth = m * (x_excess * y_excess) / (one_less * two_less * three_less)
+
+    fine_step = x.least_gap * y.least_gap * (m >= MANY_ROWS)
+    coarse_step = x.gap * y.gap * (fine_step == 0)
     return Cumulants(
         variance,
-        third * (1 - either_way),
-        np.abs(third) * either_way,
+        third * (1 - is_two_tailed),
+        np.abs(third) * is_two_tailed,
         (fourth - 6 * variance**2) / (m + 1),
-        variance * (fine_step + (fine_step == 0) * (x.gap * y.gap)),
+        variance * (fine_step + coarse_step),
     )

@@ -1,5 +1,6 @@
 """A table split by which values are zero, and the components that rho and tau share."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -26,7 +27,8 @@ class Decomposition:
     def patterns(self) -> Array:
         """The masses with a = [X > 0] and b = [Y > 0], indexed [a, b]."""
         x_only, y_only, both = self.x_only.total, self.y_only.total, self.both.total
-        return np.array([[self.table.total - x_only - y_only - both, y_only], [x_only, both]])
+        neither = self.table.total - x_only - y_only - both
+        return np.array([[neither, y_only], [x_only, both]])
 
     @cached_property
     def p_ab(self) -> Array:
@@ -40,32 +42,34 @@ class Decomposition:
 
     @property
     def p_zero(self) -> Array:
-        return ratio(self.patterns[0, 0] + self.patterns[[0, 1], [1, 0]], self.table.total)
+        (neither, y_only), (x_only, _) = self.patterns
+        return ratio(np.array([neither + y_only, neither + x_only]), self.table.total)
 
     @property
     def p_star(self) -> Array:
-        return self._comparisons[:, 0]
+        """For X and for Y: the chance that a value is greater where it alone is positive."""
+        return self._means(lambda both: both.cumulative - both.mass)
 
     @property
     def p_dagger(self) -> Array:
-        return self._comparisons[:, 1]
+        """The chance that the two values are equal."""
+        return self._means(lambda both: both.mass)
 
     @property
     def zero_terms(self) -> Array:
         """All that involves a zero. Rho has three times this, and tau twice."""
         (p00, p01), (p10, p11) = self.p_ab
-        shifts = 1 - 2 * self.p_star - self.p_dagger
-        x_shift, y_shift = np.where(np.isnan(shifts), 0, shifts)
+        # These are 1 - 2 p_star - p_dagger, in a form that does not cancel.
+        x_shift, y_shift = np.nan_to_num(self._means(lambda both: -both.scores))
         return p11 * (p10 * x_shift + p01 * y_shift) + (p00 * p11 - p01 * p10)
 
-    @cached_property
-    def _comparisons(self) -> Array:
-        x = _compare(self.x_only.x_margin, self.both.x_margin)
-        return np.array([x, _compare(self.y_only.y_margin, self.both.y_margin)])
+    def _means(self, mass_of: Callable[[Margin], Array]) -> Array:
+        """Average a share of the shared rows over the rows where only X, or only Y, is positive.
 
-
-def _compare(first: Margin, second: Margin) -> tuple[Array, Array]:
-    """Give P(A > B) and P(A = B) for independent A and B with these margins."""
-    pairs = first.total * second.total
-    below = second.cumulative - second.mass
-    return ratio(first.sum(below), pairs), ratio(first.sum(second.mass), pairs)
+        `mass_of` takes a margin of the shared rows, and gives some mass for each of its levels.
+        """
+        x = self.x_only.x_margin, self.both.x_margin
+        y = self.y_only.y_margin, self.both.y_margin
+        return np.array(
+            [ratio(alone.sum(mass_of(both)), alone.total * both.total) for alone, both in (x, y)]
+        )

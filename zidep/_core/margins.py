@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from zidep._core.runs import Runs
+from zidep._core.segments import Segments
 from zidep._typing import Array
 
 
@@ -15,11 +15,11 @@ class Margin:
     """Each stratum's first level is the value 0. Any level may be empty."""
 
     mass: Array
-    strata: Runs
+    strata: Segments
 
     @classmethod
     def unstratified(cls, mass: Array) -> Self:
-        return cls(mass, Runs.of_lengths([mass.shape[-1]]))
+        return cls(mass, Segments.of_lengths([mass.shape[-1]]))
 
     @cached_property
     def cumulative(self) -> Array:
@@ -39,7 +39,9 @@ class Margin:
 
         Divided by the total this is u(x) = P(X < x) - P(X > x). Undivided, it is exact for counts.
         """
-        return (self.cumulative - self.mass) - (self.strata.spread(self.total) - self.cumulative)
+        below = self.cumulative - self.mass
+        above = self.strata.spread(self.total) - self.cumulative
+        return below - above
 
     @cached_property
     def n_occupied(self) -> Array:
@@ -51,7 +53,8 @@ class Margin:
 
     @property
     def positives_vary(self) -> Array:
-        return self.n_occupied - (self.zeros > 0) > 1
+        n_positive_levels = np.where(self.zeros > 0, self.n_occupied - 1, self.n_occupied)
+        return n_positive_levels > 1
 
     def sum(self, per_level: Array) -> Array:
         """Add up a function of the level over each stratum's rows."""
@@ -60,7 +63,9 @@ class Margin:
     def where(self, chosen: Array) -> "Margin":
         """Keep the strata of a mask."""
         levels = np.flatnonzero(chosen[self.strata.owner])
-        return Margin(self.mass.take(levels, axis=-1), Runs.of_lengths(self.strata.lengths[chosen]))
+        return Margin(
+            self.mass.take(levels, axis=-1), Segments.of_lengths(self.strata.lengths[chosen])
+        )
 
     def reversed(self) -> "Margin":
         strata = self.strata
@@ -82,8 +87,10 @@ def pool(per_stratum: Array, n: Array) -> Array:
     """Give the mean over the strata that define a value, weighted by their rows."""
     defined = ~np.isnan(per_stratum)
     if not defined.all():
-        n, per_stratum = n * defined, np.where(defined, per_stratum, 0)
-    return (ratio(n, n.sum(axis=-1, keepdims=True)) * per_stratum).sum(axis=-1)
+        n = np.where(defined, n, 0)
+        per_stratum = np.where(defined, per_stratum, 0)
+    shares = ratio(n, n.sum(axis=-1, keepdims=True))
+    return (shares * per_stratum).sum(axis=-1)
 
 
 def whole_masses(weights: Array) -> Array:
@@ -92,5 +99,9 @@ def whole_masses(weights: Array) -> Array:
     Sums and differences of such masses are exact, so an emptied level is exactly 0. No mass
     moves by more than 2**-51 of the total.
     """
-    weights = np.ldexp(weights, -np.frexp(weights.max(initial=0))[1])
-    return np.maximum(np.rint(np.ldexp(weights, 52 - np.frexp(weights.sum())[1])), 1)
+    # Powers of two scale exactly. The first keeps the sum from overflowing.
+    _, exponent = np.frexp(weights.max(initial=0))
+    weights = np.ldexp(weights, -exponent)
+    _, exponent = np.frexp(weights.sum())
+    weights = np.ldexp(weights, 52 - exponent)
+    return np.maximum(np.rint(weights), 1)

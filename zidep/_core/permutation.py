@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from zidep._core.margins import Margin
-from zidep._core.significance import MIN_ROWS
+from zidep._core.significance import MIN_ROWS, statistic_of
 from zidep._core.table import BATCH_CELLS, Table
 from zidep._core.units import Groups
 from zidep._results import PermutationTestResult
@@ -13,8 +13,8 @@ from zidep._typing import Alternative, Array
 
 # NumPy's hypergeometric sampler takes populations below this.
 MAX_ROWS = 10**9
-# Drawing one cell of a table costs about as much as placing this many rows.
-_ROWS_PER_CELL = 3
+# Drawing one cell of a table costs about as much as placing this many rows, and so does a call.
+_ROWS_PER_CELL, _ROWS_PER_CALL = 3, 100
 # Strata of up to this many rows are shuffled all at once, and larger ones drawn one by one.
 _MOST_SHUFFLED = 300
 
@@ -34,16 +34,15 @@ def permutation_test(
     else:
         sums = _permute_groups(table, groups, u, v, n_resamples, rng)
     null = 3 * sums / n.sum()
-    observed = float(3 * (table.sum_products(x.scores, y.scores) / n**2).sum() / n.sum())
+    observed = float(3 * statistic_of(table).sum() / n.sum())
 
     tolerance = 1e-12 * np.abs(null).max(initial=abs(observed))
     less = (np.count_nonzero(null <= observed + tolerance) + 1) / (n_resamples + 1)
     greater = (np.count_nonzero(null >= observed - tolerance) + 1) / (n_resamples + 1)
     pvalues = {"less": less, "greater": greater, "two-sided": min(2 * less, 2 * greater, 1.0)}
     testable = n.sum() >= MIN_ROWS and (x.varies & y.varies).any()
-    return PermutationTestResult(
-        observed, float(pvalues[alternative] if testable else np.nan), null
-    )
+    pvalue = float(pvalues[alternative]) if testable else np.nan
+    return PermutationTestResult(observed, pvalue, null)
 
 
 def _permute_rows(
@@ -58,9 +57,11 @@ def _permute_rows(
         x, y = (_occupied(margin, stratum) for margin in margins)
         if x.max() < y.max():
             x, y = y, x
-        by_cell = _ROWS_PER_CELL * (len(x) - 1) * len(y) <= n[stratum] - x.max() + 100
-        sums += (_draw_tables if by_cell else _draw_rows)(x, y, n_resamples, rng) / n[stratum] ** 2
-    sizes = (n * small)[table.strata.owner]
+        # Neither way draws X's commonest level.
+        n_cells, n_rows = (len(x) - 1) * len(y), n[stratum] - x.max()
+        draw = _draw_tables if _ROWS_PER_CELL * n_cells <= n_rows + _ROWS_PER_CALL else _draw_rows
+        sums += draw(x, y, n_resamples, rng) / n[stratum] ** 2
+    sizes = np.where(small, n, 0)[table.strata.owner]
     for size in np.unique(n[small]).astype(int):
         cells = np.flatnonzero(sizes == size)
         rows = cells.repeat(table.mass[cells].astype(np.intp)).reshape(-1, size, 1)
@@ -88,14 +89,18 @@ def _permute_groups(
     by_shape = defaultdict(list)
     for peers in alike.values():
         by_shape[len(peers), len(peers[0])].append(peers)
-    layouts = [np.array(sets) for sets in by_shape.values()]
-    return np.sum([_shuffle(u[rows], v[rows], n_resamples, rng) for rows in layouts], axis=0)
+    sums = np.zeros(n_resamples)
+    for sets in by_shape.values():
+        rows = np.array(sets)
+        sums += _shuffle(u[rows], v[rows], n_resamples, rng)
+    return sums
 
 
 def _shuffle(u: Array, v: Array, n_resamples: int, rng: np.random.Generator) -> Array:
     """Sum u v over arrays of shape (sets, members, rows), with v's members shuffled in each set."""
     places = np.arange(u.shape[0] * u.shape[1]).reshape(u.shape[:2])
-    by_member, sums = v.reshape(places.size, -1), np.zeros(n_resamples)
+    by_member = v.reshape(places.size, -1)
+    sums = np.zeros(n_resamples)
     size = max(1, BATCH_CELLS // u.size)
     for batch in np.split(sums, range(size, n_resamples, size)):
         shuffled = rng.permuted(np.broadcast_to(places, (len(batch), *places.shape)), axis=-1)
@@ -145,6 +150,11 @@ def _draw_tables(x: Array, y: Array, n_resamples: int, rng: np.random.Generator)
 def _draw_rows(x: Array, y: Array, n_resamples: int, rng: np.random.Generator) -> Array:
     """Sum the score products of random pairings of rows, for columns with many levels."""
     counts, u = _offsets(x)
-    u, v, ends = np.repeat(u, counts), _scores(y), y.cumsum().astype(np.int64)
-    partners = (rng.choice(ends[-1], size=len(u), replace=False) for _ in range(n_resamples))
-    return np.array([(u * v[ends.searchsorted(rows, side="right")]).sum() for rows in partners])
+    u, v = np.repeat(u, counts), _scores(y)
+    level_ends = y.cumsum().astype(np.int64)
+    sums = np.empty(n_resamples)
+    for resample in range(n_resamples):
+        partners = rng.choice(level_ends[-1], size=len(u), replace=False)
+        levels = level_ends.searchsorted(partners, side="right")
+        sums[resample] = (u * v[levels]).sum()
+    return sums

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from zidep._core.cumulants import Cumulants, shape_of, stratum_cumulants
+from zidep._core.cumulants import Cumulants
 from zidep._core.margins import ratio
 from zidep._core.table import Table
 from zidep._core.tail import least_distance, normal_deviate
@@ -15,16 +15,15 @@ MIN_ROWS = 3
 _CHUNK = 2**16
 
 
-def statistic_and_null(table: Table) -> tuple[Array, Cumulants]:
-    """Give T = sum(u v) and its cumulants in each stratum. T is n / 3 times the plug-in rho."""
-    x, y, n = table.x_margin, table.y_margin, table.total
-    statistic = table.sum_products(x.scores, y.scores) / np.maximum(n, 1) ** 2
-    return statistic, stratum_cumulants(n, shape_of(x), shape_of(y))
+def statistic_of(table: Table) -> Array:
+    """Give T = sum(u v) in each stratum. It is n / 3 times the plug-in rho."""
+    products = table.sum_products(table.x_margin.scores, table.y_margin.scores)
+    return products / np.maximum(table.total, 1) ** 2
 
 
 def z_score(statistic: Array, variance: Array, n: Array) -> Array:
     """Scale T to unit variance under permutation; NaN where there is no test."""
-    return ratio(statistic, np.sqrt(variance) * (n >= MIN_ROWS))
+    return ratio(statistic, np.where(n >= MIN_ROWS, np.sqrt(variance), 0))
 
 
 def log_pvalue(statistic: Array, null: Cumulants, n: Array) -> Array:
@@ -45,7 +44,8 @@ def pvalue_from_log(log_p: Array) -> Array:
 
 def least_z(log_p: float) -> float:
     """Give a |z| below which no p-value is as small as this."""
-    return least_distance(float(-special.ndtri_exp(log_p - np.log(2)))) * (1 - 1e-9)
+    deviate = float(-special.ndtri_exp(log_p - np.log(2)))
+    return least_distance(deviate) * (1 - 1e-9)  # Less a margin for rounding.
 
 
 def qvalues(pvalues: Array, n_tests: int | None = None) -> Array:
@@ -61,7 +61,8 @@ def qvalues(pvalues: Array, n_tests: int | None = None) -> Array:
     order = order[pvalues[order].argsort()]
     with np.errstate(under="ignore"):
         scaled = pvalues[order] * (n_tests / np.arange(1, len(order) + 1))
-    adjusted[order] = np.minimum(np.minimum.accumulate(scaled[::-1])[::-1], 1)
+    least_from_here_on = np.minimum.accumulate(scaled[::-1])[::-1]
+    adjusted[order] = np.minimum(least_from_here_on, 1)
     return adjusted
 
 

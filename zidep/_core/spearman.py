@@ -15,10 +15,14 @@ def plugin_rho(table: Table) -> Array:
 
 
 def arends_rho(table: Table) -> Array:
-    """Put the classical coefficient in place of the plug-in rho_S11."""
+    """Put the classical coefficient in place of the plug-in rho_S11.
+
+    The twin is `excess` in `_pairwise/kernels/shared.py`.
+    """
     both = table.where((table.x.rank > 0) & (table.y.rank > 0))
     rho_11 = np.where(both.total > 0, plugin_rho(both), 0)
-    excess = cube(ratio(both.total, table.total)) * (rho_11 / _tie_factor(both) - rho_11)
+    classical = rho_11 / _tie_factor(both)
+    excess = cube(ratio(both.total, table.total)) * (classical - rho_11)
     return plugin_rho(table) + excess
 
 
@@ -26,15 +30,13 @@ def conditional_rhos(parts: Decomposition, *, classical: bool) -> Array:
     """Give rho_Sab, indexed [a, b], with the classical or the plug-in rho_S11."""
     both = parts.both
     # Mind the crossing: b picks the reference for x, and a the reference for y.
-    rho_s_ab = np.array(
-        [
-            [
-                ratio(3 * both.sum_products(x.scores, y.scores), both.total * x.total * y.total)
-                for x in (parts.x_only.x_margin, both.x_margin)
-            ]
-            for y in (parts.y_only.y_margin, both.y_margin)
-        ]
-    )
+    x_references = parts.x_only.x_margin, both.x_margin
+    y_references = parts.y_only.y_margin, both.y_margin
+
+    def rho(x: Margin, y: Margin) -> Array:
+        return ratio(3 * both.sum_products(x.scores, y.scores), both.total * x.total * y.total)
+
+    rho_s_ab = np.array([[rho(x, y) for x in x_references] for y in y_references])
     if classical:
         rho_s_ab[1, 1] /= _tie_factor(both)
     return rho_s_ab

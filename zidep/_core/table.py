@@ -9,7 +9,7 @@ import numpy as np
 
 from zidep._core.counting import SMALL_RANGE, add_up, number_pairs
 from zidep._core.margins import Margin
-from zidep._core.runs import Runs, sum_by_key
+from zidep._core.segments import Segments, sum_by_key
 from zidep._typing import Array
 
 # Masses held by one batch of tables.
@@ -34,7 +34,7 @@ class Axis(NamedTuple):
 
     level: Array
     values: Array
-    strata: Runs
+    strata: Segments
 
     @property
     def rank(self) -> Array:
@@ -60,8 +60,8 @@ class Table:
         return Table(x, y, self.mass.take(cells, axis=-1))
 
     @cached_property
-    def strata(self) -> Runs:
-        return Runs(self.x.strata.owner[self.x.level], self.x.strata.count)
+    def strata(self) -> Segments:
+        return Segments(self.x.strata.owner[self.x.level], self.x.strata.count)
 
     @cached_property
     def total(self) -> Array:
@@ -93,9 +93,9 @@ def encode(column: Array) -> Levels:
     values, ranks = np.unique(column[positive], return_inverse=True)
     codes = np.zeros(len(column), dtype=np.min_scalar_type(len(values)))
     codes[positive] = ranks + 1
-    return Levels(
-        np.insert(values if values.dtype == object else values.astype(float), 0, 0), codes
-    )
+    if values.dtype != object:
+        values = values.astype(float)
+    return Levels(np.insert(values, 0, 0), codes)
 
 
 def tabulate(
@@ -106,33 +106,38 @@ def tabulate(
         x_codes, y_codes, mass = add_up(x.codes, y.codes, len(x.values), len(y.values), weights)
         owner = np.zeros(len(mass), np.intp)
         return Table(_axis(x.values, x_codes, owner), _axis(y.values, y_codes, owner), mass)
-    rows = _axis(*x, strata)
-    x_level, y_codes, mass = add_up(rows.level, y.codes, len(rows.values), len(y.values), weights)
-    y_axis = _axis(y.values, y_codes, rows.strata.owner[x_level])
-    return Table(rows._replace(level=x_level), y_axis, mass)
+    # X's levels are numbered on from stratum to stratum, so each also stands for its stratum.
+    by_row = _axis(x.values, x.codes, strata)
+    height, width = len(by_row.values), len(y.values)
+    x_level, y_codes, mass = add_up(by_row.level, y.codes, height, width, weights)
+    y_axis = _axis(y.values, y_codes, by_row.strata.owner[x_level])
+    return Table(by_row._replace(level=x_level), y_axis, mass)
 
 
-def stacks(tables: Iterable[Table]) -> Iterator[tuple[Table, Runs]]:
+def stacks(tables: Iterable[Table]) -> Iterator[tuple[Table, Segments]]:
     """Join small tables as the strata of one, to evaluate many in one call.
 
-    The runs say which strata came from each table.
+    The segments say which strata came from each table.
     """
-    run: list[Table] = []
-    cells = mass = 0
+    waiting: list[Table] = []
+    n_cells = mass = 0
     for table in tables:
-        cells, mass = cells + len(table.mass), mass + table.mass.sum()
-        if run and (cells > BATCH_CELLS or mass >= 2**53):
-            yield _stack(run)
-            run, cells, mass = [], len(table.mass), table.mass.sum()
-        run.append(table)
-    if run:
-        yield _stack(run)
+        is_full = n_cells + len(table.mass) > BATCH_CELLS or mass + table.mass.sum() >= 2**53
+        if waiting and is_full:
+            yield _stack(waiting)
+            waiting = []
+            n_cells = mass = 0
+        waiting.append(table)
+        n_cells += len(table.mass)
+        mass += table.mass.sum()
+    if waiting:
+        yield _stack(waiting)
 
 
-def _stack(tables: list[Table]) -> tuple[Table, Runs]:
+def _stack(tables: list[Table]) -> tuple[Table, Segments]:
     x, y = _join([table.x for table in tables]), _join([table.y for table in tables])
     mass = np.concatenate([table.mass for table in tables])
-    return Table(x, y, mass), Runs.of_lengths([table.x.strata.count for table in tables])
+    return Table(x, y, mass), Segments.of_lengths([table.x.strata.count for table in tables])
 
 
 def _join(axes: list[Axis]) -> Axis:
@@ -140,13 +145,14 @@ def _join(axes: list[Axis]) -> Axis:
     return Axis(
         np.concatenate([axis.level + offset for axis, offset in zip(axes, offsets, strict=True)]),
         np.concatenate([axis.values for axis in axes]),
-        Runs.of_lengths(np.concatenate([axis.strata.lengths for axis in axes])),
+        Segments.of_lengths(np.concatenate([axis.strata.lengths for axis in axes])),
     )
 
 
 def _axis(values: Array, codes: Array, strata: Array) -> Axis:
     """Give each stratum the levels that occur in it, and zero."""
     count = int(strata.max(initial=0)) + 1
-    with_zeros = np.append(strata, np.arange(count)), np.append(codes, np.zeros(count, codes.dtype))
-    owner, used, level = number_pairs(*with_zeros, count, len(values))
-    return Axis(level[: len(codes)], values[used], Runs(owner, count))
+    all_strata = np.append(strata, np.arange(count))
+    with_zeros = np.append(codes, np.zeros(count, codes.dtype))
+    owner, used, level = number_pairs(all_strata, with_zeros, count, len(values))
+    return Axis(level[: len(codes)], values[used], Segments(owner, count))

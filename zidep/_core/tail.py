@@ -46,36 +46,50 @@ def _integrate(d: Array, skewness: Array, curvature: Array) -> tuple[Array, Arra
 
     tilt, moment = _over_quadratic(flat_from, skewness, curvature)
     flat = (flat_to - flat_from) / floor
-    tilt, moment = tilt + flat, moment + flat * (flat_from + flat_to) / 2
-    if len(rising := np.flatnonzero(flat_to < d)):
+    tilt += flat
+    moment += flat * (flat_from + flat_to) / 2
+
+    rising = np.flatnonzero(flat_to < d)
+    if len(rising):
+        # From `start` on, q is the floor times a new quadratic that begins at 1.
         start, low, c = flat_to[rising], floor[rising], curvature[rising]
-        more = _over_quadratic(d[rising] - start, (skewness[rising] + 2 * c * start) / low, c / low)
-        tilt[rising] += more[0] / low
-        moment[rising] += (more[1] + start * more[0]) / low
+        new_slope = (skewness[rising] + 2 * c * start) / low
+        more_tilt, more_moment = _over_quadratic(d[rising] - start, new_slope, c / low)
+        tilt[rising] += more_tilt / low
+        moment[rising] += (more_moment + start * more_tilt) / low
     q = 1 + (skewness + curvature * d) * d
-    return tilt, d * tilt - moment, np.where(flat_from < d, np.maximum(q, floor), q)
+    variance = np.where(flat_from < d, np.maximum(q, floor), q)
+    return tilt, d * tilt - moment, variance
 
 
 def _over_quadratic(length: Array, slope: Array, curvature: Array) -> tuple[Array, Array]:
     """Integrate 1 / q and m / q from 0 to `length`, where q = 1 + slope m + curvature m^2."""
+    # On the unit interval, q = 1 + g t + k t^2.
     g, k = slope * length, curvature * length**2
-    square = g * g - 4 * k
-    root = np.sqrt(np.abs(square)) + 1e-100
-    # With real roots, q = (1 + a t)(1 + b t) on the unit interval, and a - b is the root.
+    discriminant = g * g - 4 * k
+    root = np.sqrt(np.abs(discriminant)) + 1e-100
+    # With real roots, q = (1 + a t)(1 + b t), and a - b is the root.
     a, b = (g + root) / 2, (g - root) / 2
     zeroth = np.log1p(root / (1 + b)) / root
-    if len(i := np.flatnonzero(square < 0)):
-        zeroth[i] = 2 * np.arctan2(root[i], 2 + g[i]) / root[i]
+    no_roots = np.flatnonzero(discriminant < 0)
+    zeroth[no_roots] = 2 * np.arctan2(root[no_roots], 2 + g[no_roots]) / root[no_roots]
+
     first = (np.log1p(g + k) - g * zeroth) / (2 * k)
-    if len(i := np.flatnonzero(square > k * k)):  # There this form cancels less.
-        first[i] = (_log1p_over(b[i]) - _log1p_over(a[i])) / root[i]
-    if len(i := np.flatnonzero(g * g + np.abs(k) < _NEARLY_FLAT**2)):
-        g, k, zeroth[i], first[i] = g[i], k[i], 0, 0
-        for t, weight in zip((_NODES + 1) / 2, _WEIGHTS / 2, strict=True):
-            term = weight / (1 + (g + k * t) * t)
-            zeroth[i] += term
-            first[i] += t * term
+    far_apart = np.flatnonzero(discriminant > k * k)  # There the next form cancels less.
+    first[far_apart] = (_log1p_over(b[far_apart]) - _log1p_over(a[far_apart])) / root[far_apart]
+
+    flat = np.flatnonzero(g * g + np.abs(k) < _NEARLY_FLAT**2)
+    zeroth[flat], first[flat] = _by_quadrature(g[flat], k[flat])
     return zeroth * length, first * length**2
+
+
+def _by_quadrature(g: Array, k: Array) -> tuple[Array, Array]:
+    zeroth, first = np.zeros(len(g)), np.zeros(len(g))
+    for t, weight in zip((_NODES + 1) / 2, _WEIGHTS / 2, strict=True):
+        term = weight / (1 + (g + k * t) * t)
+        zeroth += term
+        first += t * term
+    return zeroth, first
 
 
 def _log1p_over(x: Array) -> Array:

@@ -10,13 +10,14 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from zidep._checks import as_generator, check_choice, check_count
 from zidep._core.bounds import normalize
-from zidep._core.cumulants import Cumulants
+from zidep._core.cumulants import Cumulants, null_cumulants
 from zidep._core.decomposition import Decomposition
 from zidep._core.margins import pool
 from zidep._core.measures import MEASURES
 from zidep._core.permutation import MAX_ROWS, permutation_test
-from zidep._core.significance import log_pvalue, pvalue_from_log, statistic_and_null
+from zidep._core.significance import log_pvalue, pvalue_from_log, statistic_of
 from zidep._estimators.sample import Sample
 from zidep._fitted import (
     check_same_labels,
@@ -25,9 +26,9 @@ from zidep._fitted import (
     store_fit,
     upgrade_format_1,
 )
-from zidep._input import Columns, RowArguments, Rows, read_columns, read_rows, unwrap
-from zidep._options import as_generator, check_choice, check_count
-from zidep._pairwise import Comparison, Job, warn_of_drift
+from zidep._input import Columns, Rows, read_compared, read_rows_by_position, unwrap
+from zidep._options import RowArguments, Settings
+from zidep._pairwise import Comparison, warn_of_drift
 from zidep._results import BootstrapResult, Bounds, PermutationTestResult
 from zidep._typing import Alternative, Array, NanPolicy, Seed
 
@@ -74,7 +75,6 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
             `bootstrap` and `permutation_test` keep each group whole, and `pvalue_` is NaN.
         """
         columns, rows = self._read(X, y, RowArguments(sample_weight, strata, exposure, groups))
-        rows.check_comparable()
         sample = Sample.of((columns, columns), (0, 1), rows)
         if sample.n_rows.sum() == 0:
             first, second = columns.names.tolist()
@@ -83,7 +83,7 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
                 "missing value or a weight of 0."
             )
         if exposure is not None:
-            warn_of_drift(Comparison(columns, columns, rows, Job()))
+            warn_of_drift(Comparison(columns, None, rows, Settings()))
         return self._store(columns, sample, exposure is not None or groups is not None)
 
     def partial_fit(
@@ -94,7 +94,7 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         A rejected chunk changes nothing. Until a complete row has come, the estimates are NaN.
         The parameters are those of `fit`. Give `strata` with every chunk or with none.
         """
-        columns, rows = self._read(X, y, RowArguments(sample_weight, strata))
+        columns, rows = self._read(X, y, RowArguments(sample_weight, strata), is_chunk=True)
         sample = Sample.of((columns, columns), (0, 1), rows)
         if hasattr(self, "bounds_"):
             earlier = Sample.from_state(vars(self))
@@ -148,7 +148,9 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         table = sample.whole_table()
         estimate = measure.estimate(table)
         lower, upper = measure.bounds(table.x_margin, table.y_margin)
-        pvalue = pvalue_from_log(log_pvalue(*statistic_and_null(table), table.total))
+        pvalue = pvalue_from_log(
+            log_pvalue(statistic_of(table), null_cumulants(table), table.total)
+        )
         columns = {
             "n": sample.sizes,
             measure.symbol: estimate,
@@ -265,13 +267,15 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
     def _own_entries(self) -> dict[str, float]:
         """Give the middle of the summary."""
 
-    def _read(self, X: Any, y: Any, arguments: RowArguments) -> tuple[Columns, Rows]:
+    def _read(
+        self, X: Any, y: Any, arguments: RowArguments, *, is_chunk: bool = False
+    ) -> tuple[Columns, Rows]:
         self._method()
         check_choice("nan_policy", self.nan_policy, NanPolicy)
         source = unwrap(X, allow_vector=True)
-        n_rows, width = source.shape
+        width = source.shape[1]
         # A misread file comes as one column, and its values tell more than its width does.
-        columns = read_columns(source, self.nan_policy) if width <= 2 else None
+        columns = read_compared(source, self.nan_policy) if width <= 2 else None
         if columns is None or width != 2:
             advice = "For any other number of columns, use zi_corr_matrix."
             if width == 1 and y is not None:
@@ -280,7 +284,7 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
                 f"X has {width} features, but {type(self).__name__} is expecting 2 features as "
                 f"input: the two columns of one pair. {advice}"
             )
-        return columns, read_rows(arguments.open(), n_rows, self.nan_policy)
+        return columns, read_rows_by_position(source, arguments, self.nan_policy, is_chunk=is_chunk)
 
     def _check_next_chunk(self, columns: Columns, earlier: Sample, chunk: Sample) -> None:
         check_same_labels(self, columns.labels)
@@ -303,7 +307,7 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         measure, parts, n = MEASURES[method], Decomposition(table), table.total
         bounds = np.array(measure.bounds(table.x_margin, table.y_margin))
         estimate, (lower, upper) = pool(measure.estimate(table), n), pool(bounds, n)
-        statistic, null = statistic_and_null(table)
+        statistic, null = statistic_of(table), null_cumulants(table)
         log_p = log_pvalue(statistic.sum(), Cumulants(*map(np.sum, null)), n.sum())
         state = {
             f"{measure.symbol}_": float(estimate),

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from zidep._checks import as_generator, check_count, check_range
 from zidep._core.bootstrap import bootstrap, reason_for_doubt
 from zidep._core.counting import number_pairs
 from zidep._core.decomposition import Decomposition
@@ -23,7 +24,6 @@ from zidep._input import (
     factorize,
     fractional_weights_error,
 )
-from zidep._options import as_generator, check_count, check_range
 from zidep._results import BootstrapResult
 from zidep._storage import levels_of, load_index, store_index
 from zidep._typing import Array, Seed

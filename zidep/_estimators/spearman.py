@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from zidep._checks import resolve_method
 from zidep._core.bounds import sharp_bounds
 from zidep._core.decomposition import Decomposition
 from zidep._core.margins import pool
 from zidep._core.spearman import conditional_rhos, rho_among_positives
 from zidep._estimators.base import PairEstimator, square_entries
-from zidep._options import resolve_method
 from zidep._results import Bounds
 from zidep._typing import Array, NanPolicy, SpearmanMethod
 

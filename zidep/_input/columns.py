@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from zidep._input.containers import VECTORS, Source
 from zidep._input.errors import (
     NotNumericError,
     bad_value_error,
     contradicting_order_error,
     reject_misread_csv,
 )
-from zidep._input.extraction import categories_of, from_column
+from zidep._input.extraction import canonical, categories_of, from_column
 from zidep._input.numbers import BadValue, Numbers, read_numbers
+from zidep._input.source import VECTORS, Source
 from zidep._typing import Array, NanPolicy
 from zidep._warnings import warn
 
@@ -57,6 +57,12 @@ class Columns:
         if self.labels is None or not all(isinstance(label, str) for label in self.labels):
             return None
         return np.array(self.labels.tolist(), dtype=object)
+
+    @property
+    def are_whole(self) -> bool:
+        """Whether all values are whole numbers, as raw counts are."""
+        values = self.values.data if sparse.issparse(self.values) else self.values
+        return values.dtype.kind != "f" or not (values % 1 > 0).any()
 
     def column(self, position: int) -> Array:
         if sparse.issparse(self.values):
@@ -109,7 +115,7 @@ def read_columns(
     if whole is None:
         return _read_frame(source, read)
     if sparse.issparse(whole):
-        matrix = _canonical(whole)
+        matrix = canonical(whole)
         numbers = read(matrix.data, lambda entry: _locate_entry(matrix, entry))
         values = type(matrix)((numbers.values, matrix.indices, matrix.indptr), shape=matrix.shape)
     else:
@@ -118,6 +124,20 @@ def read_columns(
     ranked = numbers.originals
     originals = {} if ranked is None else dict.fromkeys(range(source.shape[1]), ranked)
     return Columns(values, source.labels, numbers.has_missing, originals)
+
+
+def read_compared(source: Source, nan_policy: NanPolicy = "omit") -> Columns:
+    """Check a table whose columns are to be compared."""
+    columns = read_columns(source, nan_policy)
+    # The record of log1p outlives the logarithms when counts are put back in their place.
+    if source.was_logged and not columns.are_whole:
+        warn(
+            f"{source.name} is not raw counts: its {columns.n_columns:,} columns come from an "
+            "AnnData that records log1p in uns. Values that were divided by each cell's depth "
+            "look associated through that depth. Pass the raw counts, as with layer='counts', and "
+            "the depth as exposure."
+        )
+    return columns
 
 
 def numeric_positions(source: Source) -> list[int]:
@@ -142,7 +162,11 @@ def _read_frame(source: Source, read: Callable[..., Numbers]) -> Columns:
     stay_sparse = source.has_sparse_columns
     if stay_sparse:
         _warn_of_lost_zeros(source)
-    parts, rows, originals, categories, has_missing = [], [], {}, {}, False
+    parts: list[Array] = []
+    rows: list[Array] = []
+    originals: dict[int, Array] = {}
+    categories: dict[int, list[str]] = {}
+    has_missing = False
     for position, column in enumerate(source.columns()):
         array, names = _follow_declared_order(source, position, column)
         if names is not None:
@@ -152,8 +176,11 @@ def _read_frame(source: Source, read: Callable[..., Numbers]) -> Columns:
         if numbers.originals is not None:
             originals[position] = numbers.originals
         if stay_sparse:
-            rows.append(np.flatnonzero(numbers.values))
-        parts.append(numbers.values[rows[-1]] if stay_sparse else numbers.values)
+            entries = np.flatnonzero(numbers.values)
+            rows.append(entries)
+            parts.append(numbers.values[entries])
+        else:
+            parts.append(numbers.values)
     dtype = np.uint8 if all(part.dtype == np.uint8 for part in parts) else np.float64
     stacked = np.concatenate(parts, dtype=dtype)
     if stay_sparse:
@@ -200,28 +227,8 @@ def _warn_of_lost_zeros(source: Source) -> None:
         )
 
 
-def _canonical(matrix: Any) -> Any:
-    """Give a CSR or CSC array without duplicates or stored zeros, leaving `matrix` untouched."""
-    kind = matrix.dtype.kind
-    # Duplicates are added up, which must not wrap around in a narrow dtype.
-    wide = {"i": np.int64, "u": np.uint64, "f": np.promote_types(matrix.dtype, float)}.get(kind)
-    if matrix.format in ("csr", "csc"):
-        build = sparse.csr_array if matrix.format == "csr" else sparse.csc_array
-        # A new wrapper around the same memory: the flags cached on `matrix` may be stale.
-        view = build((matrix.data, matrix.indices, matrix.indptr), shape=matrix.shape)
-        if view.has_canonical_format and view.data.all():
-            return view
-        parts = (view.data.astype(wide or view.dtype), view.indices.copy(), view.indptr.copy())
-        result = build(parts, shape=matrix.shape)
-    else:
-        entries = matrix.tocoo()
-        data = entries.data.astype(wide or entries.dtype)
-        result = sparse.csr_array((data, (entries.row, entries.col)), shape=matrix.shape)
-    result.sum_duplicates()
-    result.eliminate_zeros()
-    return result
-
-
 def _locate_entry(matrix: Any, entry: int) -> tuple[int, int]:
-    major, minor = int(matrix.indptr.searchsorted(entry, "right")) - 1, int(matrix.indices[entry])
+    """Give the row and the column of a sparse matrix's stored entry."""
+    major = int(matrix.indptr.searchsorted(entry, "right")) - 1
+    minor = int(matrix.indices[entry])
     return (major, minor) if matrix.format == "csr" else (minor, major)

@@ -1,147 +1,158 @@
-"""Take a container apart into its shape, labels and data, without looking at the values."""
+"""One reader for each kind of container. It gives the data and their labels together."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from zidep._input.extraction import from_array_like, from_column, is_instance
-from zidep._typing import Array
-
-# The arguments that describe the rows, rather than hold the columns to compare.
-VECTORS = ("y", "sample_weight", "exposure", "strata", "groups")
+from zidep._compat.anndata import owner_of
+from zidep._input.extraction import from_array_like, is_instance
+from zidep._input.source import VECTORS, Source
 
 
-@dataclass(frozen=True)
-class Source:
-    """A table whose shape and labels are known and whose values are still unread.
-
-    `data` is a two-dimensional array, a SciPy sparse matrix, a pandas frame, or a list of Polars
-    or Arrow columns. `index` has the row labels that other arguments are aligned on.
-    """
-
-    data: Any
-    shape: tuple[int, int]
-    labels: pd.Index | None
-    name: str
-    index: pd.Index | None
-
-    @property
-    def is_pandas(self) -> bool:
-        return isinstance(self.data, pd.DataFrame)
-
-    @property
-    def is_frame(self) -> bool:
-        return isinstance(self.data, pd.DataFrame | list)
-
-    @property
-    def has_sparse_columns(self) -> bool:
-        return self.is_pandas and any(isinstance(d, pd.SparseDtype) for d in self.data.dtypes)
-
-    def label(self, column: int) -> Any:
-        return int(column) if self.labels is None else self.labels[column : column + 1].tolist()[0]
-
-    def as_one_array(self) -> Any:
-        """Give all values at once where they share one dtype, and None otherwise."""
-        if self.is_pandas:
-            dtype, *others = set(self.data.dtypes)
-            plain = isinstance(dtype, np.dtype) and dtype.kind in "biuf"
-            return self.data.to_numpy() if plain and not others else None
-        return None if self.is_frame else self.data
-
-    def columns(self) -> Iterator[Any]:
-        """Give the columns of a frame, each in its own library's type."""
-        return (column for _, column in self.data.items()) if self.is_pandas else iter(self.data)
-
-    def arrays(self) -> Iterator[Array]:
-        """Give the columns of any container as dense arrays."""
-        if self.is_frame:
-            return map(from_column, self.columns())
-        return iter((self.data.toarray() if sparse.issparse(self.data) else self.data).T)
-
-    def take(self, rows: Array) -> "Source":
-        if self.is_pandas:
-            data = self.data.iloc[rows]
-        elif self.is_frame:
-            data = [c.take(rows) if hasattr(c, "take") else c.gather(rows) for c in self.data]
-        else:
-            data = (self.data.tocsr() if sparse.issparse(self.data) else self.data)[rows]
-        index = None if self.index is None else self.index[rows]
-        return replace(self, data=data, shape=(len(rows), self.shape[1]), index=index)
-
-
-def unwrap(container: Any, name: str = "X", *, allow_vector: bool = False) -> Source:
-    """Find the shape and labels of any supported container. A vector becomes one column."""
-    data, labels, shape = _open(container, name)
-    if len(shape) == 1 and allow_vector:
-        shape = (shape[0], 1)
-        data = data.reshape(shape) if labels is None and not isinstance(data, list) else data
-    if len(shape) != 2:
-        got = f"an array of shape {shape}" if shape else type(container).__name__
-        advice = " Reshape your data to (n_rows, n_columns)." if len(shape) == 1 else ""
-        wanted = "a vector" if name in VECTORS else "a table with rows and columns"
-        if name in VECTORS and isinstance(container, str):
-            advice = f" Pass the values themselves, as in {name}=df[{container!r}]."
-        raise ValueError(f"{name} must be {wanted}; got {got}.{advice}")
-    if shape[0] == 0:
-        advice = " In a groupby, observed=True skips empty groups." if labels is not None else ""
-        raise ValueError(f"{name} has no rows (shape={shape}).{advice}")
-    if shape[1] == 0:
+def unwrap(
+    container: Any, name: str = "X", *, allow_vector: bool = False, layer: str | None = None
+) -> Source:
+    """Open any supported container, without looking at the values. A vector becomes one column."""
+    if layer is not None and is_anndata(container):
+        source = _read_anndata(container, name, layer)
+    else:
+        source = _read(container, name)
+    n_rows, n_columns = source.shape
+    if source.is_vector and not allow_vector:
+        advice = " Reshape your data to (n_rows, n_columns)."
+        raise _shape_error(name, f"an array of shape {(n_rows,)}", advice)
+    if n_rows == 0:
+        advice = "" if source.labels is None else " In a groupby, observed=True skips empty groups."
+        raise ValueError(f"{name} has no rows (shape={source.shape}).{advice}")
+    if n_columns == 0:
         raise ValueError(
-            f"{name} has no columns: 0 feature(s) (shape={shape}) while a minimum of 1 is required."
+            f"{name} has no columns: 0 feature(s) (shape={source.shape}) while a minimum of 1 is "
+            "required."
         )
-    index = container.index if isinstance(container, pd.DataFrame | pd.Series) else None
-    if is_anndata(container):
-        index = container.obs_names
-    return Source(data, (shape[0], shape[1]), labels, name, index)
+    return source
 
 
 def is_anndata(container: Any) -> bool:
-    return is_instance(container, "anndata", "AnnData", "Raw")
+    return is_instance(container, "anndata", "AnnData")
 
 
-def _open(container: Any, name: str) -> tuple[Any, pd.Index | None, tuple[int, ...]]:
-    if isinstance(container, pd.MultiIndex):
-        container = container.to_frame(index=False, allow_duplicates=True)
+def _read(container: Any, name: str) -> Source:
+    if isinstance(container, Source):
+        return replace(container, name=name)
     if isinstance(container, pd.DataFrame):
-        return container, container.columns, container.shape
-    if isinstance(container, pd.Index | pd.api.extensions.ExtensionArray):
-        container = pd.Series(container)
+        return Source(container, container.columns, container.index, name)
     if isinstance(container, pd.Series):
-        frame = container.to_frame()
-        return frame, frame.columns, container.shape
-    if is_instance(container, "polars", "DataFrame"):
-        return container.get_columns(), pd.Index(container.columns), container.shape
-    if is_instance(container, "polars", "Series"):
-        return [container], pd.Index([container.name]), container.shape
+        return replace(_read(container.to_frame(), name), is_vector=True)
+    if isinstance(container, pd.MultiIndex):
+        frame = container.to_frame(index=False, allow_duplicates=True)
+        return replace(_read(frame, name), index=None)
+    if isinstance(container, pd.Index | pd.api.extensions.ExtensionArray):
+        return replace(_read(pd.Series(container), name), index=None)
+    if isinstance(container, list | tuple | np.ndarray):
+        return _read_array(from_array_like(container, name), name)
+    if sparse.issparse(container):
+        return _read_array(container, name)
+    if is_instance(container, "polars", "DataFrame", "Series", "LazyFrame"):
+        return _read_polars(container, name)
+    if is_instance(container, "pyarrow", "Table", "RecordBatch"):
+        return Source(list(container.columns), pd.Index(container.schema.names), name=name)
+    if is_instance(container, "pyarrow", "Array", "ChunkedArray"):
+        return Source([container], name=name, is_vector=True)
+    if is_anndata(container):
+        return _read_anndata(container, name, layer=None)
+    if is_instance(container, "anndata", "Raw"):
+        return _read_raw(container, name)
+    if is_instance(container, "xarray", "DataArray", "Dataset"):
+        return _read_xarray(container, name)
+    if hasattr(type(container), "__dask_graph__"):
+        return _read_dask(container, name)
+    if type(container).__module__.startswith("anndata") and hasattr(container, "to_memory"):
+        return _read(container.to_memory(), name)  # A sparse matrix on disk stays sparse.
+    return _read_unknown(container, name)
+
+
+def _read_array(array: Any, name: str) -> Source:
+    if array.ndim == 1:
+        return Source(array.reshape((array.shape[0], 1)), name=name, is_vector=True)
+    if array.ndim != 2:
+        raise _shape_error(name, f"an array of shape {array.shape}")
+    return Source(array, name=name)
+
+
+def _read_polars(container: Any, name: str) -> Source:
     if is_instance(container, "polars", "LazyFrame"):
         raise ValueError(f"{name} is a LazyFrame. Call .collect() on it first.")
-    if is_instance(container, "pyarrow", "Table", "RecordBatch"):
-        shape = (container.num_rows, container.num_columns)
-        return list(container.columns), pd.Index(container.schema.names), shape
-    if is_instance(container, "pyarrow", "Array", "ChunkedArray"):
-        return [container], None, (len(container),)
-    if is_anndata(container):
-        if (values := container.X) is None:
-            raise ValueError(f"{name} is an AnnData without X. Put a layer in its place.")
-        return _open(values, name)[0], container.var_names, container.shape
-    if sparse.issparse(container):
-        return container, None, container.shape
-    if isinstance(container, list | tuple | np.ndarray):
-        values = from_array_like(container, name)
-        return values, None, values.shape
-    return _open_unknown(container, name)
+    if is_instance(container, "polars", "Series"):
+        return Source([container], pd.Index([container.name]), name=name, is_vector=True)
+    return Source(container.get_columns(), pd.Index(container.columns), name=name)
 
 
-def _open_unknown(container: Any, name: str) -> tuple[Any, pd.Index | None, tuple[int, ...]]:
+def _read_anndata(adata: Any, name: str, layer: str | None) -> Source:
+    layers = [key for key in adata.layers if key is not None]
+    if layer is not None and layer not in layers:
+        raise KeyError(f"{name} has no layer {layer!r}. Its layers are {layers}.")
+    values = adata.X if layer is None else adata.layers[layer]
+    if values is None:
+        raise ValueError(f"{name} is an AnnData without X. Pass one of {layers} as layer.")
+    obs = _read(adata.obs, name).data
+    data = _read(values, name).data
+    was_logged = "log1p" in adata.uns
+    return Source(
+        data, adata.var_names, obs.index, name, index_kind="anndata", obs=obs, was_logged=was_logged
+    )
+
+
+def _read_raw(raw: Any, name: str) -> Source:
+    owner = owner_of(raw)
+    if owner.isbacked:
+        # On disk, `X` has all the file's columns, whichever of them were chosen.
+        whole = replace(_read(owner.raw.X, name), labels=owner.raw.var_names)
+        data = whole.take_columns(_positions_on_disk(raw.var_names, owner.raw.var_names, name)).data
+    else:
+        data = _read(raw.X, name).data
+    was_logged = "log1p" in owner.uns
+    return Source(
+        data, raw.var_names, raw.obs_names, name, index_kind="anndata", was_logged=was_logged
+    )
+
+
+def _positions_on_disk(chosen: pd.Index, stored: pd.Index, name: str) -> Any:
+    if chosen.equals(stored):
+        return np.arange(len(stored))
+    unambiguous = np.flatnonzero(~stored.duplicated(keep=False))
+    found = stored[unambiguous].get_indexer(chosen)
+    if (found < 0).any():
+        raise ValueError(
+            f"{name} has some columns of a backed raw, and the file does not have exactly one "
+            f"column named {chosen[found < 0][0]!r}. Call .to_memory() on the AnnData first."
+        )
+    return unambiguous[found]
+
+
+def _read_xarray(array: Any, name: str) -> Source:
+    if is_instance(array, "xarray", "Dataset"):
+        raise ValueError(f"{name} is an xarray Dataset. Pass one variable, or .to_dataframe().")
+    if array.ndim not in (1, 2):
+        raise _shape_error(name, f"an array of shape {array.shape}")
+    array = array.compute()
+    index = array.indexes.get(array.dims[0])
+    if array.ndim == 1:
+        return replace(_read(array.to_series(), name), index=index)
+    return replace(_read(array.data, name), labels=array.indexes.get(array.dims[1]), index=index)
+
+
+def _read_dask(collection: Any, name: str) -> Source:
+    computed = collection.compute()
+    if type(computed) is type(collection):
+        return _read_unknown(computed, name)
+    return replace(_read(computed, name), index_kind="lazy")
+
+
+def _read_unknown(container: Any, name: str) -> Source:
     kind = type(container)
-    if hasattr(kind, "__dask_graph__"):
-        return _open(container.compute(), name)
-    if kind.__module__.startswith("anndata") and hasattr(kind, "to_memory"):
-        return _open(container.to_memory(), name)  # A sparse matrix on disk, which stays sparse.
     refusal = f"{name} is a {kind.__name__}, which zidep cannot read. Convert it first"
     has_columns = hasattr(kind, "columns")
     if has_columns and not hasattr(kind, "__array__"):
@@ -151,5 +162,16 @@ def _open_unknown(container: Any, name: str) -> tuple[Any, pd.Index | None, tupl
         values = from_array_like(np.asanyarray(container), name)
     except Exception as error:  # Another library's conversion can raise anything.
         raise ValueError(f"{refusal} to a NumPy array, a sparse matrix or a frame.") from error
-    labelled = has_columns and values.ndim == 2
-    return values, pd.Index(list(container.columns)) if labelled else None, values.shape
+    if values.ndim == 0:
+        raise _shape_error(name, kind.__name__)
+    source = _read_array(values, name)
+    if has_columns and not source.is_vector:
+        source = replace(source, labels=pd.Index(list(container.columns)))
+    if isinstance(getattr(container, "index", None), pd.Index):
+        source = replace(source, index=container.index, index_kind="lazy")
+    return source
+
+
+def _shape_error(name: str, got: str, advice: str = "") -> ValueError:
+    wanted = "a vector" if name in VECTORS else "a table with rows and columns"
+    return ValueError(f"{name} must be {wanted}; got {got}.{advice}")

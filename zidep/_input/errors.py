@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zidep._input.containers import VECTORS, Source
+from zidep._input.source import TABLES, VECTORS, Source
 
 _SKIP = "On df.zi, numeric_only=True leaves such columns out."
 _ORDERED = " If its values have an order, make it an ordered categorical."
@@ -21,7 +21,8 @@ class NotNumericError(ValueError, TypeError):
 def bad_value_error(source: Source, cause: str, row: int, column: int, value: Any) -> ValueError:
     shown = repr(value.item()) if isinstance(value, np.number | np.str_) else repr(value)
     where = describe_column(source, column)
-    at = f"{shown} in row {row if source.index is None else source.index[[row]].tolist()[0]!r}"
+    row_label = row if source.index is None else source.index[[row]].tolist()[0]
+    at = f"{shown} in row {row_label!r}"
     match cause:
         case "negative" if source.name == "sample_weight":
             return ValueError(f"sample_weight has a negative weight: {at}.")
@@ -38,22 +39,22 @@ def bad_value_error(source: Source, cause: str, row: int, column: int, value: An
                 "centred values or log-ratios, pass the raw counts, with their depth as exposure."
             )
         case "infinite":
-            return ValueError(f"{_capital(where)} has an infinite value: {at}. It must be finite.")
+            return ValueError(f"{capital(where)} has an infinite value: {at}. It must be finite.")
         case "missing":
             return ValueError(
-                f"{_capital(where)} has a missing value ({at}), and nan_policy is 'raise'. "
+                f"{capital(where)} has a missing value ({at}), and nan_policy is 'raise'. "
                 "With 'omit', each pair uses its complete rows."
             )
         case "complex":
             message = f"Complex data not supported: {where} has the complex value {at}."
         case "date":
-            message = f"{_capital(where)} holds dates or times, not numbers: {at}."
+            message = f"{capital(where)} holds dates or times, not numbers: {at}."
         case "text":
             hint = _csv_hint(source, str(value), row)
-            message = f"{_capital(where)} has text that is not a plain number: {at}.{hint}"
+            message = f"{capital(where)} has text that is not a plain number: {at}.{hint}"
         case _:
             message = (
-                f"{_capital(where)} has a value of type {type(value).__name__}: {at}. "
+                f"{capital(where)} has a value of type {type(value).__name__}: {at}. "
                 "Each value of the argument must be a string that spells a number, or a number."
             )
     return NotNumericError(f"{message} {_SKIP}" if source.name == "X" else message)
@@ -61,16 +62,19 @@ def bad_value_error(source: Source, cause: str, row: int, column: int, value: An
 
 def contradicting_order_error(source: Source, column: int, categories: Any) -> ValueError:
     return ValueError(
-        f"{_capital(describe_column(source, column))} is an ordered categorical of numbers, and "
+        f"{capital(describe_column(source, column))} is an ordered categorical of numbers, and "
         f"its order {reprlib.repr(list(categories))} contradicts them. Pass .astype(float) to go "
         "by the numbers, or .cat.codes to go by the order."
     )
 
 
 def describe_column(source: Source, column: int) -> str:
-    if source.name in VECTORS:
+    if source.name == "X":
+        return f"column {source.label(column)!r}"
+    is_nameless = source.shape[1] == 1 and source.given_name(column) is None
+    if source.name in VECTORS and (source.name not in TABLES or is_nameless):
         return source.name
-    return f"column {source.label(column)!r}" + ("" if source.name == "X" else f" of {source.name}")
+    return f"column {source.label(column)!r} of {source.name}"
 
 
 def reject_misread_csv(source: Source) -> None:
@@ -105,5 +109,5 @@ def _csv_hint(source: Source, text: str, row: int) -> str:
     return hint
 
 
-def _capital(text: str) -> str:
+def capital(text: str) -> str:
     return "C" + text[1:] if text.startswith("column") else text

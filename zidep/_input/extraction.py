@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from zidep._input.numbers import may_be_rounded
 from zidep._typing import Array
@@ -61,7 +62,9 @@ def _exactly(fast: Array, as_objects: Callable[[], Any]) -> Array:
 def from_array_like(container: Any, name: str) -> Array:
     if np.ma.isMaskedArray(container):
         missing, values = np.ma.getmaskarray(container), np.asarray(container.data)
-        if values.dtype.kind in "cMmV":
+        if values.dtype.kind in "Mm":
+            return np.where(missing, np.array("NaT", values.dtype), values)
+        if values.dtype.kind in "cV":
             return values  # Refused later, whatever the mask.
         if values.dtype.kind not in "biuf":
             return np.where(missing, np.array(None), values.astype(object))
@@ -79,6 +82,28 @@ def from_array_like(container: Any, name: str) -> Array:
     if values.dtype.kind in "US":  # NumPy would spell NaN and True as text.
         return np.array(container, dtype=object)
     return _exactly(values, lambda: container)
+
+
+def canonical(matrix: Any) -> Any:
+    """Give a CSR or CSC array without duplicates or stored zeros, leaving `matrix` untouched."""
+    # Duplicates are added up, which must not wrap around in a narrow dtype.
+    wide_dtypes = {"i": np.int64, "u": np.uint64, "f": np.promote_types(matrix.dtype, float)}
+    wide = wide_dtypes.get(matrix.dtype.kind, matrix.dtype)
+    if matrix.format in ("csr", "csc"):
+        build = sparse.csr_array if matrix.format == "csr" else sparse.csc_array
+        # A new wrapper around the same memory: the flags cached on `matrix` may be stale.
+        view = build((matrix.data, matrix.indices, matrix.indptr), shape=matrix.shape)
+        if view.has_canonical_format and view.data.all():
+            return view
+        parts = (view.data.astype(wide), view.indices.copy(), view.indptr.copy())
+        result = build(parts, shape=matrix.shape)
+    else:
+        entries = matrix.tocoo()
+        places = (entries.row, entries.col)
+        result = sparse.csr_array((entries.data.astype(wide), places), shape=matrix.shape)
+    result.sum_duplicates()
+    result.eliminate_zeros()
+    return result
 
 
 def _from_pandas(column: pd.Series) -> Array:

@@ -1,6 +1,7 @@
 """Labels of strata, groups and classes: any values that can be told equal or not."""
 
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -9,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from zidep._core.counting import number_pairs
-from zidep._input.containers import Source
+from zidep._input.errors import capital, describe_column
 from zidep._input.extraction import from_column
+from zidep._input.source import Source
 from zidep._storage import levels_of
 from zidep._typing import Array
 from zidep._warnings import warn
@@ -26,26 +28,32 @@ class Labels(NamedTuple):
         """Keep some labelled rows, and only the labels that they use."""
         codes = self.codes[rows]
         used = np.bincount(codes, minlength=len(self.values)) > 0
-        return Labels((used.cumsum() - 1)[codes], self.values[used])
+        renumbered = used.cumsum() - 1
+        return Labels(renumbered[codes], self.values[used])
 
 
 def read_labels(sources: Iterable[Source]) -> Labels:
     """Read one or more vectors of labels, crossed."""
     parts = []
     for source in sources:
-        columns = source.columns() if source.is_frame else source.arrays()
-        for position, column in enumerate(columns):
-            try:
-                codes, values = factorize(column)
-            except (TypeError, NotImplementedError) as error:
-                raise ValueError(
-                    f"{source.name} has values that cannot be labels: {error}."
-                ) from None
-            _warn_of_lookalikes(source.name, values)
-            # A Series without a name is labelled 0.
-            name = source.label(position) if source.is_frame else None
-            parts.append(Labels(codes, values.set_names([name or None])))
+        for position, column in enumerate(source.columns()):
+            parts.append(read_label_column(source, position, column))
     return cross(parts)
+
+
+def read_label_column(source: Source, position: int, column: Any) -> Labels:
+    where = describe_column(source, position)
+    try:
+        codes, values = factorize(column)
+    except (TypeError, NotImplementedError) as error:
+        raise ValueError(f"{capital(where)} has values that cannot be labels: {error}.") from None
+    _warn_of_lookalikes(where, values)
+    return Labels(codes, values.set_names([source.given_name(position)]))
+
+
+def look_like_ids(n_labels: int, n_rows: float) -> bool:
+    """Tell whether labels are too many for the rows. A very small table gets some leeway."""
+    return n_labels > max(2, n_rows / 2, min(10, 0.8 * n_rows))
 
 
 def cross(parts: list[Labels]) -> Labels:
@@ -53,13 +61,19 @@ def cross(parts: list[Labels]) -> Labels:
     if len(parts) == 1:
         return parts[0]
     present = np.all([part.codes >= 0 for part in parts], axis=0)
-    combined, count = np.zeros(present.sum(), np.intp), 1
+    combined = np.zeros(present.sum(), np.intp)
+    count = 1
     for part in parts:
         used, _, combined = number_pairs(combined, part.codes[present], count, len(part.values))
         count = len(used)
-    codes, example = np.full(len(present), -1), np.zeros(count, np.intp)
-    codes[present], example[combined] = combined, np.flatnonzero(present)
-    levels = [level[part.codes[example]] for part in parts for level in levels_of(part.values)]
+    codes = np.full(len(present), -1)
+    codes[present] = combined
+    # Any one row of a combination shows its labels.
+    example = np.zeros(count, np.intp)
+    example[combined] = np.flatnonzero(present)
+    levels = []
+    for part in parts:
+        levels += [level[part.codes[example]] for level in levels_of(part.values)]
     return Labels(codes, pd.MultiIndex.from_arrays(levels))
 
 
@@ -83,23 +97,28 @@ def factorize(column: Any) -> Labels:
     if values.dtype.kind not in "biufMm":
         blank = [isinstance(value, str | bytes) and not value.strip() for value in values[order]]
         order = order[~np.array(blank, dtype=bool)]
-    renumbered = np.full(len(values) + 1, -1)
+    renumbered = np.full(len(values) + 1, -1)  # The code -1 picks the last place.
     renumbered[order] = np.arange(len(order))
     return Labels(renumbered[codes], values[order])
 
 
-def _warn_of_lookalikes(name: str, values: pd.Index) -> None:
-    """Stray spaces and invisible differences would split a stratum or a class unnoticed."""
-    seen: dict[str, str] = {}
-    for label in values.tolist() if values.dtype.kind not in "biufMm" else []:
+def _warn_of_lookalikes(where: str, values: pd.Index) -> None:
+    """Spaces, case and invisible differences would split a stratum or a class unnoticed."""
+    if values.dtype.kind in "biufMm":
+        return
+    spellings = defaultdict(list)
+    for label in values.tolist():
         if isinstance(label, str):
-            plain = " ".join(unicodedata.normalize("NFKC", label).split())
-            if (other := seen.setdefault(plain, label)) != label:
-                warn(
-                    f"{name} has the labels {other!a} and {label!a}, which look alike but count as "
-                    "different. If they are the same, clean them first, as with .str.strip()."
-                )
-                return
+            words = unicodedata.normalize("NFKC", label).casefold().split()
+            spellings[" ".join(words).rstrip(". ")].append(label)
+    alike = [labels for labels in spellings.values() if len(labels) > 1]
+    if alike:
+        first, second, *_ = alike[0]
+        warn(
+            f"{capital(where)} has the labels {first!a} and {second!a}, which look alike but count "
+            f"as different; {sum(map(len, alike)):,} labels have such a twin. If they are the "
+            "same, clean them first, as with .str.strip(' .').str.lower()."
+        )
 
 
 def _count_labels(column: Any) -> Labels | None:

@@ -53,9 +53,8 @@ def read_numbers(array: Array, *, allow_negative: bool = False) -> Numbers:
     """
     kind = array.dtype.kind
     if kind in "cMmV" and array.size:
-        position = np.unravel_index(np.argmax(array.imag != 0) if kind == "c" else 0, array.shape)
         cause = {"c": "complex", "V": "object"}.get(kind, "date")
-        raise BadValue(cause, tuple(map(int, position)), array[position])
+        _reject(cause, array, array.imag != 0 if kind == "c" else np.ones(array.shape, bool))
     if kind not in "biuf":
         return _read_objects(array.astype(object), allow_negative)
     small = _as_small_counts(array)
@@ -93,7 +92,8 @@ def _as_small_counts(array: Array) -> Array | None:
     if array.dtype == np.uint8:
         return array
     # One pair is read column by column afterwards, so it is stored that way.
-    small = np.empty_like(array, dtype=np.uint8, order="F" if array.shape[1:] == (2,) else "K")
+    is_one_pair = array.shape[1:] == (2,)
+    small = np.empty_like(array, dtype=np.uint8, order="F" if is_one_pair else "K")
     source, target = array, small
     if array.flags.f_contiguous:
         source, target = array.T.reshape(-1), small.T.reshape(-1)
@@ -105,7 +105,8 @@ def _as_small_counts(array: Array) -> Array | None:
             if array.dtype.kind == "f":
                 fits = np.array_equal(copy.T, chunk.T)
             else:
-                fits = 0 <= int(np.bitwise_or.reduce(chunk, axis=None)) < 256
+                bits_in_use = int(np.bitwise_or.reduce(chunk, axis=None))
+                fits = 0 <= bits_in_use < 256
             if not fits:
                 return None
     return small
@@ -146,10 +147,11 @@ def _read_objects(array: Array, allow_negative: bool) -> Numbers:
     else:
         ordered = sorted({0, *distinct})
         ranks = {number: float(rank) for rank, number in enumerate(ordered)}
-        values, originals = [ranks[number] for number in distinct], np.array(ordered, dtype=object)
+        values = [ranks[number] for number in distinct]
+        originals = np.array(ordered, dtype=object)
     # Code -1 picks the NaN at the end.
     floats = np.array([*values, np.nan])[codes].reshape(array.shape)
-    return Numbers(floats, originals, bool((codes < 0).any()))
+    return Numbers(floats, originals, has_missing=bool((codes < 0).any()))
 
 
 def _survives_float(number: Any) -> bool:

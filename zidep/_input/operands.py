@@ -4,15 +4,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from zidep._input.alignment import align
-from zidep._input.choice import FrameChoice, choose, look_up, take_columns
-from zidep._input.columns import Columns, read_columns
-from zidep._input.containers import Source, is_anndata, unwrap
-from zidep._input.rows import RowArguments, Rows, read_rows
-from zidep._options import check_choice
-from zidep._typing import Array, NanPolicy
+from zidep._input.arguments import open_arguments
+from zidep._input.choice import Choice, choose
+from zidep._input.columns import Columns, read_compared
+from zidep._input.containers import unwrap
+from zidep._input.rows import Rows, read_rows
+from zidep._input.source import Source
+from zidep._input.suspicions import check_comparable
+from zidep._options import Options
+from zidep._typing import Array
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Operands:
 
     Column i of X and column j of Y make a distinct pair if `x_order[i] < y_order[j]`. That
     leaves out a column against itself, and one of the two ways round for columns on both sides.
+    `unmatched` counts the rows that were lost in aligning each argument.
     """
 
     x: Source
@@ -28,6 +31,7 @@ class Operands:
     x_order: Array
     y_order: Array
     row_sources: list[Source]
+    unmatched: dict[str, int]
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -35,42 +39,38 @@ class Operands:
 
     @property
     def n_pairs(self) -> int:
-        return int(np.sort(self.x_order).searchsorted(self.y_order).sum())
+        partners_of_each_y = np.sort(self.x_order).searchsorted(self.y_order)
+        return int(partners_of_each_y.sum())
 
-    def read(self, nan_policy: NanPolicy) -> tuple[Columns, Columns, Rows]:
-        """Check the values. Without Y, both sides are the same object."""
-        check_choice("nan_policy", nan_policy, NanPolicy)
-        rows = read_rows(self.row_sources, self.x.shape[0], nan_policy)
-        rows.check_comparable()
-        x = read_columns(self.x, nan_policy)
-        return x, x if self.y is None else read_columns(self.y, nan_policy), rows
+    def read(self, options: Options) -> tuple[Columns, Columns | None, Rows]:
+        """Check the values."""
+        rows = read_rows(self.row_sources, options.nan_policy, self.unmatched, self.x.shape[0])
+        check_comparable(rows, self.row_sources)
+        x = read_compared(self.x, options.nan_policy)
+        y = None if self.y is None else read_compared(self.y, options.nan_policy)
+        return x, y, rows
 
 
-def open_operands(X: Any, Y: Any, arguments: RowArguments) -> Operands:
+def open_operands(X: Any, Y: Any, options: Options) -> Operands:
     """Settle which columns and rows take part, without reading the values."""
-    if isinstance(X, pd.DataFrame):
-        X = FrameChoice(X)
-    orders, y_name = None, "Y"
-    if isinstance(X, FrameChoice):
-        frame = X.frame
-        arguments, taken = look_up(frame, arguments)
-        x_positions, y_positions = choose(X, taken)
-        X = take_columns(frame, x_positions)
-        if y_positions is not None:
-            # Both sides come from the user's X, and errors should say so.
-            Y, y_name = take_columns(frame, y_positions), "X"
-            shared = np.intersect1d(x_positions, y_positions)
-            orders = (
-                np.where(np.isin(x_positions, shared), x_positions, -1),
-                np.where(np.isin(y_positions, shared), y_positions, frame.shape[1]),
-            )
-    elif is_anndata(X) and hasattr(X, "obs"):
-        arguments, _ = look_up(X.obs, arguments)
+    choice = X if isinstance(X, Choice) else Choice(X)
+    table = unwrap(choice.table, allow_vector=True)
+    row_sources, taken = open_arguments(options.rows, table, allow_names=True)
+    x_positions, y_positions = choose(choice, table, taken)
+    x = table.take_columns(x_positions)
 
-    x = unwrap(X, allow_vector=True)
-    if Y is None:
-        x, *row_sources = align([x, *arguments.open()])
-        return Operands(x, None, np.arange(x.shape[1]), np.arange(x.shape[1]), row_sources)
-    x, y, *row_sources = align([x, unwrap(Y, y_name, allow_vector=True), *arguments.open()])
-    x_order, y_order = orders or (np.zeros(x.shape[1]), np.ones(y.shape[1]))
-    return Operands(x, y, x_order, y_order, row_sources)
+    if y_positions is not None:
+        y = table.take_columns(y_positions)
+        # A column on one side only comes before, or after, all those on the other side.
+        x_order = np.where(np.isin(x_positions, y_positions), x_positions, -1)
+        y_order = np.where(np.isin(y_positions, x_positions), y_positions, table.shape[1])
+    elif Y is not None:
+        y = unwrap(Y, "Y", allow_vector=True)
+        x_order = np.full(x.shape[1], -1)
+        y_order = np.full(y.shape[1], table.shape[1])
+    else:
+        (x, *row_sources), unmatched = align([x, *row_sources])
+        order = np.arange(x.shape[1])
+        return Operands(x, None, order, order, row_sources, unmatched)
+    (x, y, *row_sources), unmatched = align([x, y, *row_sources])
+    return Operands(x, y, x_order, y_order, row_sources, unmatched)

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import sparse
 
 from zidep._input.columns import read_columns
-from zidep._input.containers import Source
 from zidep._input.extraction import is_instance
+from zidep._input.source import Source
 from zidep._typing import Array
 
 
@@ -20,12 +20,8 @@ def as_plain_numbers(source: Source, positions: Array) -> Any:
         return data.tocsr()[:, positions]
     if len(positions) == 0:
         return np.empty((source.shape[0], 0))
-    labels = pd.Index([source.label(position) for position in positions], tupleize_cols=False)
-    if source.is_pandas:
-        data = data.iloc[:, positions]
-    else:
-        data = [data[position] for position in positions] if source.is_frame else data[:, positions]
-    source = replace(source, data=data, shape=(source.shape[0], len(positions)), labels=labels)
+    source = source.take_columns(positions)
+    data = source.data
 
     columns = read_columns(source, allow_negative=True)
     if sparse.issparse(columns.values):

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from zidep._input.alignment import check_same_length
+from zidep._input.arguments import open_vector
 from zidep._input.columns import Columns, read_columns
-from zidep._input.containers import Source
 from zidep._input.errors import NotNumericError
 from zidep._input.extraction import categories_of
-from zidep._input.labels import Labels, read_labels
-from zidep._input.rows import Rows, open_vector
+from zidep._input.labels import Labels, look_like_ids, read_labels
+from zidep._input.rows import Rows
+from zidep._input.source import Source
 from zidep._typing import Array, TargetKind
 from zidep._warnings import warn
 
@@ -28,11 +28,13 @@ class Target(NamedTuple):
     classes: pd.Index | None = None
 
 
-def read_target(y: Any, kind: TargetKind, rows: Rows, n_rows: int) -> Target:
+def open_target(y: Any) -> Source:
     if y is None:
         raise ValueError("Screening requires y to be passed, but the target y is None.")
-    source = open_vector(y, "y")
-    check_same_length(n_rows, source)
+    return open_vector(y, "y")
+
+
+def read_target(source: Source, kind: TargetKind, rows: Rows) -> Target:
     if kind == "classes":
         return _as_classes(read_labels([source]), rows)
     categories = categories_of(next(source.columns())) if source.is_frame else None
@@ -55,13 +57,15 @@ def read_target(y: Any, kind: TargetKind, rows: Rows, n_rows: int) -> Target:
 
 
 def _from_labels(source: Source, kind: TargetKind, rows: Rows, error: NotNumericError) -> Target:
-    codes, values = labels = read_labels([source])
+    labels = read_labels([source])
+    codes, values = labels
     if values.dtype.kind == "c":
         raise error
     if len(values) <= 2:
-        if not values.is_monotonic_increasing or isinstance(values, pd.CategoricalIndex):
-            codes = np.where(codes < 0, -1, codes ^ _are_swapped(*values[[0, -1]]))
-        return _as_ordered(np.where(codes < 0, np.nan, codes), rows, lowest_is_zero=True)
+        ranks = np.where(codes < 0, np.nan, codes)
+        if len(values) == 2 and _are_swapped(*values):
+            ranks = 1 - ranks
+        return _as_ordered(ranks, rows, lowest_is_zero=True)
     if not any(isinstance(label, str | bytes) for label in values):
         raise error
     if kind == "auto":
@@ -86,7 +90,7 @@ def _as_ordered(values: Array, rows: Rows, *, lowest_is_zero: bool) -> Target:
     # Two values are a no and a yes, whatever they are.
     from_zero = len(distinct) == 2 or (lowest_is_zero and distinct[0] == 0)
     column = np.zeros(len(values))
-    column[rows.pick(np.arange(len(values)))] = ranks + (not from_zero)
+    column[rows.pick(np.arange(len(values)))] = ranks if from_zero else ranks + 1
     return Target(Columns(column[:, np.newaxis], pd.Index(["y"])), rows)
 
 
@@ -97,8 +101,8 @@ def _as_classes(labels: Labels, rows: Rows) -> Target:
     # Numbered as they appear, the classes give the same result under any names.
     codes, used = pd.factorize(labels.codes[positions])
     classes = labels.values[used]
-    n = rows.weights.sum() if rows.weights is not None and rows.counts_rows else len(codes)
-    if len(classes) > max(2, n / 2, min(10, 0.8 * n)):
+    n = len(codes) if rows.copies is None else rows.copies.sum()
+    if look_like_ids(len(classes), n):
         raise ValueError(
             f"The target y has {len(classes):,} distinct labels in {n:,.0f} rows, such as "
             f"{classes[:3].tolist()}: too many to be classes. If it is an ID, pass another target. "

@@ -5,16 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from zidep._pairwise.comparison import Comparison
-from zidep._pairwise.tile import Quantity, measure
+from zidep._pairwise.comparison import Comparison, Reducer, TileName
+from zidep._pairwise.quantities import Quantity, measure
 from zidep._typing import Array
 
 # Cells reordered at a time: they stay in the processor's cache.
 _CHUNK = 2**15
+# The threads share out this many bands of a matrix's rows.
+_BANDS = 16
 
 
 def matrices(comparison: Comparison, *quantities: Quantity) -> dict[Quantity, Array]:
-    """Give each quantity for X's columns by Y's. If `y` is `x`, they are exactly symmetric."""
+    """Give each quantity for X's columns by Y's. A symmetric comparison gives exact symmetry."""
     x_parts, y_parts = comparison.x_parts, comparison.y_parts
     results = _empty(quantities, (comparison.x.n_columns, comparison.y.n_columns))
     # A block's columns lie all over a row. Writing them side by side, and putting each row in
@@ -24,16 +26,18 @@ def matrices(comparison: Comparison, *quantities: Quantity) -> dict[Quantity, Ar
     for (a, b), found in comparison.map(lambda _: reducer):
         for name, matrix in results.items():
             part = found[name]
-            if comparison.y is comparison.x and a == b:
-                part = np.where(np.tri(len(part), dtype=bool), part.T, part)
-            elif comparison.y is comparison.x:
+            if comparison.is_symmetric and a == b:
+                below = np.tri(len(part), dtype=bool)
+                part = np.where(below, part.T, part)
+            elif comparison.is_symmetric:
                 matrix[y_parts[b], ends[a] : ends[a + 1]] = part.T
             matrix[x_parts[a], ends[b] : ends[b + 1]] = part
 
-    places = np.concatenate(y_parts).argsort()
-    with ThreadPoolExecutor(comparison.n_local_threads) as threads:
-        for matrix in results.values():
-            list(threads.map(partial(_reorder, places), np.array_split(matrix, 16)))
+    if len(y_parts) > 1 or (np.diff(y_parts[0]) < 0).any():
+        reorder = partial(_reorder, np.concatenate(y_parts).argsort())
+        with ThreadPoolExecutor(comparison.scheduler.n_local_threads) as threads:
+            for matrix in results.values():
+                list(threads.map(reorder, np.array_split(matrix, _BANDS)))
     return results
 
 
@@ -41,20 +45,20 @@ def listed_pairs(
     comparison: Comparison, x: Array, y: Array, *quantities: Quantity
 ) -> dict[Quantity, Array]:
     """Give each quantity for the columns `x[k]` and `y[k]`. Other pairs cost little or nothing."""
-    (a, i), (b, j) = _locate(comparison.x_parts, x), _locate(comparison.y_parts, y)
-    if comparison.y is comparison.x:
-        below = (a > b) | ((a == b) & (i > j))
-        a, i, b, j = np.where(below, (b, j, a, i), (a, i, b, j))
-    tile = a * len(comparison.y_parts) + b
-    order = tile.argsort(kind="stable")
-    parts = np.split(order, np.flatnonzero(np.diff(tile[order])) + 1)
-    members = {(int(a[k[0]]), int(b[k[0]])): k for k in reversed(parts) if len(k)}
+    x_block, x_place = _locate(comparison.x_parts, x)
+    y_block, y_place = _locate(comparison.y_parts, y)
+    if comparison.is_symmetric:
+        below = (x_block > y_block) | ((x_block == y_block) & (x_place > y_place))
+        x_block[below], y_block[below] = y_block[below], x_block[below]
+        x_place[below], y_place[below] = y_place[below], x_place[below]
+    members = _members_of_tiles(x_block, y_block)
+
+    def reducer_for(name: TileName) -> Reducer:
+        own = members[name]
+        return partial(measure, quantities, (x_place[own], y_place[own]))
 
     results = _empty(quantities, (len(x),))
-    for name, found in comparison.map(
-        lambda name: partial(measure, quantities, (i[members[name]], j[members[name]])),
-        only=list(members),
-    ):
+    for name, found in comparison.map(reducer_for, only=sorted(members, reverse=True)):
         for quantity, values in found.items():
             results[quantity][members[name]] = values
     return results
@@ -70,7 +74,7 @@ def _reorder(places: Array, rows: Array) -> None:
     step = max(_CHUNK // len(places), 1)
     for start in range(0, len(rows), step):
         chunk = rows[start : start + step]
-        chunk.copy().take(places, axis=1, out=chunk, mode="clip")
+        chunk.copy().take(places, axis=1, out=chunk, mode="clip")  # "clip" spares a buffer.
 
 
 def _locate(parts: list[Array], columns: Array) -> tuple[Array, Array]:
@@ -79,3 +83,13 @@ def _locate(parts: list[Array], columns: Array) -> tuple[Array, Array]:
     place = np.concatenate(parts).argsort()[columns]
     block = starts.searchsorted(place, "right") - 1
     return block.astype(np.int32), (place - starts[block]).astype(np.int32)
+
+
+def _members_of_tiles(x_block: Array, y_block: Array) -> dict[TileName, Array]:
+    """Give the numbers of the listed pairs that lie in each tile."""
+    if len(x_block) == 0:
+        return {}
+    tile = x_block * (y_block.max() + 1) + y_block
+    order = tile.argsort(kind="stable")
+    cuts = np.flatnonzero(np.diff(tile[order])) + 1
+    return {(int(x_block[k[0]]), int(y_block[k[0]])): k for k in np.split(order, cuts)}

@@ -1,67 +1,76 @@
 """Two sides on the same rows, encoded once and cut into tiles."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeAlias
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from zidep._input import Columns, Rows
+from zidep._options import Settings
 from zidep._pairwise import plan
 from zidep._pairwise.direct import DirectTile
-from zidep._pairwise.job import Job
-from zidep._pairwise.layout import Layout
-from zidep._pairwise.schedule import Scheduler, progress_bar
+from zidep._pairwise.progress import progress_bar
+from zidep._pairwise.schedule import Scheduler, Task
+from zidep._pairwise.sorted_rows import SortedRows
 from zidep._pairwise.tile import Tile
 from zidep._typing import Array
 
-# The modules that need Numba are imported only once a job is too large for the direct path.
-if TYPE_CHECKING:
-    from zidep._pairwise.blocks import Block
-
 # A tile is named by the numbers of its two blocks.
 TileName: TypeAlias = tuple[int, int]
+# What a worker does with a tile. Only the result travels back.
 Reducer: TypeAlias = Callable[[Tile], Any]
+
+
+@dataclass(eq=False)
+class Side:
+    """One side's columns, and their blocks once some comparison has needed them."""
+
+    columns: Columns
+    blocks: list[Any] | None = None
 
 
 class Comparison:
     """X's columns against Y's. Block a of X has the columns `x_parts[a]`, and likewise for Y.
 
-    If `y` is `x`, only the tiles on and above the diagonal exist.
+    Without Y it `is_symmetric`: both sides are X, and only the tiles on and above the diagonal
+    exist. A side of another comparison on the same rows is not encoded again.
     """
 
     def __init__(
-        self, x: Columns, y: Columns, rows: Rows, job: Job, parent: "Comparison | None" = None
+        self, x: Columns | Side, y: Columns | Side | None, rows: Rows, settings: Settings
     ) -> None:
-        """A `parent` on the same rows lends the sides that it has encoded."""
-        self.x, self.y, self.rows, self.job = x, y, rows, job
-        self.layout: Layout = Layout.of(rows, x.n_rows) if parent is None else parent.layout
-        self._scheduler: Scheduler = Scheduler(job.n_jobs) if parent is None else parent._scheduler
-        self._blocks: dict[int, list[Block]] = {} if parent is None else dict(parent._blocks)
-        self._direct: DirectTile | None = None
-        if plan.is_small(x, y):
-            self._direct = DirectTile(x, y, self.layout, job)
-        elif plan.counts_by_row(x, y, self.layout):
-            from zidep._pairwise.counted import CountedTile
-
-            self._direct = CountedTile(x, y, self.layout, job)
-        if self._direct is not None:
-            self.x_parts, self.y_parts = [self._direct.x_columns], [self._direct.y_columns]
+        self.is_symmetric = y is None
+        self.x_side = x if isinstance(x, Side) else Side(x)
+        if y is None:
+            self.y_side = self.x_side
         else:
-            self.x_parts, self.y_parts = self._encode(x, y), self._encode(y, x)
+            self.y_side = y if isinstance(y, Side) else Side(y)
+        self.x, self.y = self.x_side.columns, self.y_side.columns
+        self.rows = rows
+        self.settings = settings
+        self.sorted_rows = SortedRows.of(rows, self.x.n_rows)
+        self.scheduler = Scheduler(settings.n_jobs)
 
-    @property
-    def n_local_threads(self) -> int:
-        return self._scheduler.n_local_threads
-
-    def aside(self, x: Columns, y: Columns) -> "Comparison":
-        """Make a smaller comparison on the same rows, without a progress bar."""
-        return Comparison(x, y, self.rows, replace(self.job, progress=False), self)
+        # Either all pairs make one tile, which stays here, or workers make tiles from blocks.
+        self._only_tile: Tile | None = None
+        self._make_tile: Callable[..., Tile]
+        arguments = self.x, self.y, self.is_symmetric, self.sorted_rows, settings
+        if plan.is_small(self._n_cells(), self.x.n_rows):
+            self._only_tile = DirectTile(*arguments)
+        elif plan.counts_cells(self.x, self.y, self.sorted_rows):
+            self._only_tile = self._count_cells(arguments)
+        else:
+            self._encode()
+        self.x_parts = self._parts(self.x_side)
+        self.y_parts = self._parts(self.y_side)
 
     def tiles(self) -> list[TileName]:
         """Name all tiles, the densest first: they take longest and hold the strongest pairs."""
-        names = np.ndindex(len(self.x_parts), len(self.y_parts))
-        return [(a, b) for a, b in names if a <= b or self.y is not self.x][::-1]
+        names = [(a, b) for a in range(len(self.x_parts)) for b in range(len(self.y_parts))]
+        if self.is_symmetric:
+            names = [(a, b) for a, b in names if a <= b]
+        return names[::-1]
 
     def map(
         self, reducer_for: Callable[[TileName], Reducer], only: list[TileName] | None = None
@@ -71,41 +80,66 @@ class Comparison:
         `reducer_for` is called as late as possible, so it can use the results so far.
         """
         names = self.tiles() if only is None else only
-        if self._direct is not None:
-            results: Iterator[Any] = ((name, reducer_for(name)(self._direct)) for name in names)
+        if self._only_tile is not None:
+            results: Iterator[Any] = ((name, reducer_for(name)(self._only_tile)) for name in names)
         else:
-            x, y, same = self._blocks[id(self.x)], self._blocks[id(self.y)], self.y is self.x
-            tasks = (
-                (
-                    (x[a], y[b], self.layout),
-                    (self.job, (a, b), same and a == b, reducer_for((a, b))),
-                )
-                for a, b in names
-            )
-            results = self._scheduler.run(_run_tile, tasks)
-        with progress_bar(self.job.progress and only is None, len(names)) as advance:
+            tasks = (self._task(name, reducer_for(name)) for name in names)
+            results = self.scheduler.run(_run_tile, tasks)
+        stage = "comparing" if only is None else "estimating"
+        with progress_bar(self.settings.progress, stage, len(names), "tile") as advance:
             for result in results:
                 yield result
                 advance()
 
-    def _encode(self, side: Columns, other: Columns) -> list[Array]:
-        from zidep._pairwise.blocks import make_blocks
+    def _n_cells(self) -> int:
+        n_x, n_y = self.x.n_columns, self.y.n_columns
+        return n_x * (n_x + 1) // 2 if self.is_symmetric else n_x * n_y
 
-        if id(side) not in self._blocks:
-            options = self.layout, other.n_columns, self.n_local_threads
-            self._blocks[id(side)] = make_blocks(side, *options)
-        return [block.columns for block in self._blocks[id(side)]]
+    # The modules that need Numba are imported only once a comparison is too large to do without.
+
+    def _count_cells(self, arguments: tuple[Any, ...]) -> Tile:
+        from zidep._pairwise.counted import CountedTile
+
+        with progress_bar(self.settings.progress, "reading"):
+            return CountedTile(*arguments)
+
+    def _encode(self) -> None:
+        from zidep._pairwise.blocks import make_blocks
+        from zidep._pairwise.compiled import CompiledTile
+
+        self._make_tile = CompiledTile
+        n_threads = self.scheduler.n_local_threads
+        for side, other in ((self.x_side, self.y), (self.y_side, self.x)):
+            if side.blocks is None:
+                with progress_bar(self.settings.progress, "reading"):
+                    side.blocks = make_blocks(
+                        side.columns, self.sorted_rows, other.n_columns, n_threads
+                    )
+
+    def _parts(self, side: Side) -> list[Array]:
+        if self._only_tile is not None or side.blocks is None:
+            return [np.arange(side.columns.n_columns)]
+        return [block.columns for block in side.blocks]
+
+    def _task(self, name: TileName, reducer: Reducer) -> Task:
+        assert self.x_side.blocks is not None
+        assert self.y_side.blocks is not None
+        a, b = name
+        is_diagonal = self.is_symmetric and a == b
+        return Task(
+            shared=(self.x_side.blocks[a], self.y_side.blocks[b], self.sorted_rows),
+            own=(self._make_tile, is_diagonal, self.settings, name, reducer),
+        )
 
 
 def _run_tile(
-    x: "Block",
-    y: "Block",
-    layout: Layout,
-    job: Job,
-    name: TileName,
+    x: Any,
+    y: Any,
+    rows: SortedRows,
+    make_tile: Callable[..., Tile],
     is_diagonal: bool,
+    settings: Settings,
+    name: TileName,
     reducer: Reducer,
 ) -> tuple[TileName, Any]:
-    from zidep._pairwise.compiled import CompiledTile
-
-    return name, reducer(CompiledTile(x, y, is_diagonal, layout, job))
+    return name, reducer(make_tile(x, y, is_diagonal, rows, settings))

@@ -4,115 +4,133 @@ import numpy as np
 from scipy import sparse
 
 from zidep._core.cumulants import Cumulants
+from zidep._options import Settings
 from zidep._pairwise import plan
 from zidep._pairwise.blocks import Block
-from zidep._pairwise.job import Job
-from zidep._pairwise.kernels.common import BOTH, EXPECTED_BOTH, NEITHER, OWN, STATISTIC
-from zidep._pairwise.kernels.plain import X_LOST, Y_LOST, compare_margins, walk_pairs
-from zidep._pairwise.launch import run_plain, run_products, run_tables
-from zidep._pairwise.layout import Layout
+from zidep._pairwise.kernels.arrays import Totals
+from zidep._pairwise.launch import run_bounds, run_cumulants, run_pairs, run_products, run_tables
+from zidep._pairwise.sorted_rows import SortedRows
 from zidep._pairwise.tile import Needs, Sums
 from zidep._typing import Array
 
 
 class CompiledTile:
-    """The pairs of two blocks."""
+    """The pairs of two blocks. `Tile` describes the methods."""
 
-    def __init__(self, x: Block, y: Block, is_diagonal: bool, layout: Layout, job: Job) -> None:
-        self.x, self.y, self.is_diagonal, self.layout, self.job = x, y, is_diagonal, layout, job
+    def __init__(
+        self, x: Block, y: Block, is_diagonal: bool, rows: SortedRows, settings: Settings
+    ) -> None:
+        self.x, self.y = x, y
         self.x_columns, self.y_columns = x.columns, y.columns
+        self.is_diagonal = is_diagonal
+        self.rows = rows
+        self.settings = settings
+        self._has_missing = plan.has_missing(x.sizes, y.sizes)
 
     def sums(self, wanted: Array, needs: Needs) -> Sums:
-        x, y, layout = self.x, self.y, self.layout
-        if not plan.is_sparser(y.sizes, x.sizes):
-            turned = CompiledTile(y, x, self.is_diagonal, layout, self.job)
-            return Sums(*(values.T for values in turned.sums(wanted.T, needs)))
+        x, y = self.x, self.y
+        if not plan.is_sparser(x.sizes, y.sizes):
+            turned = CompiledTile(y, x, self.is_diagonal, self.rows, self.settings)
+            n, *others = turned.sums(wanted.T, needs)
+            return Sums(n.T, *(None if values is None else values.T for values in others))
 
-        method = self.job.method if needs.estimate else "plugin"
-        layers = self._add_up(wanted, needs, method)
-        total = layout.totals.sum()
-        n = np.full((1, 1), total)
+        method = self.settings.method if needs.estimate else "plugin"
+        totals = self._add_up(wanted, needs, method)
+        all_rows = self.rows.totals.sum()
+        n = np.full((1, 1), all_rows)
         if self._has_missing:
-            n = n - x.masses.missing[:, np.newaxis] - y.masses.missing + layers[NEITHER]
-        statistic = estimate = n
+            n = n - x.masses.missing[:, np.newaxis] - y.masses.missing + totals.both_missing
+
+        statistic = estimate = None
         if needs.statistic:
-            statistic = layers[STATISTIC] / total**2
+            statistic = totals.statistic / all_rows**2
         if needs.estimate and method == "kendall":
-            estimate = layers[OWN] / np.maximum(n, 1)
+            estimate = totals.tau / np.maximum(n, 1)
         elif needs.estimate:
-            estimate = layers[STATISTIC]
+            estimate = totals.statistic  # In place, since this is most of a fast tile's time.
             estimate *= 3
             if method == "arends":
-                estimate += layers[OWN]
-            estimate /= total**2 * np.maximum(n, 1)
-        return Sums(n, statistic, estimate, *(layers[BOTH:] if needs.both else (n, n)))
+                estimate += totals.excess
+            estimate /= all_rows**2 * np.maximum(n, 1)
+        if not needs.positives:
+            return Sums(n, statistic, estimate)
+        return Sums(n, statistic, estimate, totals.both_positive, totals.expected_both)
 
     def bound(self, side: Array) -> Array:
-        return self._compare(side, n_layers=1)[0]
+        return run_bounds(self.x, self.y, self.rows, side, self.settings.method)
 
     def null(self, wanted: Array) -> Cumulants:
-        return Cumulants(*self._compare(wanted)[:X_LOST])
+        cumulants, _ = run_cumulants(self.x, self.y, self.rows, wanted)
+        return cumulants
 
     def variance(self, wanted: Array) -> Array:
-        x, y = (_squares_by_stratum(block, self.layout) for block in (self.x, self.y))
-        x.data /= np.maximum(self.layout.totals - 1, 1)[x.indices]
-        few = plan.has_few_strata(self.layout)
-        variance = x @ y.T.toarray(order="C") if few else (x @ y.T).toarray()
+        x_squares = _squares_by_stratum(self.x, self.rows)
+        y_squares = _squares_by_stratum(self.y, self.rows)
+        degrees_of_freedom = np.maximum(self.rows.totals - 1, 1)
+        x_squares.data /= degrees_of_freedom[x_squares.indices]
+        if plan.has_few_strata(self.rows):
+            variance = x_squares @ y_squares.T.toarray(order="C")
+        else:
+            variance = (x_squares @ y_squares.T).toarray()
         if not self._has_missing:
             return variance
         incomplete = self._incomplete()
         return np.where(incomplete, self.null(wanted & incomplete).variance, variance)
 
     def squares(self, wanted: Array) -> Array:
-        x, y = (_squares_by_stratum(block, self.layout).sum(axis=1) for block in (self.x, self.y))
-        x_lost, y_lost = self._compare(wanted & self._incomplete())[X_LOST:]
-        return _remainder(x[:, np.newaxis], x_lost) * _remainder(y, y_lost)
+        x_squares = _squares_by_stratum(self.x, self.rows).sum(axis=1)[:, np.newaxis]
+        y_squares = _squares_by_stratum(self.y, self.rows).sum(axis=1)
+        if not self._has_missing:
+            return x_squares * y_squares
+        _, lost = run_cumulants(self.x, self.y, self.rows, wanted & self._incomplete())
+        return _remainder(x_squares, lost.x) * _remainder(y_squares, lost.y)
 
     def unweighted(self) -> "CompiledTile":
-        layout = self.layout.unweighted()
-        x, y = self.x.reweighted(layout), self.y.reweighted(layout)
-        return CompiledTile(x, y, self.is_diagonal, layout, self.job)
+        rows = self.rows.unweighted()
+        x, y = self.x.reweighted(rows), self.y.reweighted(rows)
+        return CompiledTile(x, y, self.is_diagonal, rows, self.settings)
 
-    def _add_up(self, wanted: Array, needs: Needs, method: str) -> Array:
-        """Give the kernels' layers. The fast ones take their pairs, and the plain path the rest."""
-        x, y, layout = self.x, self.y, self.layout
-        share, route = np.count_nonzero(wanted) / wanted.size, None
-        if not any(needs):
+    def _add_up(self, wanted: Array, needs: Needs, method: str) -> Totals:
+        """Give the fast kernels the pairs that suit them, and take the rest one at a time."""
+        x, y, rows = self.x, self.y, self.rows
+        totals = self._empty_totals(needs, method)
+        if not any(needs):  # Only missing values can change the number of rows.
             wanted = wanted & self._incomplete()
-        elif not needs.both:
-            route = plan.fast_route(x.sizes, y.sizes, layout, share, method)
+        elif not needs.positives:
+            fast = plan.choose_fast_kernels(x.sizes, y.sizes, rows, wanted, method)
+            if fast is not None:
+                if fast.tables:
+                    run_tables(x, y, rows, fast, self.is_diagonal, totals)
+                if fast.products:
+                    run_products(x, y, rows, fast, totals)
+                wanted = wanted & ~np.outer(fast.x, fast.y)
+        run_pairs(x, y, rows, wanted, method, needs.positives, totals)
+        return totals
 
-        last = STATISTIC if method == "plugin" else OWN
-        n_layers = 1 + (EXPECTED_BOTH if needs.both else NEITHER if self._has_missing else last)
-        if route is None:
-            return run_plain(walk_pairs, x, y, layout, wanted, method, n_layers)
-        if not route.tables:
-            layers = run_products(x, y, layout, route, n_layers)
-        else:
-            layers = run_tables(x, y, layout, route, n_layers, self.is_diagonal)
-            if route.products:
-                layers[STATISTIC] = run_products(x, y, layout, route, 1)[STATISTIC]
-        if (rest := wanted & ~(route.x[:, np.newaxis] & route.y)).any():
-            layers += run_plain(walk_pairs, x, y, layout, rest, method, n_layers)
-        return layers
-
-    @property
-    def _has_missing(self) -> bool:
-        return not (self.x.sizes.complete.all() and self.y.sizes.complete.all())
+    def _empty_totals(self, needs: Needs, method: str) -> Totals:
+        """Give the totals that are of no use one array between them, which nobody reads."""
+        shape = len(self.x_columns), len(self.y_columns)
+        unused = np.zeros(shape)
+        return Totals(
+            statistic=np.zeros(shape),
+            excess=np.zeros(shape) if method == "arends" else unused,
+            tau=np.zeros(shape) if method == "kendall" else unused,
+            both_missing=np.zeros(shape) if self._has_missing else unused,
+            both_positive=np.zeros(shape) if needs.positives else unused,
+            expected_both=np.zeros(shape) if needs.positives else unused,
+        )
 
     def _incomplete(self) -> Array:
-        return ~(self.x.sizes.complete[:, np.newaxis] & self.y.sizes.complete)
-
-    def _compare(self, side: Array, n_layers: int = Y_LOST + 1) -> Array:
-        job = self.x, self.y, self.layout, side, self.job.method, n_layers
-        return run_plain(compare_margins, *job, reads_rows=self._has_missing)
+        return ~np.outer(self.x.sizes.complete, self.y.sizes.complete)
 
 
 def _remainder(squares: Array, lost: Array) -> Array:
     """What is left of a column that became constant is rounding."""
-    return np.where(squares - lost > 1e-13 * squares, squares - lost, 0)
+    left = squares - lost
+    return np.where(left > 1e-13 * squares, left, 0)
 
 
-def _squares_by_stratum(block: Block, layout: Layout) -> sparse.csr_array:
+def _squares_by_stratum(block: Block, rows: SortedRows) -> sparse.csr_array:
+    """Give the sums of squared scores, as a matrix of columns by strata."""
     parts = block.masses.shapes.squares.copy(), block.entries.stratum, block.entries.first_margin
-    return sparse.csr_array(parts, shape=(len(block.columns), layout.n_strata))
+    return sparse.csr_array(parts, shape=(len(block.columns), rows.n_strata))

@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from zidep._input import Columns
 from zidep._pairwise.assemble import matrices
-from zidep._pairwise.comparison import Comparison
-from zidep._warnings import warn
+from zidep._pairwise.comparison import Comparison, Side
+from zidep._warnings import list_some, warn
 
 _BEYOND_CHANCE = 4.5
 
@@ -17,32 +18,40 @@ def warn_of_drift(comparison: Comparison) -> None:
 
     That shifts the pair's z by about z_x z_y / sqrt(n), where each z is against the exposure.
     """
-    x, y, rows = comparison.x, comparison.y, comparison.rows
-    if rows.exposure is None:
+    if not comparison.rows.has_bands:
         return
-    if not rows.counts_rows:
-        rows = replace(rows, weights=None, counts_rows=True)
-        comparison = Comparison(x, y, rows, comparison.job)
-    values = np.zeros((x.n_rows, 1))
-    values[rows.pick(np.arange(x.n_rows)), 0] = rows.exposure
-    exposure = Columns(values)
-
-    def drifting(side: Columns) -> list[object]:
-        found = matrices(comparison.aside(exposure, side), "z", "n")
-        limit = np.maximum(_BEYOND_CHANCE, found["n"][0] ** 0.25)
-        sizes = np.nan_to_num(np.abs(found["z"][0]))
-        order = np.argsort(-sizes, kind="stable")
-        return side.names[order[(sizes > limit)[order]]].tolist()
-
-    names = drifting(x)
-    if names and y is not x:
-        others = drifting(y)
-        names = names + others if others else []
-    if len(names) > 1:
-        listed = f"{names[:10]}{' and more' * (len(names) > 10)}"
-        warn(
-            f"{len(names):,} columns still follow the exposure inside its bands: {listed}. Pairs "
-            "among them can look associated through the exposure alone, so their p-values are too "
-            "small. This happens with large, regular counts; see the manual on comparing like "
-            "with like."
+    z = _drifting(comparison, comparison.x_side)
+    if len(z) and not comparison.is_symmetric:
+        other = _drifting(comparison, comparison.y_side)
+        z = pd.concat([z, other]) if len(other) else other
+    if len(z) < 2:
+        return
+    if (z < 0).mean() > 0.5:
+        cause = (
+            "They fall as the exposure rises, which happens when values have already been divided "
+            "by it. Pass the raw counts."
         )
+    else:
+        cause = (
+            "This happens with large, regular counts; see the manual on comparing like with like."
+        )
+    warn(
+        f"{len(z):,} columns still follow the exposure inside its bands: {list_some(z.index)}. "
+        "Pairs among them can look associated through the exposure alone, so their p-values are "
+        f"too small. {cause}"
+    )
+
+
+def _drifting(comparison: Comparison, side: Side) -> pd.Series:
+    """Give the z of each column that follows the exposure, the largest first."""
+    rows = comparison.rows
+    if not rows.counts_rows:  # Such weights allow no test.
+        rows = replace(rows, weights=None, counts_rows=True)
+        side = Side(side.columns)
+    exposure = np.zeros((side.columns.n_rows, 1))
+    exposure[rows.pick(np.arange(len(exposure))), 0] = rows.exposure
+    found = matrices(Comparison(Columns(exposure), side, rows, comparison.settings), "z", "n")
+    (z,), (n,) = found["z"], found["n"]
+    drifts = np.abs(z) > np.maximum(_BEYOND_CHANCE, n**0.25)
+    by_name = pd.Series(z, side.columns.names.to_flat_index())[drifts]
+    return by_name.sort_values(key=np.abs, ascending=False, kind="stable")

@@ -1,63 +1,59 @@
-"""Every decision about how a job runs. The other modules carry the plan out.
+"""Every decision about how a comparison runs. The other modules carry the plan out.
 
-Costs are rough counts of processor cycles. Nothing here depends on the number of workers, so
-neither does any result.
+Nothing here depends on the number of workers, so neither does any result.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from zidep._core.table import encode
 from zidep._input import Columns
-from zidep._pairwise.layout import Layout
+from zidep._pairwise import costs
+from zidep._pairwise.costs import Sizes
+from zidep._pairwise.sorted_rows import SortedRows
+from zidep._pairwise.tile import columns_in
 from zidep._typing import Array
 
-# Up to here a job is not worth the wait for Numba.
+# Up to here a comparison is not worth the wait for Numba.
 _SMALL_PAIRS, _SMALL_PAIR_ROWS = 1500, 2_000_000
 # Up to two columns against themselves, counting cells is the fastest way at any length.
 _ALWAYS_SMALL_PAIRS = 3
 
-# A block's width is a multiple of the columns in one sheet.
-_WIDTH_STEP = 32
+# Values that one call reads from the caller's table, and the most such calls.
+_READ_VALUES, _MOST_READS = 2**22, 64
+
 # Small tiles stay in the processor's cache. Large ones spread long columns less often. Neither side
 # is a power of two, whose rows would fight over the same cache lines.
 _TILE_SIDE, _LONG_TILE_SIDE, _LONG_ROWS = 480, 992, 10_000
-_BLOCK_ENTRIES = 2**23
+# A block has room for this many entries for each so many rows, up to a limit.
+_BLOCK_ENTRIES, _BLOCK_ROWS, _MOST_BLOCK_ENTRIES = 2**23, 40_000, 2**27
 # Several blocks give every thread work, and waste less below the diagonal.
 _FEWEST_BLOCKS = 12
-# One sheet should stay in the processor's nearer cache, and all of a strip's in the farther one.
-_RUN_ROWS, SHEET_BYTES = 5120, 2**22
+# But visiting a row has its cost, so there are fewer if each would have few entries in a row.
+_FEWEST_SPARSE_BLOCKS, _ENTRIES_PER_ROW = 6, 8
+
+# The products kernel's buffer should stay in the nearer cache, and the tables' in the farther one.
+_PRODUCTS_CHUNK_ROWS = 5120
+TABLES_BUFFER_BYTES = 2**22
 # A column with more positive levels than this in one stratum is no use to the tables kernel.
-_MOST_LEVELS = 256
-# Python sees Ctrl-C only between kernel calls, so no call should cost more.
-_CALL_COST = 10**9
-# A call may have to hold all its tables against one strip, at 64 bytes a cell.
+_TABLES_MOST_LEVELS = 256
+# Up to here, the square of a stratum's rows is exact in the tables kernel.
+_TABLES_MOST_ROWS = 2**26
+# A call may have to hold all its tables against one batch, at 64 bytes a cell.
 _CALL_CELLS = 2**19
-_READ_VALUES = 2**22
-# The fast kernels may lose this much on a tile, which often spares compiling the plain path too.
-_MOST_LOST = 5e6
+# The most shared rows that may have to be held for one column of X, when Y is indexed by row.
+_MOST_DEALT = 2**24
+# Python sees Ctrl-C only between kernel calls, so no call should take more nanoseconds.
+_CALL_COST = 2.5e8
+# The fast kernels may lose this much on a tile, which often spares compiling another kernel.
+_MOST_LOST = 5e5
 
 
-class Sizes(NamedTuple):
-    """For each column of a block: its entries, positive levels and margins, the most levels in one
-    of its margins, and whether it has no missing value."""
-
-    entries: Array
-    levels: Array
-    margins: Array
-    depth: Array
-    complete: Array
-
-    def of(self, columns: Array) -> "Sizes":
-        return Sizes(*(field[columns] for field in self))
-
-
-class Route(NamedTuple):
-    """The fast kernels take the columns `x` by the columns `y`. Each call has some of the latter.
-
-    If both kernels run, the `products` give the statistic and the `tables` only the excess.
-    """
+class FastKernels(NamedTuple):
+    """The fast kernels take the columns of the mask `x` by those of `y`, with a mask of X's for
+    each call. If both run, the `products` give the statistic and the `tables` only the excess."""
 
     x: Array
     y: Array
@@ -66,30 +62,38 @@ class Route(NamedTuple):
     calls: list[Array]
 
 
-def is_small(x: Columns, y: Columns) -> bool:
-    n_pairs = x.n_columns * (x.n_columns + 1) // 2 if y is x else x.n_columns * y.n_columns
-    return n_pairs <= max(_ALWAYS_SMALL_PAIRS, min(_SMALL_PAIRS, _SMALL_PAIR_ROWS // x.n_rows))
+# Which kind of tile
 
 
-def counts_by_row(x: Columns, y: Columns, layout: Layout) -> bool:
+def is_small(n_pairs: int, n_rows: int) -> bool:
+    """Say whether to do without the kernels."""
+    if n_pairs <= _ALWAYS_SMALL_PAIRS:
+        return True
+    return n_pairs <= _SMALL_PAIRS and n_pairs * n_rows <= _SMALL_PAIR_ROWS
+
+
+def counts_cells(x: Columns, y: Columns, rows: SortedRows) -> bool:
     """Say whether to count a target's joint tables straight from Y's rows, without encoding Y."""
-    if x.n_columns > 1 or x.has_missing or layout.n_strata > 1 or layout.is_weighted:
+    if x.n_columns > 1 or x.has_missing or rows.n_strata > 1 or rows.weights is not None:
         return False
     if getattr(y.values, "format", None) != "csr" or y.values.dtype != np.uint8:
         return False
-    n_cells = (
-        y.n_columns * (int(y.values.data.max(initial=0)) + 1) * len(encode(x.column(0)).values)
-    )
-    return n_cells <= y.values.nnz
+    x_levels = len(encode(x.column(0)).values)
+    y_levels = int(y.values.data.max(initial=0)) + 1
+    return y.n_columns * x_levels * y_levels <= y.values.nnz
+
+
+# How to cut the columns into blocks
 
 
 def n_reads(columns: Columns) -> int:
     """Say in how many shares of the rows to read a table."""
-    return int(np.clip(columns.values.size // _READ_VALUES + 1, 2, 64))
+    return int(np.clip(columns.values.size // _READ_VALUES + 1, 2, _MOST_READS))
 
 
 def padded(width: int) -> int:
-    return -(-width // _WIDTH_STEP) * _WIDTH_STEP
+    """Round a number of columns up to whole batches of the products kernel."""
+    return math.ceil(width / costs.PRODUCTS_BATCH) * costs.PRODUCTS_BATCH
 
 
 def cut_into_blocks(entries: Array, n_partners: int, n_rows: int) -> list[int]:
@@ -97,87 +101,140 @@ def cut_into_blocks(entries: Array, n_partners: int, n_rows: int) -> list[int]:
     side = _LONG_TILE_SIDE if n_rows > _LONG_ROWS else _TILE_SIDE
     widest = side**2 // min(n_partners, side)
     if entries.sum() * n_partners > side**2:
-        widest = min(widest, len(entries) // _FEWEST_BLOCKS)
-    reached, cuts = np.append(0, entries.cumsum()), [0]
-    most = _BLOCK_ENTRIES * max(1, n_rows // _LONG_ROWS // 4)
+        is_very_sparse = entries.sum() < _FEWEST_BLOCKS * _ENTRIES_PER_ROW * n_rows
+        n_blocks = _FEWEST_SPARSE_BLOCKS if is_very_sparse else _FEWEST_BLOCKS
+        widest = max(min(widest, len(entries) // n_blocks), 1)
+    room = min(_BLOCK_ENTRIES * max(1, n_rows // _BLOCK_ROWS), _MOST_BLOCK_ENTRIES)
+
+    reached = np.append(0, entries.cumsum())
+    cuts = [0]
     while cuts[-1] < len(entries):
-        fitting = reached.searchsorted(reached[cuts[-1]] + min(most, 2**27), "right") - 1 - cuts[-1]
-        width = padded(max(min(widest, fitting), 1)) if fitting >= _WIDTH_STEP else max(fitting, 1)
-        cuts.append(int(min(cuts[-1] + width, len(entries))))
+        begin = cuts[-1]
+        n_fitting = reached.searchsorted(reached[begin] + room, "right") - 1 - begin
+        if n_fitting >= costs.PRODUCTS_BATCH:
+            width = padded(min(widest, n_fitting))
+        else:
+            width = max(n_fitting, 1)
+        cuts.append(int(min(begin + width, len(entries))))
     return cuts
+
+
+# Which kernels measure a tile
+
+
+def has_missing(x: Sizes, y: Sizes) -> bool:
+    return not (x.complete.all() and y.complete.all())
 
 
 def is_sparser(x: Sizes, y: Sizes) -> bool:
     return bool(x.entries.mean() <= y.entries.mean())
 
 
-def has_few_strata(layout: Layout) -> bool:
+def has_few_strata(rows: SortedRows) -> bool:
     """Say whether a number for each column and stratum is best held in a dense array."""
-    return layout.n_strata < layout.n_rows / 8
+    return rows.n_strata < rows.n_rows / 8
 
 
-def run_rows(layout: Layout) -> int:
-    """Give the rows in a run of the products kernel. A lift is below 2n, and a sum must fit."""
-    return min(_RUN_ROWS, 2**31 // (2 * int(layout.sizes.max())))
+def products_chunk_rows(rows: SortedRows) -> int:
+    """A score is smaller than its stratum, and the sum of a chunk's scores must fit 32 bits."""
+    return min(_PRODUCTS_CHUNK_ROWS, 2**31 // int(rows.sizes.max()))
 
 
-def fast_route(x: Sizes, y: Sizes, layout: Layout, wanted: float, method: str) -> Route | None:
-    """Give the cheapest use of the fast kernels, if this share of a tile is wanted."""
-    if layout.is_weighted or method == "kendall" or run_rows(layout) == 0:
+def choose_fast_kernels(
+    x: Sizes, y: Sizes, rows: SortedRows, wanted: Array, method: str
+) -> FastKernels | None:
+    """Give the use of the fast kernels that saves most against taking pairs one at a time."""
+    if rows.weights is not None or method == "kendall" or rows.sizes.max() > _TABLES_MOST_ROWS:
         return None
-    best, most_saved, arends = None, -_MOST_LOST, method == "arends"
-    for products, tables in _choices(x, y, layout, arends):
-        x_fast, y_fast = (
-            (side.complete | (not products)) & ((side.depth <= _MOST_LEVELS) | (not tables))
-            for side in (x, y)
-        )
-        sides = x.of(x_fast), y.of(y_fast), layout
-        cost = tables * _tables_cost(*sides) + products * _products_cost(*sides)
-        saved = wanted * plain_cost(*sides, arends) - cost
-        if saved > most_saved and x_fast.any() and y_fast.any():
-            table_width = tables * (x.depth[x_fast].max() + 1)
-            calls = _cut_into_calls(y_fast * (y.depth + 1), table_width, cost)
-            best, most_saved = Route(x_fast, y_fast, products, tables, calls), saved
+    needs_excess = method == "arends"
+    share_wanted = np.count_nonzero(wanted) / wanted.size
+    best, most_saved = None, -_MOST_LOST
+    for products, tables in _combinations(x, y, rows, needs_excess):
+        x_fits, y_fits = _fits(x, products, tables), _fits(y, products, tables)
+        if not (x_fits.any() and y_fits.any()):
+            continue
+        x_part, y_part = x.of(x_fits), y.of(y_fits)
+        cost = 0.0
+        if products:
+            cost += costs.products_cost(x_part, y_part, rows, products_chunk_rows(rows))
+        if tables:
+            cost += costs.tables_cost(x_part, y_part, rows)
+        _, otherwise = _cost_of_pairs(x_part, y_part, rows, share_wanted, needs_excess)
+        if otherwise - cost > most_saved:
+            line_size = y_part.most_levels.max() + 1 if tables else 0
+            calls = _share_out(x_fits, x.most_levels + 1, line_size, cost)
+            best = FastKernels(x_fits, y_fits, products, tables, calls)
+            most_saved = otherwise - cost
     return best
 
 
-def _choices(x: Sizes, y: Sizes, layout: Layout, arends: bool) -> list[tuple[bool, bool]]:
-    """List the ways to use the two kernels. Only the tables take missing values."""
-    products, tables, both = (True, False), (False, True), (True, True)
-    if not (x.complete.all() and y.complete.all()):
-        return [tables] if arends else [tables, products]
-    if not arends:
-        return [products]
-    # Within strata, many margins have one level and so no excess. Their tables would be a waste.
-    return [tables] if layout.n_strata == 1 else [both]
+def find_shared_rows(x: Sizes, y: Sizes, rows: SortedRows, wanted: Array) -> tuple[bool, float]:
+    """Say whether to find the wanted pairs' shared rows by an index, and what the pairs cost."""
+    x_wanted, y_wanted = columns_in(wanted)
+    x, y = x.of(x_wanted), y.of(y_wanted)
+    share_wanted = np.count_nonzero(wanted) / (len(x.entries) * len(y.entries))
+    return _cost_of_pairs(x, y, rows, share_wanted, ranks=True)
 
 
-def _cut_into_calls(levels: Array, table_width: int, cost: float) -> list[Array]:
-    """Share out the walkers, which are the columns with any levels, and give each call's mask."""
-    count = max(n_calls(cost), levels.sum() * table_width // _CALL_CELLS)
-    call = np.where(levels > 0, (levels.cumsum() - 1) * count // levels.sum(), -1)
-    return [call == number for number in np.unique(call[levels > 0])]
+def marginal_cost(x: Sizes, y: Sizes, rows: SortedRows, wanted: Array) -> float:
+    """Give the cost of the wanted pairs' bounds or cumulants."""
+    share_wanted = np.count_nonzero(wanted) / wanted.size
+    cost = share_wanted * costs.MARGINAL_PAIR * costs.n_margin_pairs(x, y, rows)
+    if has_missing(x, y):
+        cost += costs.lookup_cost(x, y, rows, share_wanted, ranks=True)
+    return cost
 
 
-def _products_cost(x: Sizes, y: Sizes, layout: Layout) -> float:
-    runs = -(-int(layout.sizes.max()) // run_rows(layout))
-    sheets, levels = padded(len(x.entries)) / _WIDTH_STEP, runs * y.levels.sum()
-    walk = 5 * y.entries.sum() + 3 * levels + 25 * min(y.entries.sum(), levels)
-    return sheets * (walk + 4 * layout.n_rows) + 6 * x.entries.sum() + 8 * runs * x.levels.sum()
-
-
-def _tables_cost(x: Sizes, y: Sizes, layout: Layout) -> float:
-    lanes = 128 + x.levels.sum() / layout.n_strata
-    walk = y.entries.sum() / 40 + y.levels.sum() + layout.n_rows / 32
-    return lanes * walk + 6 * x.entries.sum()
-
-
-def plain_cost(x: Sizes, y: Sizes, layout: Layout, scores_shared_rows: bool) -> float:
-    """Give the cost of walking every column of Y past every column of X."""
-    shared = float(x.entries.sum()) * y.entries.sum() / layout.n_rows
-    walk = len(x.entries) * (3.0 * y.entries.sum() + 60.0 * y.margins.sum())
-    return walk + shared * (24 if scores_shared_rows else 8)
+def cut_into_calls(columns: Array, cost: float) -> list[Array]:
+    """Share out the positions of a mask of columns, so that no call takes long."""
+    positions = np.flatnonzero(columns)
+    if len(positions) == 0:
+        return []
+    return np.array_split(positions, min(n_calls(cost), len(positions)))
 
 
 def n_calls(cost: float) -> int:
     return int(cost // _CALL_COST) + 1
+
+
+def _combinations(
+    x: Sizes, y: Sizes, rows: SortedRows, needs_excess: bool
+) -> list[tuple[bool, bool]]:
+    """List the ways to use the products and the tables. Only the tables take missing values."""
+    products, tables, both = (True, False), (False, True), (True, True)
+    if has_missing(x, y):
+        return [tables] if needs_excess else [tables, products]
+    if not needs_excess:
+        return [products]
+    # Within strata, many margins have one level and so no excess. Their tables would be a waste.
+    return [tables] if rows.n_strata == 1 else [both]
+
+
+def _fits(side: Sizes, products: bool, tables: bool) -> Array:
+    """Give the mask of the columns that these kernels can take."""
+    fits = np.ones(len(side.entries), dtype=bool)
+    if products:
+        fits &= side.complete
+    if tables:
+        fits &= side.most_levels <= _TABLES_MOST_LEVELS
+    return fits
+
+
+def _cost_of_pairs(
+    x: Sizes, y: Sizes, rows: SortedRows, share_wanted: float, ranks: bool
+) -> tuple[bool, float]:
+    """Say whether an index beats looking up, and give the cost of the better way."""
+    by_lookup = costs.lookup_cost(x, y, rows, share_wanted, ranks)
+    by_index = costs.index_cost(x, y, rows, share_wanted, ranks)
+    most_dealt = len(y.entries) * min(x.entries.max(), y.entries.max())
+    if most_dealt <= _MOST_DEALT and by_index + _MOST_LOST < by_lookup:
+        return True, by_index
+    return False, by_lookup
+
+
+def _share_out(columns: Array, n_lines: Array, line_size: int, cost: float) -> list[Array]:
+    """Split a mask of columns into a mask for each call, with about as many lines of tables."""
+    n_lines = np.where(columns, n_lines, 0)
+    count = max(n_calls(cost), n_lines.sum() * line_size // _CALL_CELLS)
+    call = (n_lines.cumsum() - 1) * count // n_lines.sum()
+    return [columns & (call == number) for number in np.unique(call[columns])]

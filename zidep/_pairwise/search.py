@@ -5,21 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zidep._core.cumulants import Cumulants
-from zidep._core.significance import least_z, log_pvalue, pvalue_from_log, qvalues, z_score
+from zidep._checks import check_result_size
+from zidep._core.significance import least_z, pvalue_from_log, qvalues, z_score
 from zidep._pairwise.comparison import Comparison, Reducer, TileName
-from zidep._pairwise.job import check_result_size
-from zidep._pairwise.tile import Needs, Places, Tile, is_short, mask_of, measure
+from zidep._pairwise.quantities import Pairs, measure
+from zidep._pairwise.tile import Needs, Places, Tile, has_too_few_rows, mask_of
 from zidep._typing import Array
 
 # A row of the table of pairs has nine fields of eight bytes.
 PAIR_BYTES = 72
+# Candidates are sorted and cut once they are this many times as many as are to be kept.
+_BACKLOG = 1.5
 
 
 class Candidates(NamedTuple):
     """Pairs of column positions. The least `key` is the strongest, and NaN is no test.
 
-    The key is log p. Where weights allow no p-value, it is minus the size of the classical
+    The key is log p. Where there are no p-values, it is minus the size of the classical
     correlation.
     """
 
@@ -33,6 +35,13 @@ class Candidates(NamedTuple):
     def strongest(self, count: int | None) -> "Candidates":
         """Sort by evidence with NaN last, and then by position."""
         return self.take(np.lexsort((self.y, self.x, self.key))[:count])
+
+
+class Limits(NamedTuple):
+    """A candidate has a key of at most `cutoff`, and is among its tile's best `keep`."""
+
+    cutoff: float
+    keep: int | None
 
 
 class Found(NamedTuple):
@@ -57,22 +66,30 @@ def strongest_pairs(
     cutoff = np.inf if fdr is None else np.log(fdr) + 1e-12
 
     def reducer_for(name: TileName) -> Reducer:
-        orders = x_order[comparison.x_parts[name[0]]], y_order[comparison.y_parts[name[1]]]
-        return partial(_candidates, None if comparison.y is comparison.x else orders, cutoff, keep)
+        a, b = name
+        orders = None
+        if not comparison.is_symmetric:
+            orders = x_order[comparison.x_parts[a]], y_order[comparison.y_parts[b]]
+        return partial(_candidates, orders, Limits(cutoff, keep))
 
     found: list[Candidates] = []
     n_found = n_tests = 0
-    for _, (candidates, tested) in comparison.map(reducer_for):
+    for _, (candidates, n_tested) in comparison.map(reducer_for):
         found.append(candidates)
-        n_found, n_tests = n_found + len(candidates.x), n_tests + tested
-        if keep is not None and n_found >= (keep if cutoff == np.inf else 1.5 * keep):
-            found, n_found = [_merge(found).strongest(keep)], keep
-            cutoff = _worst(found[0].key)
+        n_found += len(candidates.x)
+        n_tests += n_tested
+        if keep is not None:
+            # A first cutoff is worth having as soon as there can be one.
+            enough = keep if cutoff == np.inf else _BACKLOG * keep
+            if n_found >= enough:
+                best = _merge(found).strongest(keep)
+                found, n_found = [best], keep
+                cutoff = _worst(best.key)
         elif fdr is not None:
             check_result_size("The pairs with p <= fdr", n_found * PAIR_BYTES, max_result_bytes)
 
     x, y, key = _merge(found).strongest(keep)
-    pvalue = pvalue_from_log(key) if comparison.layout.counts_rows else np.full(len(key), np.nan)
+    pvalue = pvalue_from_log(key) if comparison.rows.counts_rows else np.full(len(key), np.nan)
     pairs = Found(x, y, pvalue, qvalues(pvalue, n_tests))
     if fdr is None:
         return pairs
@@ -81,47 +98,58 @@ def strongest_pairs(
 
 
 def _candidates(
-    orders: tuple[Array, Array] | None, cutoff: float, keep: int | None, tile: Tile
+    orders: tuple[Array, Array] | None, limits: Limits, tile: Tile
 ) -> tuple[Candidates, int]:
-    """Give a tile's best `keep` pairs with a key up to `cutoff`, and its number of tests."""
-    wanted = mask_of(tile) if orders is None else orders[0][:, np.newaxis] < orders[1]
-    if tile.is_diagonal:
-        np.fill_diagonal(wanted, False)
-    if tile.layout.counts_rows:
-        (i, j), key, n_tests = _test(tile, wanted, cutoff, keep)
+    """Give a tile's candidates, and its number of tests. A symmetric search has no `orders`."""
+    if orders is None:
+        wanted = mask_of(tile)
+        if tile.is_diagonal:
+            np.fill_diagonal(wanted, False)
+    else:
+        wanted = np.less.outer(*orders)
+    if tile.rows.counts_rows:
+        (i, j), key, n_tests = _test(tile, wanted, limits)
     else:
         i, j = np.nonzero(wanted)
-        key, n_tests = -np.abs(measure(["classical"], (i, j), tile)["classical"]), 0
+        key = -np.abs(measure(["classical"], (i, j), tile)["classical"])
+        n_tests = 0
+
     x, y = tile.x_columns[i], tile.y_columns[j]
     if orders is None:
         x, y = np.minimum(x, y), np.maximum(x, y)
+    found = Candidates(x, y, key)
+    cutoff, keep = limits
     if keep is not None and len(key) > keep:
-        cutoff = min(cutoff, _worst(np.partition(key, keep - 1)[:keep]))
-    found = Candidates(x, y, key).take(np.flatnonzero((key <= cutoff) | (cutoff == np.inf)))
-    return found if keep is None else found.strongest(keep), n_tests
+        best_keys = np.partition(key, keep - 1)[:keep]
+        cutoff = min(cutoff, _worst(best_keys))
+    if cutoff < np.inf:
+        found = found.take(np.flatnonzero(key <= cutoff))
+    if keep is not None:
+        found = found.strongest(keep)
+    return found, n_tests
 
 
-def _test(tile: Tile, wanted: Array, cutoff: float, keep: int | None) -> tuple[Places, Array, int]:
+def _test(tile: Tile, wanted: Array, limits: Limits) -> tuple[Places, Array, int]:
     """Give log p for the pairs whose z does not rule them out, and the number of tests."""
     sums = tile.sums(wanted, Needs(statistic=True))
-    n = np.where(is_short(tile, sums.n), 0, sums.n)
-
-    def log_pvalues(chosen: Array) -> tuple[Places, Array]:
-        i, j = np.divmod(chosen, wanted.shape[1])
-        null = Cumulants(*(part[i, j] for part in tile.null(mask_of(tile, (i, j)))))
-        rows = np.broadcast_to(n, wanted.shape)[i, j]
-        return (i, j), log_pvalue(sums.statistic[i, j], null, rows)
-
+    assert sums.statistic is not None
+    n = np.where(has_too_few_rows(tile, sums.n), 0, sums.n)
     z = np.abs(z_score(sums.statistic, tile.variance(wanted), n))
-    tested = wanted & (z >= 0)
+    tested = wanted & ~np.isnan(z)
     n_tests = int(np.count_nonzero(tested))
+
+    cutoff, keep = limits
     if keep is not None and cutoff == np.inf and n_tests > keep:
         # Any `keep` pairs give a cutoff, and those with the largest |z| give a good one.
         largest = np.where(tested, z, -1).argpartition(-keep, axis=None)[-keep:]
-        cutoff = _worst(log_pvalues(largest)[1])
-    if cutoff < np.inf:
-        wanted = tested & (z >= (least_z(cutoff) if cutoff < 0 else 0))
-    return *log_pvalues(np.flatnonzero(wanted)), n_tests
+        promising = Pairs(tile, np.divmod(largest, wanted.shape[1]))
+        cutoff = _worst(promising.log_pvalue(sums.statistic, n))
+    if cutoff < 0:
+        wanted = tested & (z >= least_z(cutoff))
+    elif cutoff < np.inf:
+        wanted = tested
+    places = np.divmod(np.flatnonzero(wanted), wanted.shape[1])
+    return places, Pairs(tile, places).log_pvalue(sums.statistic, n), n_tests
 
 
 def _worst(keys: Array) -> float:

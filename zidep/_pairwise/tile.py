@@ -1,75 +1,61 @@
-"""A rectangle of pairs: what either path measures on it, and the quantities that follow."""
+"""A rectangle of pairs, and what each kind of tile must be able to measure on it."""
 
-from collections.abc import Collection
-from typing import Literal, NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from zidep._core.bounds import normalize, share_of
 from zidep._core.cumulants import Cumulants
-from zidep._core.margins import ratio
-from zidep._core.significance import log_pvalue, pvalue_from_log, z_score
-from zidep._pairwise.job import Job
-from zidep._pairwise.layout import Layout
+from zidep._options import Settings
+from zidep._pairwise.sorted_rows import SortedRows
 from zidep._typing import Array
 
-Quantity: TypeAlias = Literal[
-    "n",
-    "n_both",
-    "expected_both",
-    "estimate",
-    "lower",
-    "upper",
-    "normalized",
-    "pvalue",
-    "log_pvalue",
-    "z",
-    "classical",
-]
-COUNTS: tuple[Quantity, ...] = ("n", "n_both", "expected_both")
 # Pairs of a tile, as their places among its columns of X and of Y.
 Places: TypeAlias = tuple[Array, Array]
+# Which bound of a pair is wanted.
+LOWER, NEITHER, UPPER = np.int8(-1), np.int8(0), np.int8(1)
 
 
 class Needs(NamedTuple):
-    """Which of the `Sums` are wanted. The rows `n` always come."""
+    """Which of the `Sums` are wanted. `positives` means `n_both` and `expected_both`."""
 
     statistic: bool = False
     estimate: bool = False
-    both: bool = False
+    positives: bool = False
 
 
 class Sums(NamedTuple):
-    """What takes a look at the rows. Each broadcasts to the tile, and means nothing if unwanted."""
+    """What takes a look at the rows. Each broadcasts to the tile, or is None if not asked for."""
 
     n: Array
-    statistic: Array
-    estimate: Array
-    n_both: Array
-    expected_both: Array
+    statistic: Array | None = None
+    estimate: Array | None = None
+    n_both: Array | None = None
+    expected_both: Array | None = None
 
 
 class Tile(Protocol):
     """Some columns of X by some columns of Y. A result means nothing outside the `wanted` mask.
 
-    If the two sides are the same columns, only the upper triangle can be wanted.
+    If the tile `is_diagonal`, its two sides are the same columns, and only the upper triangle can
+    be wanted.
     """
 
     x_columns: Array
     y_columns: Array
     is_diagonal: bool
-    layout: Layout
-    job: Job
+    rows: SortedRows
+    settings: Settings
 
     def sums(self, wanted: Array, needs: Needs) -> Sums: ...
 
     def bound(self, side: Array) -> Array:
-        """Give n times the lower bound where `side` is -1, and the upper where it is 1."""
+        """Give n times each pair's bound, on the side `LOWER` or `UPPER`."""
 
-    def null(self, wanted: Array) -> Cumulants: ...
+    def null(self, wanted: Array) -> Cumulants:
+        """Give the cumulants of the statistic, if the columns and the rows are independent."""
 
     def variance(self, wanted: Array) -> Array:
-        """Give the first of the cumulants alone, which can be much cheaper."""
+        """Give the first of those alone, which can be much cheaper."""
 
     def squares(self, wanted: Array) -> Array:
         """Give the sum of X's squared scores times that of Y's."""
@@ -77,67 +63,22 @@ class Tile(Protocol):
     def unweighted(self) -> "Tile": ...
 
 
+def columns_in(mask: Array) -> tuple[Array, Array]:
+    """Give the masks of the columns of X and of Y that take part in some pairs."""
+    return np.asarray(mask.any(axis=1)), np.asarray(mask.any(axis=0))
+
+
 def mask_of(tile: Tile, places: Places | None = None) -> Array:
     """Give the mask of some pairs, or of all that can be wanted."""
     shape = len(tile.x_columns), len(tile.y_columns)
-    if places is None:
-        return ~np.tri(*shape, -1, bool) if tile.is_diagonal else np.ones(shape, bool)
-    mask = np.zeros(shape, bool)
-    mask[places] = True
-    return mask
+    if places is not None:
+        mask = np.zeros(shape, dtype=bool)
+        mask[places] = True
+        return mask
+    if tile.is_diagonal:
+        return ~np.tri(*shape, k=-1, dtype=bool)
+    return np.ones(shape, dtype=bool)
 
 
-def measure(
-    quantities: Collection[Quantity], places: Places | None, tile: Tile
-) -> dict[Quantity, Array]:
-    """Give each quantity for some pairs, or for the whole tile."""
-    wanted, names = mask_of(tile, places), set(quantities)
-
-    def pick(values: Array) -> Array:
-        values = np.broadcast_to(values, wanted.shape)
-        return values if places is None else values[places]
-
-    needs = Needs(
-        statistic=bool(names & {"pvalue", "log_pvalue", "z", "classical"}),
-        estimate=bool(names & {"estimate", "normalized"}),
-        both=bool(names & {"n_both", "expected_both"}),
-    )
-    sums = counts = tile.sums(wanted, needs)
-    if not tile.layout.counts_rows:
-        counts = tile.unweighted().sums(wanted, Needs(both=needs.both))
-    n, statistic = pick(sums.n), pick(sums.statistic)
-
-    def bound(side: Array | int) -> Array:
-        return pick(tile.bound(np.multiply(wanted, side, dtype=np.int8))) / pick(
-            np.maximum(sums.n, 1)
-        )
-
-    found: dict[Quantity, Array] = {"estimate": pick(sums.estimate)}
-    if "lower" in names:
-        found["lower"] = bound(-1)
-    if "upper" in names:
-        found["upper"] = bound(1)
-    if {"normalized", "lower", "upper"} <= names:
-        found["normalized"] = normalize(found["estimate"], found["lower"], found["upper"])
-    elif "normalized" in names:
-        own = bound(1 - 2 * (sums.estimate < 0).view(np.int8))
-        found["normalized"] = share_of(found["estimate"], own)
-    if "classical" in names:
-        found["classical"] = np.clip(ratio(statistic, np.sqrt(pick(tile.squares(wanted)))), -1, 1)
-    if "z" in names:
-        found["z"] = z_score(statistic, pick(tile.variance(wanted)), n)
-    if names & {"pvalue", "log_pvalue"}:
-        log_p = np.full(n.shape, np.nan)
-        if tile.layout.counts_rows:
-            log_p = log_pvalue(statistic, Cumulants(*map(pick, tile.null(wanted))), n)
-        found["log_pvalue"], found["pvalue"] = log_p, pvalue_from_log(log_p)
-
-    short = is_short(tile, counts.n)
-    if short.any():
-        found = {name: np.where(pick(short), np.nan, values) for name, values in found.items()}
-    found |= {name: pick(getattr(counts, name)) for name in COUNTS}
-    return {name: found[name] for name in quantities}
-
-
-def is_short(tile: Tile, n: Array) -> Array:
-    return n < max(tile.job.min_periods, 1)
+def has_too_few_rows(tile: Tile, n: Array) -> Array:
+    return n < max(tile.settings.min_periods, 1)

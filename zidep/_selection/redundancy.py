@@ -3,7 +3,8 @@
 import numpy as np
 
 from zidep._input import Columns, Rows
-from zidep._pairwise import Comparison, Job, matrices
+from zidep._options import Settings
+from zidep._pairwise import Comparison, matrices
 from zidep._typing import Array
 
 # The most candidates compared at a time: with those kept so far, and with each other.
@@ -11,7 +12,7 @@ _BATCH = 512
 
 
 def skip_redundant(
-    features: Columns, rows: Rows, job: Job, ranking: Array, limit: int | None, most: float
+    features: Columns, rows: Rows, job: Settings, ranking: Array, limit: int | None, most: float
 ) -> tuple[Array, Array]:
     """Give the features kept, and for each feature the one that displaced it, or -1."""
     features, limit = features.by_column(), len(ranking) if limit is None else limit
@@ -21,7 +22,7 @@ def skip_redundant(
         if min(len(x), len(y)) == 0:
             return np.zeros((len(x), len(y)))
         first = features.take(x)
-        comparison = Comparison(first, first if y is x else features.take(y), rows, job)
+        comparison = Comparison(first, None if y is x else features.take(y), rows, job)
         return np.nan_to_num(np.abs(matrices(comparison, "classical")["classical"]))
 
     size = min(2 * limit, _BATCH)

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from zidep._checks import check_choice
 from zidep._core.significance import pvalue_from_log
-from zidep._input import RowArguments, read_columns, read_rows, read_target, unwrap
-from zidep._options import check_choice
-from zidep._pairwise import Comparison, Job, matrices, warn_of_drift
+from zidep._input import open_target, read_compared, read_rows_by_position, read_target, unwrap
+from zidep._options import RowArguments, Settings
+from zidep._pairwise import Comparison, matrices, warn_of_drift
 from zidep._typing import Array, TargetKind
 
 
@@ -62,27 +63,28 @@ def zi_spearman_score(X: Any, y: Any, *, target: TargetKind = "auto") -> tuple[A
     >>> SelectKBest(zidep.zi_spearman_score, k=2).fit(X, y).get_feature_names_out().tolist()
     ['outpatient_spending', 'inpatient_spending']
     """
-    comparison, _ = compare_with_target(X, y, target, RowArguments(), Job())
+    comparison, _ = compare_with_target(X, y, target, RowArguments(), Settings())
     evidence = weigh_evidence(comparison)
     return evidence.score, evidence.pvalue
 
 
 def compare_with_target(
-    X: Any, y: Any, kind: TargetKind, arguments: RowArguments, job: Job
+    X: Any, y: Any, kind: TargetKind, arguments: RowArguments, job: Settings
 ) -> tuple[Comparison, pd.Index | None]:
     """Give the target's columns against the features, and the classes that they stand for."""
     check_choice("target", kind, TargetKind)
-    features = read_columns(unwrap(X))
-    rows = read_rows(arguments.open(), features.n_rows)
-    rows.check_comparable()
-    target = read_target(y, kind, rows, features.n_rows)
+    table = unwrap(X)
+    features = read_compared(table)
+    target_source = open_target(y)
+    rows = read_rows_by_position(table, arguments, target=target_source)
+    target = read_target(target_source, kind, rows)
     comparison = Comparison(target.columns, features, target.rows, job)
     warn_of_drift(comparison)
     return comparison, target.classes
 
 
 def weigh_evidence(comparison: Comparison) -> Evidence:
-    n_classes, tested = comparison.x.n_columns, comparison.layout.counts_rows
+    n_classes, tested = comparison.x.n_columns, comparison.rows.counts_rows
     if n_classes == 1 and tested:
         log_p, classical = matrices(comparison, "log_pvalue")["log_pvalue"], np.zeros((1, 1))
     else:

@@ -5,24 +5,31 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from zidep._checks import (
+    check_choice,
+    check_count,
+    check_fdr,
+    check_n_jobs,
+    check_range,
+    resolve_method,
+)
+from zidep._compat.sklearn import wanted_output
 from zidep._core.measures import MEASURES
 from zidep._core.significance import pvalue_from_log, qvalues
 from zidep._fitted import check_same_labels, fitted_names, store_fit, upgrade_format_1
 from zidep._input import (
-    RowArguments,
     as_plain_numbers,
     fractional_weights_error,
     is_instance,
     unwrap,
 )
-from zidep._options import check_choice, check_count, check_fdr, check_range, resolve_method
-from zidep._pairwise import Comparison, Job, listed_pairs
+from zidep._options import RowArguments, Settings
+from zidep._pairwise import Comparison, listed_pairs
 from zidep._selection.redundancy import skip_redundant
 from zidep._selection.scores import compare_with_target, weigh_evidence
 from zidep._storage import StoredIndex, load_index, store_index
@@ -117,10 +124,10 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
             As in `zi_corr_matrix`. Weights that are not whole numbers cannot be used with `fdr`.
         """
         self._check_options()
-        job = Job(resolve_method(self.method, AnyMethod), n_jobs=self.n_jobs)
+        job = Settings(resolve_method(self.method, AnyMethod), n_jobs=self.n_jobs)
         arguments = RowArguments(sample_weight, strata, exposure)
         comparison, classes = compare_with_target(X, y, self.target, arguments, job)
-        features, has_pvalues = comparison.y, comparison.layout.counts_rows
+        features, has_pvalues = comparison.y, comparison.rows.counts_rows
         if self.fdr is not None and not has_pvalues:
             raise fractional_weights_error("fdr", " Use k instead.")
 
@@ -155,8 +162,7 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         self._check_columns(source.labels, source.shape[1])
         if len(kept) == 0:
             warn("No features were selected: none was clearly enough associated with the target.")
-        output = getattr(self, "_sklearn_output_config", {}).get("transform")
-        output = output or get_config()["transform_output"]
+        output = wanted_output(self)
         if isinstance(X, pd.DataFrame) and output != "default":
             return X.iloc[:, kept]
         if is_instance(X, "polars", "DataFrame") and output == "polars":
@@ -214,6 +220,7 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         if self.k is not None and not (isinstance(self.k, str) and self.k == "all"):
             check_count("k", self.k)
         check_fdr(self.fdr)
+        check_n_jobs(self.n_jobs)
         check_choice("rank_by", self.rank_by, RankBy)
         if self.max_redundancy is not None:
             check_range("max_redundancy", self.max_redundancy, 0, 1)
@@ -231,7 +238,7 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
     def _choose(
         self, comparison: Comparison, report: dict[str, Array], ranking: Array
     ) -> dict[str, Array]:
-        limit, layout = None if isinstance(self.k, str) else self.k, comparison.layout
+        limit, layout = None if isinstance(self.k, str) else self.k, comparison.sorted_rows
         if self.k is None and self.fdr is None:
             n = layout.totals.sum() if layout.counts_rows else layout.n_rows
             limit = int(n / np.log(max(n, 2)))
@@ -243,7 +250,7 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
             kept[ranking[:limit]] = True
             return {"kept": kept}
         chosen, displaced_by = skip_redundant(
-            comparison.y, comparison.rows, comparison.job, ranking, limit, self.max_redundancy
+            comparison.y, comparison.rows, comparison.settings, ranking, limit, self.max_redundancy
         )
         kept[chosen] = True
         return {"kept": kept, "displaced_by": displaced_by}

@@ -4,7 +4,7 @@ from importlib import resources
 
 import pandas as pd
 
-from zidep._options import check_flag
+from zidep._checks import check_flag
 
 __all__ = ["load_rand_hie"]
 

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
+from zidep._checks import as_generator, check_choice
 from zidep._core.measures import MEASURES
 from zidep._estimators import Sample
-from zidep._input import Operands, RowArguments, open_operands
-from zidep._options import MAX_RESULT_BYTES, as_generator, check_choice, resolve_method
+from zidep._input import Operands, open_operands
+from zidep._options import MAX_RESULT_BYTES, Options
 from zidep._pairs import search
-from zidep._pairwise import Comparison, Job, strongest_pairs
+from zidep._pairwise import Comparison, strongest_pairs
 from zidep._typing import AnyMethod, Array, NanPolicy, Seed
 from zidep.plot._canvas import PLAIN, axes, pyplot
 from zidep.plot._text import below_one, significant, spell_labels
@@ -78,9 +79,17 @@ def bounds(
     """
     pyplot()
     check_choice("scale", scale, Scale)
-    job = Job(resolve_method(method, AnyMethod), min_periods, n_jobs)
-    operands = open_operands(X, Y, RowArguments(sample_weight, strata, exposure))
-    comparison, pairs = search(operands, job, nan_policy, _MOST_PAIRS if top is None else top, fdr)
+    shared = Options(
+        method=method,
+        strata=strata,
+        exposure=exposure,
+        sample_weight=sample_weight,
+        nan_policy=nan_policy,
+        min_periods=min_periods,
+        n_jobs=n_jobs,
+    )
+    operands = open_operands(X, Y, shared)
+    comparison, pairs = search(operands, shared, _MOST_PAIRS if top is None else top, fdr)
     if pairs.empty:
         reason = "there is only one column" if fdr is None else f"none passes fdr={fdr}"
         raise ValueError(f"There is no pair to draw: {reason}.")
@@ -92,7 +101,7 @@ def bounds(
     names = spell_labels([*comparison.x.names[pairs["x"]], *comparison.y.names[pairs["y"]]])
     labels = [f"{x}  &  {y}" for x, y in zip(names, names[len(pairs) :], strict=False)]
     ax = axes(ax, (7.5 + 0.07 * max(map(len, labels)), 1.4 + 0.3 * len(pairs)))
-    measure = MEASURES[job.method]
+    measure = MEASURES[shared.settings.method]
     _draw(ax, pairs, scale, measure.symbol, confidence_level)
     ax.set_yticks(range(len(pairs)), labels, fontsize=9, **PLAIN)
     ax.set_xlabel(measure.title + " as a share of its bound" * (scale == "normalized"))
@@ -127,7 +136,7 @@ def _intervals(
         i, j = pairs["x"][row], pairs["y"][row]
         names = [*x.names[[i]].tolist(), *y.names[[j]].tolist()]
         sample = Sample.of((x, y), (i, j), comparison.rows)
-        result = sample.bootstrap(comparison.job.method, names, n_resamples, level, rng)
+        result = sample.bootstrap(comparison.settings.method, names, n_resamples, level, rng)
         normalized = scale == "normalized"
         intervals[row] = result.normalized_interval if normalized else result.confidence_interval
     return intervals

@@ -1,17 +1,18 @@
 """A matrix of one statistic, in colour."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 
+from zidep._checks import check_choice, check_fdr, check_known
 from zidep._core.measures import MEASURES
-from zidep._input import fractional_weights_error
-from zidep._matrix import compare, compute_matrix
-from zidep._options import check_choice, check_fdr
-from zidep._pairwise import Comparison, matrices
+from zidep._input import open_operands
+from zidep._matrix import check_matrix_size, compute_matrices
+from zidep._options import Keywords, Options
+from zidep._pairwise import Comparison, compare, matrices
 from zidep._typing import Array, Statistic
 from zidep.plot._canvas import PLAIN, axes, pyplot, write_cell
 from zidep.plot._text import below_one, significant, spell_labels
@@ -48,7 +49,7 @@ def heatmap(
     fdr: float | None = None,
     order: Literal["cluster"] | None = None,
     ax: "Axes | None" = None,
-    **options: Any,
+    **keywords: Unpack[Keywords],
 ) -> "Axes":
     """Draw one statistic for all pairs, on a colour scale centred on 0.
 
@@ -69,7 +70,7 @@ def heatmap(
         `fdr`, a matrix of more than 60 columns then leaves out those that have no discovery.
     ax : matplotlib Axes, optional
         Where to draw; a new figure if left out.
-    **options
+    **keywords
         Any other option of `zi_corr_matrix`.
 
     Examples
@@ -84,18 +85,21 @@ def heatmap(
     check_fdr(fdr)
     if order is not None:
         check_choice("order", order, Literal["cluster"])
-    comparison = compare(X, Y, **options)
-    if fdr is not None and not comparison.layout.counts_rows:
-        raise fractional_weights_error("fdr")
+    check_known("heatmap", keywords, Keywords)
+    options = Options(**keywords)
+    operands = open_operands(X, Y, options)
+    check_matrix_size(operands, options)
+    comparison = compare(operands, options, needs_pvalues=fdr is not None)
 
-    values = compute_matrix(comparison, statistic).astype(float)
-    label = _TITLES[statistic].format(MEASURES[comparison.job.method].symbol)
+    found = compute_matrices(comparison, statistic, *([] if fdr is None else ["qvalue"]))
+    values = found[statistic].astype(float)
+    label = _TITLES[statistic].format(MEASURES[comparison.settings.method].symbol)
     if statistic in ("pvalue", "qvalue"):
         values = np.abs(np.log10(np.maximum(values, _LEAST_P)))
     is_pair = np.full(values.shape, True) if Y is not None else ~np.eye(len(values), dtype=bool)
     grey, shown = np.isnan(values) | ~is_pair, is_pair
     if fdr is not None:
-        shown = compute_matrix(comparison, "qvalue") <= fdr
+        shown = found["qvalue"] <= fdr
         values[is_pair & ~shown] = np.nan
     limit = _colour_limit(comparison, statistic, values, is_pair)
     if statistic in ("pvalue", "qvalue") and limit >= -np.log10(_LEAST_P):
@@ -141,7 +145,7 @@ def _colour_limit(
         return 1.0
     sizes = np.abs(values)
     if statistic == "rho":
-        sizes = np.fmax(sizes, _LEAST_DARKEST * compute_matrix(comparison, "upper"))
+        sizes = np.fmax(sizes, _LEAST_DARKEST * matrices(comparison, "upper")["upper"])
     return float(np.nan_to_num(sizes).max(where=is_pair, initial=0)) or 1.0
 
 
@@ -157,7 +161,7 @@ def _cluster(comparison: Comparison, shown: Array) -> tuple[Array, Array]:
             hierarchy.linkage(distances, "average", optimal_ordering=finely)
         )
 
-    if comparison.y is not comparison.x:
+    if not comparison.is_symmetric:
         return leaves(pdist(likeness)), leaves(pdist(likeness.T))
     order = leaves(squareform(1 - likeness, checks=False))
     # Columns without any pair to show go last, which gathers the rest in one corner.

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
+from zidep._checks import check_count
 from zidep._core.table import Axis, encode
 from zidep._estimators import Sample
-from zidep._input import RowArguments, open_operands
-from zidep._options import check_count
+from zidep._input import open_operands
+from zidep._options import Options
 from zidep._typing import Array, NanPolicy
 from zidep.plot._canvas import PLAIN, axes, pyplot, write_cell
 from zidep.plot._text import significant, spell_labels, spell_values
@@ -56,11 +57,15 @@ def joint_table(
     """
     colours = pyplot().get_cmap("RdBu_r").with_extremes(bad="white")
     check_count("max_bins", max_bins)
-    operands = open_operands(X, Y, RowArguments(sample_weight, strata, exposure))
+    options = Options(
+        strata=strata, exposure=exposure, sample_weight=sample_weight, nan_policy=nan_policy
+    )
+    operands = open_operands(X, Y, options)
     if operands.shape != ((2, 2) if operands.y is None else (1, 1)):
         width = operands.shape[0] if operands.y is None else sum(operands.shape)
         raise ValueError(f"A joint table is of exactly two columns; got {width}.")
-    x, y, rows = operands.read(nan_policy)
+    x, y, rows = operands.read(options)
+    y = x if y is None else y
     last = y.n_columns - 1
     sample = Sample.of((x, y), (0, last), rows)
     if sample.n_rows.sum() == 0:

@@ -6,7 +6,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from scipy import special
 
-from zidep._options import check_range
+from zidep._checks import check_range
 from zidep._typing import Array
 
 

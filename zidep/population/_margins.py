@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from zidep._options import check_range
+from zidep._checks import check_range
 from zidep._typing import Array
 
 # An infinite support is listed until less mass than this is left, or there are this many points.

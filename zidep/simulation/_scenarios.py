@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from zidep._checks import as_generator, check_count
 from zidep._core.table import Table, encode, tabulate
-from zidep._options import as_generator, check_count
 from zidep._typing import Seed
 from zidep.population import Copula, FrechetCopula, ZeroInflated, sample
 

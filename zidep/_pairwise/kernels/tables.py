@@ -1,94 +1,112 @@
 """The statistic and the excess of unweighted counts, from their joint tables.
 
-A strip is `LANES` margins of X. Its sheets have a word for each row and margin, in which two bits
-stand for each level. Adding up the rows of one level of Y counts a line of all the strip's tables.
+Y's margins are taken in batches of `LANES`, one in each lane of a vector. A row's level is coded
+as a word with a 1 in that level's two bits. Adding up the words of the rows of one level of X then
+counts one line of `LANES` joint tables at once. A word holds 16 levels, so a margin with more
+takes several pages of words.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from zidep._pairwise.kernels.common import (
-    NEITHER,
-    OWN,
-    STATISTIC,
-    TINY,
+from zidep._pairwise.kernels.arrays import (
+    Chunk,
     Entries,
-    Lineup,
-    Run,
+    Selection,
+    chunk_from,
     clear,
     entries_in,
-    excess,
-    run_from,
+    of_stratum,
 )
 from zidep._pairwise.kernels.compiler import helper, inlined, kernel
+from zidep._pairwise.kernels.shared import TINY, excess
 from zidep._pairwise.kernels.vectors import LANES, floats, load, repeat, store
 from zidep._typing import Array
 
-SHEET_LEVELS = 16
+_LEVELS_IN_A_WORD = 16
 _MOST_IN_FOUR_BITS, _MOST_IN_A_BYTE = 15, 255
 # Every other two bits of a word, and every other four.
 _TWOS, _FOURS = 0x33333333, 0x0F0F0F0F
 
 
+class Results(NamedTuple):
+    """The part of the `Totals` that joint tables give."""
+
+    statistic: Array
+    excess: Array
+    both_missing: Array
+
+
 class Workspace(NamedTuple):
-    """`cells` has one walker's tables, or all walkers' if a stratum takes several runs."""
-
-    sheets: Array
-    x_reached: Array
+    n_words: int
+    words: Array  # For each page, row of a chunk and lane, the coded level of Y
+    byte_sums: Array  # Four vectors, for _add_rows
+    cells: Array  # The tables, by level of X, level of Y and lane
+    y_sizes: Array  # For each level of Y and lane, its rows in the whole stratum
+    y_shared_scores: Array  # For each level of Y and lane, for _score
+    y_lifts: Array
+    found: Results  # A vector of each, for one margin of X
+    x_reached: Array  # For entries_in
     y_reached: Array
-    byte_sums: Array
-    cells: Array
-    x_sizes: Array
-    x_scores: Array
-    found: Array
 
 
-class Strip(NamedTuple):
-    """Its tables have `depth` levels. They `skip` level 0, the missing rows, if there are none."""
+class Batch(NamedTuple):
+    """Margins of Y whose tables have `n_levels` levels, from the level `lowest` on.
+
+    Level 0 holds the missing rows, so the tables start at 1 if there are none.
+    """
 
     margins: Array
-    skip: int
-    depth: int
+    lowest: int
+    n_levels: int
 
 
 @kernel
 def add_tables(
     x: Entries,
-    partners: Lineup,
+    x_margins: Selection,
     y: Entries,
-    walkers: Lineup,
+    y_margins: Selection,
     first_row: Array,
+    has_missing: bool,
     is_diagonal: bool,
-    first_layer: int,
     work: Workspace,
-    out: Array,
+    out: Results,
 ) -> None:
-    """Add to the layers of `out` from the `first_layer` on. Partners come by rising depth.
+    """Add the results of the selected margins to `out`. Stratum s has the rows from `first_row[s]`.
 
-    On the diagonal only the deeper margin walks, so `out` must then be added to its transpose.
+    A batch of Y is coded for a chunk of rows that fits the cache, and then all of X goes past it.
+    Y's margins must come by rising number of levels, so that those of a batch waste few cells. If
+    both sides are one block, a pair is counted only one way round, and the caller must add `out`
+    to its transpose.
     """
-    skip, everything = int(len(out) <= NEITHER), first_row[-1]
-    for s in range(len(first_row) - 1):
-        own = walkers.margins[walkers.start[s] : walkers.start[s + 1]]
-        others = partners.margins[partners.start[s] : partners.start[s + 1]]
-        n = first_row[s + 1] - first_row[s]
-        for left in range(0, len(others) if len(own) else 0, LANES):
+    lowest = 0 if has_missing else 1
+    for stratum in range(len(first_row) - 1):
+        own = x_margins.margins[of_stratum(x_margins, stratum)]
+        others = y_margins.margins[of_stratum(y_margins, stratum)]
+        if len(own) == 0:
+            continue
+        n = first_row[stratum + 1] - first_row[stratum]
+        for left in range(0, len(others), LANES):
             margins = others[left : left + LANES]
-            strip = Strip(margins, skip, _n_levels(x, margins[-1]) - skip)
-            run_rows = len(work.sheets) // (LANES * _n_sheets(strip))
-            for begin in range(first_row[s], first_row[s + 1], run_rows):
-                run, table = run_from(begin, run_rows, first_row, s), work.cells
-                _spread(x, strip, run, work)
-                for b in own:
-                    if is_diagonal and _n_levels(y, b) < _n_levels(x, margins[0]):
+            batch = Batch(margins, lowest, _n_levels(y, margins[-1]) - lowest)
+            chunk_rows = work.n_words // (LANES * _n_pages(batch))
+            for begin in range(first_row[stratum], first_row[stratum + 1], chunk_rows):
+                chunk = chunk_from(begin, chunk_rows, first_row, stratum)
+                _write_words(y, batch, chunk, work)
+                table = work.cells
+                for margin in own:
+                    if is_diagonal and _n_levels(x, margin) < _n_levels(y, margins[0]):
                         continue
-                    n_cells = _count(y, b, strip, run, work, table)
-                    if run.is_last:
-                        starts = y.first_entry[y.first_level[b] + skip : y.first_level[b + 1] + 1]
-                        _score(table, starts, strip, n, everything, work)
-                        _hand_in(x, margins, y, b, is_diagonal, first_layer, work.found, out)
-                    table = table[n_cells if run_rows < n else 0 :]
+                    n_cells = _count(x, margin, batch, chunk, work, table)
+                    if chunk.is_last:
+                        levels = x.first_level[margin] + lowest, x.first_level[margin + 1]
+                        x_starts = x.first_entry[levels[0] : levels[1] + 1]
+                        _score(table, x_starts, batch, n, first_row[-1], work)
+                        _hand_in(x, margin, y, batch, is_diagonal, work.found, out)
+                    if chunk_rows < n:  # Each margin keeps its tables for the next chunk.
+                        table = table[n_cells:]
 
 
 @inlined
@@ -97,145 +115,177 @@ def _n_levels(block: Entries, margin: int) -> int:
 
 
 @inlined
-def _n_sheets(strip: Strip) -> int:
-    return -(-strip.depth // SHEET_LEVELS)
+def _n_pages(batch: Batch) -> int:
+    return (batch.n_levels + _LEVELS_IN_A_WORD - 1) // _LEVELS_IN_A_WORD
 
 
 @inlined
-def _origin(run: Run, sheet: int) -> int:
-    """Say where row 0 would be on a sheet."""
-    return (sheet * (run.end - run.begin) - run.begin) * LANES
+def _origin(chunk: Chunk, page: int) -> int:
+    """Say where row 0 would be on a page."""
+    return (page * (chunk.end - chunk.begin) - chunk.begin) * LANES
 
 
 @helper
-def _spread(x: Entries, strip: Strip, run: Run, work: Workspace) -> None:
-    """Write a strip's sheets for one run, and the sizes of its levels in the whole stratum."""
-    clear(work.sheets, _n_sheets(strip) * (run.end - run.begin) * LANES)
-    clear(work.x_sizes, strip.depth * LANES)
-    for lane in range(len(strip.margins)):
-        lowest = x.first_level[strip.margins[lane]] + strip.skip
-        for k in range(x.first_level[strip.margins[lane] + 1] - lowest):
-            level = lowest + k
-            work.x_sizes[k * LANES + lane] = x.first_entry[level + 1] - x.first_entry[level]
-            origin, one = _origin(run, k // SHEET_LEVELS) + lane, 1 << 2 * (k % SHEET_LEVELS)
-            for entry in range(*entries_in(x, level, run, work.x_reached)):
-                work.sheets[np.uint64(origin + LANES * np.int64(x.rows[entry]))] = one
+def _write_words(y: Entries, batch: Batch, chunk: Chunk, work: Workspace) -> None:
+    """Code a batch's levels for one chunk, and note their sizes in the whole stratum."""
+    clear(work.words, _n_pages(batch) * (chunk.end - chunk.begin) * LANES)
+    clear(work.y_sizes, batch.n_levels * LANES)
+    for lane in range(len(batch.margins)):
+        first = y.first_level[batch.margins[lane]] + batch.lowest
+        for k in range(y.first_level[batch.margins[lane] + 1] - first):
+            level = first + k
+            work.y_sizes[k * LANES + lane] = y.first_entry[level + 1] - y.first_entry[level]
+            origin = _origin(chunk, k // _LEVELS_IN_A_WORD) + lane
+            word = 1 << (2 * (k % _LEVELS_IN_A_WORD))
+            for entry in range(*entries_in(y, level, chunk, work.y_reached)):
+                work.words[np.uint64(origin + LANES * np.int64(y.rows[entry]))] = word
 
 
 @inlined
-def _count(y: Entries, margin: int, strip: Strip, run: Run, work: Workspace, table: Array) -> int:
-    """Add a run's rows to a walker's tables, and give the number of their cells."""
-    place, line = 0, strip.depth * LANES
-    for level in range(y.first_level[margin] + strip.skip, y.first_level[margin + 1]):
-        low, high = entries_in(y, level, run, work.y_reached)
-        clear(table[place:], line * run.is_first)
-        _add_rows(y.rows[low:high], work.sheets, run, strip.depth, work.byte_sums, table[place:])
-        place += line
-    return place
+def _count(
+    x: Entries, margin: int, batch: Batch, chunk: Chunk, work: Workspace, table: Array
+) -> int:
+    """Add a chunk's rows to one margin's tables, and give the number of their cells."""
+    line_size = batch.n_levels * LANES
+    n_cells = 0
+    for level in range(x.first_level[margin] + batch.lowest, x.first_level[margin + 1]):
+        line = table[n_cells:]
+        if chunk.is_first:
+            clear(line, line_size)
+        low, high = entries_in(x, level, chunk, work.x_reached)
+        _add_rows(x.rows[low:high], work.words, chunk, batch.n_levels, work.byte_sums, line)
+        n_cells += line_size
+    return n_cells
 
 
 @helper
-def _add_rows(rows: Array, sheets: Array, run: Run, depth: int, sums: Array, line: Array) -> None:
-    """Add up some rows of each sheet. Before a count can overflow, it gets twice as many bits."""
+def _add_rows(
+    rows: Array, words: Array, chunk: Chunk, n_levels: int, byte_sums: Array, line: Array
+) -> None:
+    """Add up the words of some rows, and add each level's count to a line of the tables.
+
+    Two bits hold the sum of 3 rows, four bits of 15, and a byte of 255. So there are three nested
+    loops, and each passes its counts on to twice as many bits before they can overflow.
+    """
     zero = repeat(np.int32(0))
-    for lowest in range(0, depth, SHEET_LEVELS):
-        origin, k = _origin(run, lowest // SHEET_LEVELS), 0
+    for lowest in range(0, n_levels, _LEVELS_IN_A_WORD):
+        origin = _origin(chunk, lowest // _LEVELS_IN_A_WORD)
+        k = 0
         while k < len(rows):
-            a = b = c = d = zero
+            bytes_0 = bytes_1 = bytes_2 = bytes_3 = zero
             end = min(k + _MOST_IN_A_BYTE, len(rows))
             while k < end:
                 even = odd = zero
                 stop = min(k + _MOST_IN_FOUR_BITS, end)
                 while k < stop:
-                    three = load(sheets, origin + LANES * np.int64(rows[np.uint64(k)]))
+                    three = load(words, origin + LANES * np.int64(rows[np.uint64(k)]))
                     if k + 1 < stop:
-                        three += load(sheets, origin + LANES * np.int64(rows[np.uint64(k + 1)]))
+                        three += load(words, origin + LANES * np.int64(rows[np.uint64(k + 1)]))
                     if k + 2 < stop:
-                        three += load(sheets, origin + LANES * np.int64(rows[np.uint64(k + 2)]))
-                    even, odd, k = even + (three & _TWOS), odd + (three >> 2 & _TWOS), k + 3
-                a, b = a + (even & _FOURS), b + (odd & _FOURS)
-                c, d = c + (even >> 4 & _FOURS), d + (odd >> 4 & _FOURS)
-            store(sums, 0, a)
-            store(sums, LANES, b)
-            store(sums, 2 * LANES, c)
-            store(sums, 3 * LANES, d)
-            # The sheet's level 4 i + j is now byte i of sum j.
-            for level in range(lowest, min(lowest + SHEET_LEVELS, depth)):
-                counts = load(sums, (level & 3) * LANES) >> 2 * (level & 12) & _MOST_IN_A_BYTE
-                store(line, level * LANES, load(line, level * LANES) + counts)
+                        three += load(words, origin + LANES * np.int64(rows[np.uint64(k + 2)]))
+                    even += three & _TWOS
+                    odd += (three >> 2) & _TWOS
+                    k += 3
+                bytes_0 += even & _FOURS
+                bytes_1 += odd & _FOURS
+                bytes_2 += (even >> 4) & _FOURS
+                bytes_3 += (odd >> 4) & _FOURS
+            store(byte_sums, 0, bytes_0)
+            store(byte_sums, LANES, bytes_1)
+            store(byte_sums, 2 * LANES, bytes_2)
+            store(byte_sums, 3 * LANES, bytes_3)
+            # The page's level 4 i + j is now byte i of vector j.
+            for level in range(np.uint64(min(_LEVELS_IN_A_WORD, n_levels - lowest))):
+                byte, vector = np.int64(level) >> 2, np.int64(level) & 3
+                counts = (load(byte_sums, vector * LANES) >> (8 * byte)) & _MOST_IN_A_BYTE
+                place = (lowest + np.int64(level)) * LANES
+                store(line, place, load(line, place) + counts)
 
 
 @inlined
 def _score(
-    table: Array, y_starts: Array, strip: Strip, total: int, everything: int, work: Workspace
+    table: Array, x_starts: Array, batch: Batch, n_rows: int, all_rows: int, work: Workspace
 ) -> None:
-    """Score X's levels, and then meet those scores with Y's, line by line.
+    """Turn one margin's tables into `work.found`. Every value is a vector, with a lane for each.
 
-    A level has two: its score on the shared rows, too high by their number, and its lift on the
-    complete rows, too low by the zeros. Both numbers are known only at the end.
+    The first loop scores Y's levels, and the second meets those scores with X's, line by line.
+    Scores are stored before the totals are known, and are corrected where they are used.
     """
-    skip, line = strip.skip, strip.depth * LANES
-    x_sizes, x_scores, found = work.x_sizes, work.x_scores, work.found
-    x_places, y_levels = range((1 - skip) * LANES, line, LANES), range(1 - skip, len(y_starts) - 1)
-    shared = x_spread = x_positive = zero = repeat(0.0)
-    for place in x_places:
+    has_missing = batch.lowest == 0
+    first_positive = 1 - batch.lowest
+    line_size = batch.n_levels * LANES
+    y_places = range(first_positive * LANES, line_size, LANES)
+    x_levels = range(first_positive, len(x_starts) - 1)
+    zero = repeat(0.0)
+
+    n = repeat(float(n_rows))
+    if has_missing:
+        both_missing = floats(load(table, 0))
+        n += both_missing - floats(load(work.y_sizes, 0)) - (x_starts[1] - x_starts[0])
+        store(work.found.both_missing, 0, both_missing)
+
+    shared = y_spread = y_positive = zero
+    for place in y_places:
         counted = repeat(np.int32(0))
-        for level in y_levels:
-            counted += load(table, level * line + place)
-        tied, complete = floats(counted), floats(load(x_sizes, place))
-        if not skip:
+        for level in x_levels:
+            counted += load(table, level * line_size + place)
+        tied = floats(counted)
+        complete = floats(load(work.y_sizes, place))
+        if has_missing:
             complete -= floats(load(table, place))
-        x_spread += shared * tied * (shared + tied)
-        store(x_scores, 2 * place, shared * 2 + tied)
-        store(x_scores, 2 * place + LANES, x_positive * 2 + complete)
-        shared, x_positive = shared + tied, x_positive + complete
+        y_spread += shared * tied * (shared + tied)
+        store(work.y_shared_scores, place, shared * 2 + tied)  # Too high by all the shared rows.
+        store(work.y_lifts, place, y_positive * 2 + complete)  # Too low by the zeros.
+        shared += tied
+        y_positive += complete
+    y_zeros = n - y_positive
 
-    below = products = y_spread = y_positive = lift_products = x_lifts = y_lifts = zero
-    for level in y_levels:
-        tied = scores = lifts = zero
-        for place in x_places:
-            cell = floats(load(table, level * line + place))
+    below = shared_products = x_spread = x_positive = products = all_y_scores = zero
+    for level in x_levels:
+        tied = shared_scores = lifts = zero
+        for place in y_places:
+            cell = floats(load(table, level * line_size + place))
             tied += cell
-            scores += cell * load(x_scores, 2 * place)
-            lifts += cell * load(x_scores, 2 * place + LANES)
-        complete = repeat(float(y_starts[level + 1] - y_starts[level]))
-        if not skip:
-            complete -= floats(load(table, level * line))
-        y_spread += below * tied * (below + tied)
-        products += (below * 2 + tied - shared) * (scores - tied * shared)
-        lift = y_positive * 2 + complete
-        lift_products += lift * lifts
-        x_lifts, y_lifts = x_lifts + lifts, y_lifts + lift * tied
-        below, y_positive = below + tied, y_positive + complete
+            shared_scores += cell * load(work.y_shared_scores, place)
+            lifts += cell * load(work.y_lifts, place)
+        complete = repeat(float(x_starts[level + 1] - x_starts[level]))
+        if has_missing:
+            complete -= floats(load(table, level * line_size))
+        x_spread += below * tied * (below + tied)
+        shared_products += (below * 2 + tied - shared) * (shared_scores - tied * shared)
+        y_scores = lifts + y_zeros * tied - y_positive * complete
+        products += (x_positive * 2 + complete) * y_scores  # X's lift, too low by its zeros.
+        all_y_scores += y_scores
+        below += tied
+        x_positive += complete
+    products += (n - x_positive) * all_y_scores
 
-    n = repeat(float(total))
-    if not skip:
-        neither = floats(load(table, 0))
-        n += neither - floats(load(x_sizes, 0)) - (y_starts[1] - y_starts[0])
-        store(found, NEITHER * LANES, neither)
-    x_zeros, y_zeros = n - x_positive, n - y_positive
-    lift_products += x_zeros * (y_lifts + y_zeros * shared) + y_zeros * x_lifts
-    ratio = repeat(float(everything)) / (n + TINY)
+    ratio = repeat(float(all_rows)) / (n + TINY)
     scale = ratio * ratio
-    store(found, STATISTIC * LANES, scale * (lift_products - n * (x_positive * y_positive)))
-    store(found, OWN * LANES, scale * excess(shared, products, x_spread, y_spread))
+    store(work.found.statistic, 0, scale * products)
+    store(work.found.excess, 0, scale * excess(shared, shared_products, x_spread, y_spread))
 
 
 @inlined
 def _hand_in(
     x: Entries,
-    margins: Array,
+    margin: int,
     y: Entries,
-    walker: int,
+    batch: Batch,
     is_diagonal: bool,
-    first_layer: int,
-    found: Array,
-    out: Array,
+    found: Results,
+    out: Results,
 ) -> None:
-    for lane in range(len(margins)):
-        i, j, share = x.column[margins[lane]], y.column[walker], 1.0
-        if is_diagonal:  # Two margins of one depth meet twice.
-            deeper = _n_levels(y, walker) - _n_levels(x, margins[lane])
-            share = 0.5 if deeper == 0 else 1.0 * (deeper > 0)
-        for layer in range(first_layer, len(out)):
-            out[layer, i, j] += share * found[layer * LANES + lane]
+    i = x.column[margin]
+    for lane in range(len(batch.margins)):
+        j = y.column[batch.margins[lane]]
+        share = 1.0
+        if is_diagonal:  # X takes the margin with more levels. Two with as many meet twice.
+            more_levels = _n_levels(x, margin) - _n_levels(y, batch.margins[lane])
+            if more_levels < 0:
+                continue
+            share = 0.5 if more_levels == 0 else 1.0
+        out.statistic[i, j] += share * found.statistic[lane]
+        out.excess[i, j] += share * found.excess[lane]
+        if batch.lowest == 0:
+            out.both_missing[i, j] += share * found.both_missing[lane]

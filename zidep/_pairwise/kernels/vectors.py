@@ -2,8 +2,8 @@
 
 Numba vectorizes only long loops, and keeps their sums in memory. The fast kernels have short ones,
 and run about three times as fast this way. The plain functions here say what each operation
-means, and run when compiling is switched off. The rest teaches them to Numba, with operators.
-`count_bits` is here as one more instruction that Numba has no name for.
+means, and run when compiling is switched off. The rest teaches them and the operators to Numba,
+through its extension API. `count_bits` is here as one more instruction that Numba has no name for.
 """
 
 import operator
@@ -13,29 +13,33 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from zidep._typing import Array
 
 LANES = 16
+# The bytes in a vector of floats.
+_ALIGNMENT = 128
 
 
 def aligned(size: int, dtype: Any = float) -> Array:
     """Give an empty array whose vectors do not straddle the processor's cache lines."""
-    spare = np.empty(size + 128, dtype)
-    return spare[-spare.ctypes.data % 128 // spare.itemsize :][:size]
+    spare = np.empty(size + _ALIGNMENT, dtype)
+    start = (-spare.ctypes.data % _ALIGNMENT) // spare.itemsize
+    return spare[start : start + size]
 
 
 def load(array: Array, start: Any) -> Array:
-    return array[start : start + LANES].copy()
+    _check_contiguous(array.ndim == 1 and array.flags.c_contiguous)
+    return array[start : start + LANES].copy().view(_Value)
 
 
 def floats(vector: Array) -> Array:
     return vector.astype(float)
 
 
-def store(array: Array, start: int, vector: Array) -> None:
+def store(array: Array, start: Any, vector: Array) -> None:
+    _check_contiguous(array.ndim == 1 and array.flags.c_contiguous)
     array[start : start + LANES] = vector
 
 
@@ -45,6 +49,11 @@ def repeat(value: Any) -> Array:
 
 def count_bits(word: int) -> int:
     return int(word).bit_count()
+
+
+def _check_contiguous(is_contiguous: bool) -> None:
+    if not is_contiguous:
+        raise TypeError("A vector can only lie in a contiguous array of one dimension.")
 
 
 class _Value(np.ndarray):
@@ -68,13 +77,15 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def _teach(function: Any, typer: Callable[..., Any], *kinds: Any) -> Callable[..., Any]:
+    """Tell Numba a function's result type, and give a decorator for what builds its code."""
     type_callable(function)(lambda context: typer)
     return lower_builtin(function, *kinds)
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    """Point to `array[start]` as the start of a vector. The array must be contiguous."""
+    """Point to `array[start]` as the start of a vector."""
     array, start = signature.args[:2]
+    _check_contiguous(array.ndim == 1 and array.is_contig)
     data = context.make_array(array)(context, builder, args[0]).data
     place = builder.gep(data, [context.cast(builder, args[1], start, types.intp)])
     return builder.bitcast(place, context.get_value_type(_Vector(array.dtype)).as_pointer())
@@ -115,7 +126,7 @@ def _repeat(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 @_teach(np.sqrt, lambda value: value if isinstance(value, _Vector) else None, _Vector)
 def _sqrt(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     kind = ir.FunctionType(args[0].type, [args[0].type])
-    root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64")
+    root = builder.module.declare_intrinsic(f"llvm.sqrt.v{LANES}f64", fnty=kind)
     return builder.call(root, args)
 
 
@@ -133,7 +144,10 @@ def _teach_arithmetic(instruction: str, *operators: Any) -> None:
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         left, right = signature.args
-        operation = getattr(builder, "f" * isinstance(left.dtype, types.Float) + instruction)
+        if isinstance(left.dtype, types.Float):
+            operation = getattr(builder, f"f{instruction}")
+        else:
+            operation = getattr(builder, instruction)
         return operation(args[0], _fill(context, builder, args[1], right, left))
 
     for function in operators:

@@ -1,4 +1,4 @@
-"""An axis cut into consecutive runs, such as the levels or the cells of each stratum."""
+"""An axis cut into consecutive segments, such as the levels or the cells of each stratum."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,8 +10,8 @@ from zidep._typing import Array
 
 
 @dataclass(frozen=True)
-class Runs:
-    """Item i belongs to the run `owner[i]`, which never decreases. Items lie on the last axis."""
+class Segments:
+    """Item i of the last axis belongs to the segment `owner[i]`, which never decreases."""
 
     owner: Array
     count: int
@@ -38,15 +38,21 @@ class Runs:
         return sum_by_key(values, self.owner, self.count)
 
     def max(self, values: Array) -> Array:
-        """Give each run's largest value. No run may be empty."""
+        """Give each segment's largest value. No segment may be empty."""
         return np.maximum.reduceat(values, self.first, axis=-1)
 
-    def spread(self, per_run: Array) -> Array:
-        """Give each item its run's value, in a shape that broadcasts to the items."""
-        return per_run if self.count == 1 else per_run.take(self.owner, axis=-1)
+    def min(self, values: Array) -> Array:
+        return np.minimum.reduceat(values, self.first, axis=-1)
+
+    def any(self, mask: Array) -> Array:
+        return self.sum(mask) > 0
+
+    def spread(self, per_segment: Array) -> Array:
+        """Give each item its segment's value, in a shape that broadcasts to the items."""
+        return per_segment if self.count == 1 else per_segment.take(self.owner, axis=-1)
 
     def cumsum(self, values: Array) -> Array:
-        """Add up within each run. This is exact for whole numbers, and no run may be empty."""
+        """Add up within each segment, exactly for whole numbers. No segment may be empty."""
         reached = values.cumsum(axis=-1)
         if self.count > 1:
             before = reached.take(self.first, axis=-1) - values.take(self.first, axis=-1)

@@ -6,35 +6,35 @@ from typing import Self
 import numpy as np
 
 from zidep._core.margins import whole_masses
-from zidep._core.runs import Runs
+from zidep._core.segments import Segments
 from zidep._input import Rows
 from zidep._typing import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class SortedRows:
     """Row r is the caller's row `order[r]`. Stratum s has the rows from `first_row[s]`.
 
-    `weights` are whole numbers, or empty if there are none. If they were rescaled to be whole,
-    they do not count rows.
+    Any `weights` are whole numbers. If they had to be rescaled for that, they do not count rows.
     """
 
     order: Array
     first_row: Array
-    weights: Array
+    weights: Array | None = None
     counts_rows: bool = True
 
     @classmethod
     def of(cls, rows: Rows, n_rows: int) -> Self:
         order = rows.pick(np.arange(n_rows, dtype=np.uint32))
-        weights, sizes = rows.weights, np.array([len(order)])
+        sizes = np.array([len(order)])
+        weights = rows.weights
         if weights is not None and not rows.counts_rows:
             weights = whole_masses(weights)
         if rows.strata is not None:
             by_stratum = rows.strata.codes.argsort(kind="stable")
-            order, sizes = order[by_stratum], np.bincount(rows.strata.codes)
+            order = order[by_stratum]
+            sizes = np.bincount(rows.strata.codes)
             weights = None if weights is None else weights[by_stratum]
-        weights = np.zeros(0) if weights is None else weights
         return cls(order, np.append(0, sizes.cumsum()), weights, rows.counts_rows)
 
     @property
@@ -46,22 +46,20 @@ class Layout:
         return len(self.first_row) - 1
 
     @property
-    def is_weighted(self) -> bool:
-        return len(self.weights) > 0
-
-    @property
     def sizes(self) -> Array:
+        """The rows of each stratum."""
         return np.diff(self.first_row)
 
     @property
     def totals(self) -> Array:
         """The mass of each stratum."""
-        if self.is_weighted:
-            return np.add.reduceat(self.weights, self.first_row[:-1])
-        return self.sizes.astype(float)
+        if self.weights is None:
+            return self.sizes.astype(float)
+        return np.add.reduceat(self.weights, self.first_row[:-1])
 
-    def stratum_of_rows(self) -> Array:
-        return Runs.of_lengths(self.sizes).owner
+    def strata(self) -> Array | None:
+        """Give each row's stratum, or None if there is only one."""
+        return Segments.of_lengths(self.sizes).owner if self.n_strata > 1 else None
 
-    def unweighted(self) -> "Layout":
-        return replace(self, weights=np.zeros(0), counts_rows=True)
+    def unweighted(self) -> "SortedRows":
+        return replace(self, weights=None, counts_rows=True)

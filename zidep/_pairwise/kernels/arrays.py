@@ -1,4 +1,4 @@
-"""The arrays that the kernels read and write, and the few steps that they share."""
+"""The arrays that the kernels read and write, and the small steps that go through them."""
 
 from typing import Any, NamedTuple
 
@@ -10,13 +10,8 @@ from zidep._typing import Array
 # Kernels know a method by its number.
 PLUGIN, ARENDS, KENDALL = range(3)
 METHOD_NUMBERS = {"plugin": PLUGIN, "arends": ARENDS, "kendall": KENDALL}
-# The layers that kernels add to. A call has them only up to the last that it needs.
-STATISTIC = 0  # N^2 T, for N rows in all
-OWN = 1  # The method's own sum: the excess in those units, or n tau
-NEITHER = 2  # The mass that is missing in both columns
-BOTH, EXPECTED_BOTH = 3, 4  # The mass that is positive in both
-# This changes no whole number but 0. It is added to a divisor that is 0 only if the dividend is.
-TINY = 1e-100
+# Adding a signed 1 to an unsigned index would make it signed again.
+ONE = np.uint64(1)
 
 
 class Entries(NamedTuple):
@@ -25,7 +20,7 @@ class Entries(NamedTuple):
     Column c has the margins from `first_margin[c]` up to the next column's, one for each stratum
     in which it has an entry. Margin a has the levels from `first_level[a]`, and level l the rows
     from `rows[first_entry[l]]`. A margin's first level is zero, whose rows are not stored: its
-    place holds the rows where the column is missing.
+    place holds the rows where the column is missing. Each margin has its `stratum` and `column`.
     """
 
     rows: Array
@@ -50,14 +45,36 @@ class Masses(NamedTuple):
     missing: Array
 
 
-class Lineup(NamedTuple):
-    """The margins that take part in a call: stratum s has those from `margins[start[s]]`."""
+class Side(NamedTuple):
+    """One block, as most kernels take it."""
+
+    entries: Entries
+    masses: Masses
+
+
+class Selection(NamedTuple):
+    """Some margins of a block, stratum by stratum: stratum s has those from `margins[start[s]]`."""
 
     start: Array
     margins: Array
 
 
-class Run(NamedTuple):
+class Totals(NamedTuple):
+    """What the kernels add up over the strata, for each column of X and each column of Y.
+
+    With N rows in all, `statistic` is N^2 times the test statistic T, and `excess` is in the same
+    units. `tau` is Kendall's tau times the pair's rows. The others are masses.
+    """
+
+    statistic: Array
+    excess: Array
+    tau: Array
+    both_missing: Array
+    both_positive: Array
+    expected_both: Array
+
+
+class Chunk(NamedTuple):
     """The rows from `begin` up to `end`, and whether they open or close their stratum."""
 
     begin: int
@@ -73,20 +90,35 @@ def span(first: Array, item: int) -> tuple[Any, Any]:
 
 
 @inlined
-def run_from(begin: int, most_rows: int, first_row: Array, stratum: int) -> Run:
-    end = min(begin + most_rows, first_row[stratum + 1])
-    return Run(begin, end, begin == first_row[stratum], end == first_row[stratum + 1])
+def of_stratum(selection: Selection, stratum: int) -> slice:
+    """Give a stratum's part of `selection.margins`."""
+    return slice(selection.start[stratum], selection.start[stratum + 1])
 
 
 @inlined
-def entries_in(block: Entries, level: int, run: Run, reached: Array) -> tuple[Any, Any]:
-    """Give the range of a level's entries in a run. `reached` remembers it for the next run."""
+def levels_of(block: Entries, margin: int) -> slice:
+    """Give a margin's part of an array that has a place for each level."""
+    zero, end = span(block.first_level, margin)
+    return slice(zero, end)
+
+
+@inlined
+def chunk_from(begin: int, most_rows: int, first_row: Array, stratum: int) -> Chunk:
+    end = min(begin + most_rows, first_row[stratum + 1])
+    return Chunk(begin, end, begin == first_row[stratum], end == first_row[stratum + 1])
+
+
+@inlined
+def entries_in(block: Entries, level: int, chunk: Chunk, reached: Array) -> tuple[Any, Any]:
+    """Give the range of a level's entries in a chunk. `reached` remembers it for the next one."""
     low, limit = span(block.first_entry, level)
-    high = low = low if run.is_first else np.uint64(reached[level])
-    if run.is_last:
+    if not chunk.is_first:
+        low = np.uint64(reached[level])
+    if chunk.is_last:
         return low, limit
-    while high < limit and block.rows[high] < run.end:
-        high += np.uint64(1)
+    high = low
+    while high < limit and block.rows[high] < chunk.end:
+        high += ONE
     reached[level] = high
     return low, high
 
@@ -96,9 +128,3 @@ def clear(array: Array, count: int) -> None:
     """Set `array[:count] = 0`, which Numba takes much longer to compile."""
     for place in range(np.uint64(count)):
         array[place] = 0
-
-
-@inlined
-def excess(shared: Any, products: Any, x_spread: Any, y_spread: Any) -> Any:
-    """Give n^3 (arends - plugin), which is shared^3 (classical - plug-in rho_S11)."""
-    return products * (shared * shared * shared / np.sqrt(x_spread * y_spread + TINY) - 3)

@@ -1,0 +1,65 @@
+"""Tell the names of columns from vectors of values, and find the columns that they name."""
+
+import difflib
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from zidep._typing import Array
+
+
+def is_name(value: Any) -> bool:
+    return value is not None and pd.api.types.is_scalar(value)
+
+
+def names_columns(value: Any, labels: pd.Index, n_rows: int) -> bool:
+    """Tell a label, or a list of labels, from a vector with one value for each row."""
+    if not isinstance(value, list | tuple):
+        return is_name(value)
+    if not value or not all(map(pd.api.types.is_hashable, value)):
+        return False
+    if isinstance(value, tuple):
+        return value in labels
+    if len(set(value)) < len(value):
+        return False
+    if all(label in labels for label in value):
+        return True
+    # Text that is too short to be a vector names columns that are misspelt or absent.
+    return len(value) < n_rows and all(isinstance(label, str) for label in value)
+
+
+def as_list(names: Any) -> list[Any]:
+    """Give one label or several as a list. A tuple is one label."""
+    if pd.api.types.is_list_like(names) and not isinstance(names, tuple):
+        return list(names)
+    return [names]
+
+
+def find(labels: pd.Index, names: Any) -> Array:
+    """Give the positions of one label or a list of them, each once."""
+    everything = np.arange(len(labels))
+    positions: list[int] = []
+    unknown = []
+    for name in as_list(names):
+        try:
+            positions.extend(np.atleast_1d(everything[labels.get_loc(name)]))
+        except (KeyError, TypeError, pd.errors.InvalidIndexError):
+            unknown.append(name)
+    if unknown:
+        raise unknown_names_error(unknown, labels)
+    if not positions:
+        raise ValueError("x and y must each name at least one column, or be left out.")
+    return pd.unique(np.array(positions, dtype=np.intp))
+
+
+def unknown_names_error(unknown: list[Any], labels: pd.Index) -> KeyError:
+    by_spelling = {str(label).lower(): label for label in labels.tolist()}
+    close = difflib.get_close_matches(str(unknown[0]).lower(), by_spelling)
+    if close:
+        hint = f"Near {unknown[0]!r}: {[by_spelling[spelling] for spelling in close]}."
+    else:
+        hint = f"The columns start with {labels[:8].tolist()}."
+    if len(unknown) == 1:
+        return KeyError(f"No column is labelled {unknown[0]!r}. {hint}")
+    return KeyError(f"There are no such columns as {unknown[:8]}. {hint}")

@@ -1,0 +1,26 @@
+"""What an estimator is fitted to. As in scikit-learn, all its arguments go by position."""
+
+from zidep._input.alignment import pair_by_position
+from zidep._input.arguments import open_arguments
+from zidep._input.rows import Rows, read_rows
+from zidep._input.source import Source
+from zidep._input.suspicions import check_comparable
+from zidep._options import RowArguments
+from zidep._typing import NanPolicy
+
+
+def read_rows_by_position(
+    table: Source,
+    arguments: RowArguments,
+    nan_policy: NanPolicy = "omit",
+    *,
+    target: Source | None = None,
+    is_chunk: bool = False,
+) -> Rows:
+    """Read the rows of X. A chunk may have few of them, since more are to come."""
+    sources, _ = open_arguments(arguments, table, allow_names=False)
+    pair_by_position([table, *sources] if target is None else [table, target, *sources])
+    rows = read_rows(sources, nan_policy, {}, table.shape[0])
+    if not is_chunk:
+        check_comparable(rows, sources)
+    return rows

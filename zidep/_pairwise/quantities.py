@@ -1,0 +1,113 @@
+"""The quantities that follow from what a tile measures."""
+
+from collections.abc import Collection
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from zidep._core.bounds import normalize, share_of
+from zidep._core.cumulants import Cumulants
+from zidep._core.margins import ratio
+from zidep._core.significance import log_pvalue, pvalue_from_log, z_score
+from zidep._pairwise.tile import (
+    LOWER,
+    NEITHER,
+    UPPER,
+    Needs,
+    Places,
+    Tile,
+    has_too_few_rows,
+    mask_of,
+)
+from zidep._typing import Array
+
+# "classical" is the usual Spearman correlation, and "z" the statistic in standard deviations.
+Quantity: TypeAlias = Literal[
+    "n",
+    "n_both",
+    "expected_both",
+    "estimate",
+    "lower",
+    "upper",
+    "normalized",
+    "pvalue",
+    "log_pvalue",
+    "z",
+    "classical",
+]
+
+
+class Pairs:
+    """Some pairs of a tile, or all of them."""
+
+    def __init__(self, tile: Tile, places: Places | None) -> None:
+        self.tile = tile
+        self.places = places
+        self.mask = mask_of(tile, places)
+
+    def pick(self, values: Array | None) -> Array:
+        """Take these pairs' values out of the tile's."""
+        assert values is not None
+        values = np.broadcast_to(values, self.mask.shape)
+        return values if self.places is None else values[self.places]
+
+    def bound(self, side: Array | np.int8, n: Array) -> Array:
+        times_n = self.tile.bound(np.where(self.mask, side, NEITHER))
+        return self.pick(times_n) / self.pick(np.maximum(n, 1))
+
+    def null(self) -> Cumulants:
+        return Cumulants(*map(self.pick, self.tile.null(self.mask)))
+
+    def log_pvalue(self, statistic: Array | None, n: Array) -> Array:
+        if not self.tile.rows.counts_rows:
+            return np.full(self.pick(n).shape, np.nan)
+        return log_pvalue(self.pick(statistic), self.null(), self.pick(n))
+
+
+def measure(
+    quantities: Collection[Quantity], places: Places | None, tile: Tile
+) -> dict[Quantity, Array]:
+    """Give each quantity for some pairs, or for the whole tile."""
+    pairs, names = Pairs(tile, places), set(quantities)
+    needs = Needs(
+        statistic=bool(names & {"pvalue", "log_pvalue", "z", "classical"}),
+        estimate=bool(names & {"estimate", "normalized"}),
+        positives=bool(names & {"n_both", "expected_both"}),
+    )
+    sums = tile.sums(pairs.mask, needs)
+    counts = sums
+    if not tile.rows.counts_rows:
+        counts = tile.unweighted().sums(pairs.mask, Needs(positives=needs.positives))
+
+    found: dict[Quantity, Array] = {}
+    if needs.estimate:
+        found["estimate"] = pairs.pick(sums.estimate)
+    if "lower" in names:
+        found["lower"] = pairs.bound(LOWER, sums.n)
+    if "upper" in names:
+        found["upper"] = pairs.bound(UPPER, sums.n)
+    if {"normalized", "lower", "upper"} <= names:
+        found["normalized"] = normalize(found["estimate"], found["lower"], found["upper"])
+    elif "normalized" in names:
+        assert sums.estimate is not None
+        own_side = np.where(sums.estimate < 0, LOWER, UPPER)
+        found["normalized"] = share_of(found["estimate"], pairs.bound(own_side, sums.n))
+    if "classical" in names:
+        spread = np.sqrt(pairs.pick(tile.squares(pairs.mask)))
+        found["classical"] = np.clip(ratio(pairs.pick(sums.statistic), spread), -1, 1)
+    if "z" in names:
+        variance = pairs.pick(tile.variance(pairs.mask))
+        found["z"] = z_score(pairs.pick(sums.statistic), variance, pairs.pick(sums.n))
+    if names & {"pvalue", "log_pvalue"}:
+        found["log_pvalue"] = pairs.log_pvalue(sums.statistic, sums.n)
+        found["pvalue"] = pvalue_from_log(found["log_pvalue"])
+
+    too_few = has_too_few_rows(tile, counts.n)
+    if too_few.any():
+        for name, values in found.items():
+            found[name] = np.where(pairs.pick(too_few), np.nan, values)
+    found["n"] = pairs.pick(counts.n)
+    if needs.positives:
+        found["n_both"] = pairs.pick(counts.n_both)
+        found["expected_both"] = pairs.pick(counts.expected_both)
+    return {name: found[name] for name in quantities}
