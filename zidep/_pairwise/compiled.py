@@ -102,7 +102,7 @@ class CompiledTile:
                 if fast.tables:
                     run_tables(x, y, rows, fast, self.is_diagonal, totals)
                 if fast.products:
-                    run_products(x, y, rows, fast, totals)
+                    totals = totals._replace(statistic=run_products(x, y, rows, fast))
                 wanted = wanted & ~np.outer(fast.x, fast.y)
         run_pairs(x, y, rows, wanted, method, needs.positives, totals)
         return totals

@@ -31,10 +31,11 @@ PAIR_RANKING = 4.0  # to rank a shared row, for the excess
 LOOKUP_ENTRY = 1.0  # to look up an entry of X in one column of Y
 INDEX_ROW = 2.0  # to index Y by row, for each row
 INDEX_ENTRY = 20.0  # and for each entry
+INDEX_MARGIN = 100.0  # to start on a margin of X
 INDEX_VISIT = 15.0  # to find an entry of X in that index
 INDEX_SHARED = 7.0  # to deal out a shared row, and compare it with a few others
 INDEX_FEW_ROWS = 25  # With fewer shared rows than this on average, vectors finish most pairs,
-INDEX_PAIR = 15.0  # and this is all that they cost.
+INDEX_PAIR = 20.0  # and this is all that they cost.
 # Bounds and cumulants, for each pair of margins:
 MARGINAL_PAIR = 20.0
 
@@ -73,7 +74,10 @@ def tables_cost(x: Sizes, y: Sizes, rows: SortedRows) -> float:
         TABLES_ROW * rows.n_rows + TABLES_ENTRY * x.entries.sum() + TABLES_CELL * x.levels.sum()
     )
     handing_in = TABLES_PAIR * n_margin_pairs(x, y, rows)
-    return y_levels * each_level + handing_in + SPREAD_ENTRY * y.entries.sum()
+    cost = y_levels * each_level + handing_in + SPREAD_ENTRY * y.entries.sum()
+    if rows.n_strata > 1:  # Margins with one positive level are then left out.
+        cost *= _share_with_several_levels(x) * _share_with_several_levels(y)
+    return cost
 
 
 def lookup_cost(x: Sizes, y: Sizes, rows: SortedRows, share_wanted: float, ranks: bool) -> float:
@@ -86,7 +90,9 @@ def index_cost(x: Sizes, y: Sizes, rows: SortedRows, share_wanted: float, ranks:
     """Give the cost of doing so through an index by row, which deals out unwanted pairs too."""
     n_shared = _n_shared(x, y, rows)
     indexing = INDEX_ROW * rows.n_rows + INDEX_ENTRY * y.entries.sum()
-    dealing = INDEX_VISIT * x.entries.sum() + INDEX_SHARED * n_shared
+    dealing = (
+        INDEX_VISIT * x.entries.sum() + INDEX_SHARED * n_shared + INDEX_MARGIN * x.margins.sum()
+    )
     n_pairs = n_margin_pairs(x, y, rows)
     cost = indexing + dealing + INDEX_PAIR * n_pairs
     if n_shared > INDEX_FEW_ROWS * n_pairs or rows.weights is not None:
@@ -97,6 +103,12 @@ def index_cost(x: Sizes, y: Sizes, rows: SortedRows, share_wanted: float, ranks:
 def n_margin_pairs(x: Sizes, y: Sizes, rows: SortedRows) -> float:
     """Give the pairs of margins that lie in one stratum, as chance would have them."""
     return float(x.margins.sum()) * y.margins.sum() / rows.n_strata
+
+
+def _share_with_several_levels(side: Sizes) -> float:
+    """Give the share of the margins that have more than one positive level, or somewhat more."""
+    levels_per_margin = side.levels.sum() / max(side.margins.sum(), 1)
+    return float(np.clip(levels_per_margin - 1, 0, 1))
 
 
 def _sums_cost(x: Sizes, y: Sizes, rows: SortedRows, ranks: bool) -> float:

@@ -23,8 +23,8 @@ from zidep._pairwise.tile import columns_in
 from zidep._typing import Array
 
 
-def run_products(x: Block, y: Block, rows: SortedRows, fast: plan.FastKernels, out: Totals) -> None:
-    """Set the statistic of the pairs that the plan gives to the fast kernels."""
+def run_products(x: Block, y: Block, rows: SortedRows, fast: plan.FastKernels) -> Array:
+    """Give the statistic of the pairs that the plan gives to the fast kernels, and 0 for others."""
     chunk_rows = plan.products_chunk_rows(rows)
     work = products.Workspace(
         chunk_rows=chunk_rows,
@@ -35,15 +35,15 @@ def run_products(x: Block, y: Block, rows: SortedRows, fast: plan.FastKernels, o
         x_reached=_for_each_level(x),
         y_reached=_for_each_level(y),
     )
-    height, width = out.statistic.shape
+    height, width = len(x.columns), len(y.columns)
     batches = aligned(plan.padded(width) * height).reshape(-1, height, WIDTH)
     batches[:] = 0
     y_margins = y.select(y.margins_of(fast.y) & y.varies, rows.n_strata)
     for columns in fast.calls:
         x_margins = x.select(x.margins_of(columns) & x.varies, rows.n_strata)
         products.add_products(x.side, x_margins, y.side, y_margins, rows.first_row, work, batches)
-    for batch, left in zip(batches, range(0, width, WIDTH), strict=True):
-        out.statistic[:, left : left + WIDTH] = batch[:, : width - left]
+    side_by_side = batches.swapaxes(0, 1).reshape(height, -1)
+    return np.ascontiguousarray(side_by_side[:, :width])
 
 
 def run_tables(

@@ -65,34 +65,24 @@ def gather(
 ) -> SharedRows:
     """List the rows of a margin of X that have a mark. `x_levels` has each entry's level."""
     own = entries_of(x, margin)
-    count = _copy_levels(own, x.rows, x_levels, marks.level, room.x, room.y)
-    if weights.is_weighted:
-        _copy_weights(own, x.rows, marks.level, weights.of_row, room.weight)
-    return first_rows(room, count)
-
-
-# In these two, a place is overwritten until a row is shared: a branch would be mispredicted.
+    return first_rows(room, _copy_marked(own, x.rows, x_levels, marks.level, weights, room))
 
 
 @helper
-def _copy_levels(
-    entries: range, rows: Array, levels: Array, marks: Array, x_out: Array, y_out: Array
+def _copy_marked(
+    entries: range, rows: Array, levels: Array, marks: Array, weights: Weights, room: SharedRows
 ) -> Any:
     count = np.uint64(0)
     for entry in entries:
-        mark = marks[rows[entry]]
-        x_out[count] = levels[entry]
-        y_out[count] = mark
+        # A place is overwritten until a row is shared, since a branch would be mispredicted.
+        row = rows[entry]
+        mark = marks[row]
+        room.x[count] = levels[entry]
+        room.y[count] = mark
+        if weights.is_weighted:
+            room.weight[count] = weights.of_row[row]
         count += np.uint64(mark != UNMARKED)
     return np.int64(count)
-
-
-@helper
-def _copy_weights(entries: range, rows: Array, marks: Array, weights: Array, out: Array) -> None:
-    count = np.uint64(0)
-    for entry in entries:
-        out[count] = weights[rows[entry]]
-        count += np.uint64(marks[rows[entry]] != UNMARKED)
 
 
 @helper
