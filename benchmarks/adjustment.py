@@ -12,6 +12,7 @@ from scipy import sparse, stats
 
 import zidep
 from benchmarks import data
+from benchmarks.covariates import partial_spearman
 from benchmarks.pvalues import LEVELS
 from benchmarks.report import Row, discoveries, print_setup, print_table
 
@@ -19,26 +20,15 @@ REPETITIONS = 2000
 DESIGNS = ("3 strata of 200 rows", "150 strata of 4 rows", "exposure", "150 groups of 4 rows")
 
 
-def partial_spearman(X: np.ndarray, depth: np.ndarray) -> np.ndarray:
-    """Give the p-values of correlating the ranks, once the rank of depth is regressed out."""
-    ranks, along = stats.zscore(stats.rankdata(X, axis=0)), stats.zscore(stats.rankdata(depth))
-    r = np.corrcoef((ranks - np.outer(along, along @ ranks / len(X))).T)
-    return 2 * stats.beta.cdf((1 - np.abs(r)) / 2, (len(X) - 3) / 2, (len(X) - 3) / 2)
-
-
 def planted_genes(genes: sparse.csr_array) -> Iterator[Row]:
-    """Simulate 1,200 genes at real depths and shares. 1,800 of their pairs are associated."""
-    rng, depth, pairs = np.random.default_rng(0), genes.sum(axis=1), np.triu_indices(1200, 1)
-    normal, true = data.planted_sets(len(depth), 1200, 40, 0.7)
+    pairs = np.triu_indices(1200, 1)
     found: dict[str, list[str]] = {}
-    for cells in (270, 10):
-        shares = genes.sum(axis=0)[data.cells_per_gene(genes) >= cells] / depth.sum()
-        X = rng.poisson(np.outer(depth, rng.choice(shares, 1200, False)) * np.exp(normal - 0.5))
+    for _, X, depth, true in data.planted_genes(genes):
         for name, pvalues in {
             "zidep with `exposure`": zidep.zi_corr_matrix(X, statistic="pvalue", exposure=depth),
             "zidep without": zidep.zi_corr_matrix(X, statistic="pvalue"),
             "Log-normalized Spearman": stats.spearmanr(np.log1p(1e4 * X.T / depth).T).pvalue,
-            "Partial Spearman": partial_spearman(X, depth),
+            "Partial Spearman": partial_spearman(X, pd.DataFrame({"depth": depth})),
         }.items():
             hit = discoveries(pvalues[pairs])
             found.setdefault(name, []).extend(f"{np.sum(hit & k):,}" for k in (true, ~true))
@@ -88,7 +78,6 @@ def coverage() -> Iterator[Row]:
 
 def real_data(folder: Path, genes: sparse.csr_array) -> Iterator[Row]:
     mites = pd.read_csv(folder / "mite.csv", keep_default_na=False)
-    taxa = pd.read_csv(folder / "amgut1_filt.csv.gz", index_col=0)
     common = genes[:, data.cells_per_gene(genes) >= 270]
     for name, X, rows in (
         (
@@ -96,7 +85,6 @@ def real_data(folder: Path, genes: sparse.csr_array) -> Iterator[Row]:
             mites.iloc[:, 7:],
             {"strata": mites[["Shrub", "Topo"]]},
         ),
-        ("127 gut taxa, at their depths", taxa, {"exposure": taxa.sum(axis=1)}),
         (f"{common.shape[1]:,} genes, at their depths", common, {"exposure": genes.sum(axis=1)}),
     ):
         with warnings.catch_warnings(record=True, action="always") as caught:

@@ -1,6 +1,7 @@
 """The data that the benchmarks run on."""
 
 import argparse
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -45,15 +46,52 @@ def hard_shapes(genes: sparse.csr_array) -> dict[str, Any]:
 
 
 def planted_sets(
-    n_rows: int, n_columns: int, n_sets: int, correlation: float
+    n_rows: int, n_columns: int, n_sets: int, correlation: float, seed: int = 1
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give normal columns with some correlated sets of ten, and which of the pairs those are."""
-    rng, family = np.random.default_rng(1), np.arange(n_columns)
+    rng, family = np.random.default_rng(seed), np.arange(n_columns)
     family[: 10 * n_sets] //= 10
     common, own = rng.standard_normal((2, n_rows, n_columns))
     i, j = np.triu_indices(n_columns, 1)
     normal = np.sqrt(correlation) * common[:, family] + np.sqrt(1 - correlation) * own
     return normal, family[i] == family[j]
+
+
+def planted_genes(
+    genes: sparse.csr_array, second: np.ndarray | float = 0.0
+) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
+    """Simulate 1,200 genes at real depths and shares. 1,800 of their pairs are associated.
+
+    Each gene also follows the cells' `second` variable, with a slope of its own. Yields the least
+    cells that the real genes are seen in, the counts, the depths and the mask of the true pairs.
+    """
+    rng, depth = np.random.default_rng(0), genes.sum(axis=1)
+    normal, true = planted_sets(len(depth), 1200, 40, 0.7)
+    noise = np.exp(normal - 0.5 + np.outer(second, np.random.default_rng(3).standard_normal(1200)))
+    for cells in (270, 10):
+        shares = genes.sum(axis=0)[cells_per_gene(genes) >= cells] / depth.sum()
+        means = np.outer(depth, rng.choice(shares, 1200, replace=False))
+        yield cells, rng.poisson(means * noise), depth, true
+
+
+def people(n_rows: int, seed: int) -> pd.DataFrame:
+    """Give eight related covariates, as a health survey would have them."""
+    rng = np.random.default_rng([seed, 8])
+    age, income = rng.uniform(18, 90, n_rows), rng.lognormal(0, 1, n_rows)
+    chronic = rng.poisson(np.exp(age / 50 - 1))
+    health = np.digitize(chronic + rng.standard_normal(n_rows), [1, 3])
+    return pd.DataFrame(
+        {
+            "age": age,
+            "income": income,
+            "school": rng.binomial(18, 0.3 + 0.4 * income / (1 + income)),
+            "chronic": chronic,
+            "female": rng.random(n_rows) < 0.6,
+            "insured": rng.random(n_rows) < income / (0.4 + income),
+            "region": pd.Categorical.from_codes(rng.integers(4, size=n_rows), list("NESW")),
+            "health": pd.Categorical.from_codes(health, ["good", "fair", "poor"]),
+        }
+    )
 
 
 def trees(folder: Path) -> pd.DataFrame:

@@ -3,6 +3,8 @@
 import os
 import platform
 import re
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
@@ -37,6 +39,27 @@ def best_times(*calls: Callable[[], Any], rounds: int = 5, budget: float = 20) -
                 call()
                 own.append(time.perf_counter() - start)
     return [min(own) for own in times]
+
+
+def in_new_process(code: str, **environment: str) -> list[float]:
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | environment, capture_output=True, check=True
+    )
+    return [float(word) for word in done.stdout.split()]
+
+
+def peak_of(setup: str, call: str) -> tuple[str, str]:
+    """Give the time of one call in a new process, and that process's peak memory. Linux only."""
+    # Unlike getrusage, this peak is not inherited from the parent process.
+    seconds, kilobytes = in_new_process(f"""
+import time, numpy as np, scipy.sparse, zidep
+from benchmarks import data
+{setup}
+start = time.perf_counter()
+{call}
+print(time.perf_counter() - start, open('/proc/self/status').read().split('VmHWM:')[1].split()[0])
+""")
+    return f"{seconds:.3g} s", f"{kilobytes * 1024 / 1e9:.2f} GB"
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -1,7 +1,5 @@
 """Time and memory beside the peers: python -m benchmarks.speed [data folder]"""
 
-import os
-import subprocess
 import sys
 import tempfile
 import warnings
@@ -19,7 +17,7 @@ from sklearn.feature_selection import f_classif, f_regression
 import zidep
 from benchmarks import data
 from benchmarks.data import as_amounts, log_normalized
-from benchmarks.report import Row, best_times, print_setup, print_table
+from benchmarks.report import Row, best_times, in_new_process, peak_of, print_setup, print_table
 
 Call = Callable[[], Any]
 
@@ -125,13 +123,6 @@ def against_itself(genes: sparse.csr_array, common: np.ndarray) -> Iterator[Row]
         yield work, f"{own:.2g} s", base, f"{other:.2g} s", f"**{own / other:.1f}x**"
 
 
-def in_new_process(code: str, **environment: str) -> list[float]:
-    done = subprocess.run(
-        [sys.executable, "-c", code], env=os.environ | environment, capture_output=True, check=True
-    )
-    return [float(word) for word in done.stdout.split()]
-
-
 def memory(genes: sparse.csr_array, folder: Path) -> Iterator[Row]:
     sparse.save_npz(folder / "genes.npz", genes)
     sparse.save_npz(folder / "features.npz", data.sparse_features(10_000, 100_000, 0.005), False)
@@ -145,17 +136,10 @@ def memory(genes: sparse.csr_array, folder: Path) -> Iterator[Row]:
         ("100 of 100,000 features", "features", 0, select.format("")),
         ("The same, `max_redundancy`", "features", 0, select.format(", max_redundancy=0.9")),
     ):
-        # Unlike getrusage, this peak is not inherited from the parent process.
-        seconds, kilobytes = in_new_process(f"""
-import time, scipy.sparse, zidep
-from benchmarks.data import resampled
-X = scipy.sparse.load_npz(r'{folder / file}.npz')
-X = resampled(X, {cells}) if {cells} else X
-start = time.perf_counter()
-{call}
-print(time.perf_counter() - start, open('/proc/self/status').read().split('VmHWM:')[1].split()[0])
-""")
-        yield work, f"{seconds:.3g} s", f"{kilobytes * 1024 / 1e9:.2f} GB"
+        setup = f"X = scipy.sparse.load_npz(r'{folder / file}.npz')"
+        if cells:
+            setup += f"\nX = data.resampled(X, {cells})"
+        yield work, *peak_of(setup, call)
 
 
 def start_up(folder: Path) -> Iterator[Row]:

@@ -1,4 +1,5 @@
 import itertools
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -8,10 +9,10 @@ from scipy import stats
 from tests import naive
 from tests.samples import METHODS, counts
 from zidep import ZISpearman
-from zidep._core import bootstrap, permutation
+from zidep._core import bootstrap, intervals, permutation
 from zidep._core.measures import MEASURES
+from zidep._core.resampled import ResampledTable
 from zidep._core.table import encode, tabulate
-from zidep._core.units import independent_units
 from zidep.population import FrechetCopula, ZeroInflated, sample, spearman_rho
 
 F = ZeroInflated(stats.poisson(2), 0.5)
@@ -24,7 +25,10 @@ def draw(n, seed=0):
 
 def acceleration(x, y, method):
     table = tabulate(encode(x), encode(y))
-    return bootstrap._accelerations(table, independent_units(table, None), MEASURES[method])[0]
+    pair, found = ResampledTable(table, None, MEASURES[method]), []
+    with mock.patch.object(bootstrap, "bca_interval", lambda *given: found.append(given[2])):
+        bootstrap.bootstrap(pair, 2, 0.95, np.random.default_rng(0), with_latent=False)
+    return found[0]
 
 
 class TestBootstrap:
@@ -52,7 +56,7 @@ class TestBootstrap:
     def test_many_cells_get_nearly_the_same_acceleration(self, monkeypatch, method):
         x, y = (draw(1500) * np.random.default_rng(0).uniform(0.5, 1.5, (1500, 2))).T
         by_jackknife = acceleration(x, y, method)
-        monkeypatch.setattr(bootstrap, "_MAX_JACKKNIFE_KINDS", 0)
+        monkeypatch.setattr(ResampledTable, "most_jackknifed", 0)
         assert acceleration(x, y, method) == pytest.approx(by_jackknife, rel=0.01)
 
     def test_intervals_cover_the_true_values(self):
@@ -91,7 +95,7 @@ class TestBootstrap:
             assert outer.low < inner.low < inner.high < outer.high
 
     def test_it_warns_just_below_the_threshold(self):
-        fit, least = ZISpearman().fit, bootstrap.MIN_BOTH_POSITIVE
+        fit, least = ZISpearman().fit, intervals.MIN_BOTH_POSITIVE
         cells = [[0, 0], [0, 1], [1, 0], [1, 1]]
         fit(cells, sample_weight=[99, 9, 9, least]).bootstrap(10)
         with pytest.warns(UserWarning, match=f"Only {least - 1} rows have both values positive"):

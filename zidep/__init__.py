@@ -9,6 +9,7 @@ from zidep._matrix import zi_corr_matrix
 from zidep._pairs import zi_corr_pairs
 from zidep._results import BootstrapResult, Bounds, ConfidenceInterval, PermutationTestResult
 from zidep._selection import ZISpearmanSelector, zi_spearman_score
+from zidep._size_factors import size_factors
 from zidep._warnings import DataWarning
 
 __version__ = "0.2.0"
@@ -26,6 +27,7 @@ __all__ = [
     "plot",
     "population",
     "simulation",
+    "size_factors",
     "zi_corr_matrix",
     "zi_corr_pairs",
     "zi_spearman_score",

@@ -1,12 +1,21 @@
 """`df.zi`: forwards to the functions, and computes and keeps nothing."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from zidep import plot
+from zidep._checks import check_known
 from zidep._input import Choice
+from zidep._keywords import (
+    BoundsKeywords,
+    HeatmapKeywords,
+    JointTableKeywords,
+    KendallKeywords,
+    MatrixKeywords,
+    PairsKeywords,
+)
 from zidep._matrix import zi_corr_matrix
 from zidep._pairs import zi_corr_pairs
 
@@ -19,14 +28,16 @@ class ZIAccessor:
     """Zero-inflated rank correlation of a frame's columns, as `df.zi`.
 
     With `numeric_only=True`, columns of text, dates or complex values are left out instead of
-    refused. Text that is a plain number counts as numeric. `strata`, `exposure` and
-    `sample_weight` may name columns of the frame, which then leave the comparison.
+    refused. Text that is a plain number counts as numeric. `strata`, `exposure`, `covariates`,
+    `groups` and `sample_weight` may name columns of the frame, which then leave the comparison.
     """
 
     def __init__(self, frame: pd.DataFrame) -> None:
         self._frame = frame
 
-    def corr(self, *, numeric_only: bool = False, **options: Any) -> pd.DataFrame:
+    def corr(
+        self, *, numeric_only: bool = False, **options: Unpack[MatrixKeywords]
+    ) -> pd.DataFrame:
         """Give one statistic for all pairs of columns. The options are `zi_corr_matrix`'s.
 
         Examples
@@ -36,10 +47,16 @@ class ZIAccessor:
         >>> print(df.zi.corr(statistic="upper").loc["doctor_visits", "admissions"].round(3))
         0.245
         """
-        return zi_corr_matrix(Choice(self._frame, numeric_only=numeric_only), None, **options)
+        check_known("df.zi.corr", options, MatrixKeywords)
+        return zi_corr_matrix(Choice(self._frame, numeric_only=numeric_only), **options)
 
     def spearman(
-        self, x: Any = None, y: Any = None, *, numeric_only: bool = False, **options: Any
+        self,
+        x: Any = None,
+        y: Any = None,
+        *,
+        numeric_only: bool = False,
+        **options: Unpack[PairsKeywords],
     ) -> pd.DataFrame:
         """List pairs of columns, strongest evidence first. The options are `zi_corr_pairs`'s.
 
@@ -53,10 +70,16 @@ class ZIAccessor:
         >>> df.zi.spearman("admissions", top=2)["y"].tolist()
         ['inpatient_spending', 'outpatient_spending']
         """
-        return zi_corr_pairs(Choice(self._frame, x, y, numeric_only), None, **options)
+        check_known("df.zi.spearman", options, PairsKeywords)
+        return zi_corr_pairs(Choice(self._frame, x, y, numeric_only), **options)
 
     def kendall(
-        self, x: Any = None, y: Any = None, *, numeric_only: bool = False, **options: Any
+        self,
+        x: Any = None,
+        y: Any = None,
+        *,
+        numeric_only: bool = False,
+        **options: Unpack[KendallKeywords],
     ) -> pd.DataFrame:
         """List pairs of columns as `spearman` does, with Kendall's tau in place of rho.
 
@@ -67,12 +90,16 @@ class ZIAccessor:
         >>> df.zi.kendall("doctor_visits", "admissions")["tau"].round(3).tolist()
         [0.076]
         """
-        return self.spearman(x, y, numeric_only=numeric_only, method="kendall", **options)
+        check_known("df.zi.kendall", options, KendallKeywords)
+        return zi_corr_pairs(Choice(self._frame, x, y, numeric_only), method="kendall", **options)
 
-    def corrwith(self, other: Any, *, numeric_only: bool = False, **options: Any) -> pd.Series:
+    def corrwith(
+        self, other: Any, *, numeric_only: bool = False, **options: Unpack[MatrixKeywords]
+    ) -> pd.Series:
         """Give one statistic for each column against a Series. The options are `zi_corr_matrix`'s.
 
-        A Series is aligned on the index. Any other vector goes by position.
+        A Series is aligned on the index. Any other vector goes by position. A name sets that column
+        against the others.
 
         Examples
         --------
@@ -81,24 +108,46 @@ class ZIAccessor:
         >>> df[["doctor_visits"]].zi.corrwith(df["admissions"]).round(3).to_dict()
         {'doctor_visits': 0.114}
         """
-        if np.ndim(other) != 1:
-            raise ValueError(
-                f"other must be one column; got {type(other).__name__} of shape {np.shape(other)}. "
-                "For several, use zi_corr_matrix(df, other)."
+        check_known("df.zi.corrwith", options, MatrixKeywords)
+        if other is not None and np.ndim(other) <= 1:
+            matrix = zi_corr_matrix(
+                Choice(self._frame, numeric_only=numeric_only), other, **options
             )
-        choice = Choice(self._frame, numeric_only=numeric_only)
-        return zi_corr_matrix(choice, other, **options).iloc[:, 0].rename(None)
+            if matrix.shape[1] == 1:
+                return matrix.iloc[:, 0].rename(None)
+        raise ValueError(
+            f"other must be one column; got {type(other).__name__} of shape {np.shape(other)}. "
+            "For several, use zi_corr_matrix(df, other)."
+        )
 
     def plot_bounds(
-        self, x: Any = None, y: Any = None, *, numeric_only: bool = False, **options: Any
+        self,
+        x: Any = None,
+        y: Any = None,
+        *,
+        numeric_only: bool = False,
+        **options: Unpack[BoundsKeywords],
     ) -> "Axes":
         """Draw the pairs of `spearman` on their ranges. The options are `zidep.plot.bounds`'s."""
-        return plot.bounds(Choice(self._frame, x, y, numeric_only), None, **options)
+        check_known("df.zi.plot_bounds", options, BoundsKeywords)
+        return plot.bounds(Choice(self._frame, x, y, numeric_only), **options)
 
-    def plot_heatmap(self, *, numeric_only: bool = False, **options: Any) -> "Axes":
-        """Draw the matrix of `corr`. The options are `zidep.plot.heatmap`'s."""
-        return plot.heatmap(Choice(self._frame, numeric_only=numeric_only), None, **options)
+    def plot_heatmap(
+        self,
+        x: Any = None,
+        y: Any = None,
+        *,
+        numeric_only: bool = False,
+        **options: Unpack[HeatmapKeywords],
+    ) -> "Axes":
+        """Draw a matrix of the columns `x` by the columns `y`, which are chosen as in `spearman`.
 
-    def plot_joint_table(self, x: Any, y: Any, **options: Any) -> "Axes":
+        The options are `zidep.plot.heatmap`'s.
+        """
+        check_known("df.zi.plot_heatmap", options, HeatmapKeywords)
+        return plot.heatmap(Choice(self._frame, x, y, numeric_only), **options)
+
+    def plot_joint_table(self, x: Any, y: Any, **options: Unpack[JointTableKeywords]) -> "Axes":
         """Draw the joint table of two columns. The options are `zidep.plot.joint_table`'s."""
-        return plot.joint_table(Choice(self._frame, x, y), None, **options)
+        check_known("df.zi.plot_joint_table", options, JointTableKeywords)
+        return plot.joint_table(Choice(self._frame, x, y), **options)

@@ -9,7 +9,7 @@ from zidep._input import Columns
 from zidep._storage import load_index, store_index
 
 # Stored with every fit, so that a later release can tell which layout a pickle has.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def store_fit(estimator: Any, columns: Columns, state: dict[str, Any]) -> None:
@@ -36,7 +36,7 @@ def fitted_names(estimator: Any) -> pd.Index:
 
 def upgrade_format_1(state: dict[str, Any], labels: pd.Index | None) -> dict[str, Any]:
     stored = None if labels is None else store_index(labels)
-    return state | {"_labels": stored, "_format_version": FORMAT_VERSION}
+    return state | {"_labels": stored, "_format_version": 2}
 
 
 def check_same_labels(estimator: Any, labels: pd.Index | None) -> None:

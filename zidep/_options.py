@@ -4,19 +4,20 @@ The public functions spell them out. Below those, they travel as one `Options`.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from zidep._checks import (
     check_choice,
     check_count,
+    check_fdr,
     check_flag,
     check_n_jobs,
     check_range,
     resolve_method,
 )
-from zidep._typing import AnyMethod, NanPolicy
+from zidep._typing import AnyMethod, NanPolicy, Seed
 
 MAX_RESULT_BYTES = 16 * 2**30
 
@@ -27,6 +28,7 @@ class RowArguments(NamedTuple):
     sample_weight: Any = None
     strata: Any = None
     exposure: Any = None
+    covariates: Any = None
     groups: Any = None
 
 
@@ -46,7 +48,11 @@ class Options:
     method: AnyMethod = "arends"
     strata: Any = None
     exposure: Any = None
+    covariates: Any = None
+    groups: Any = None
     sample_weight: Any = None
+    layer: str | None = None
+    signed: bool = False
     nan_policy: NanPolicy = "omit"
     min_periods: int = 2
     n_jobs: int | None = None
@@ -58,12 +64,15 @@ class Options:
         check_choice("nan_policy", self.nan_policy, NanPolicy)
         check_count("min_periods", self.min_periods, minimum=0)
         check_n_jobs(self.n_jobs)
+        check_flag("signed", self.signed)
         check_flag("progress", self.progress)
         check_range("max_result_bytes", self.max_result_bytes, 0, np.inf)
 
     @property
     def rows(self) -> RowArguments:
-        return RowArguments(self.sample_weight, self.strata, self.exposure)
+        return RowArguments(
+            self.sample_weight, self.strata, self.exposure, self.covariates, self.groups
+        )
 
     @property
     def settings(self) -> Settings:
@@ -71,25 +80,21 @@ class Options:
         return Settings(method, self.min_periods, self.n_jobs, self.progress)
 
 
-class ReadingKeywords(TypedDict, total=False):
-    """The options that say how data are read, for calls that take them as keywords."""
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """Which pairs a table lists, and what it says of them. `zi_corr_pairs` describes these."""
 
-    strata: Any
-    exposure: Any
-    sample_weight: Any
-    nan_policy: NanPolicy
+    top: int | None = None
+    fdr: float | None = None
+    counts: bool = False
+    latent: bool = False
+    confidence_level: float | None = None
+    n_resamples: int = 1000
+    random_state: Seed = None
 
-
-class SharedKeywords(ReadingKeywords, total=False):
-    """All of `Options` but the method, which `df.zi.kendall` sets itself."""
-
-    min_periods: int
-    n_jobs: int | None
-    progress: bool
-    max_result_bytes: float
-
-
-class Keywords(SharedKeywords, total=False):
-    """All of `Options`."""
-
-    method: AnyMethod
+    def __post_init__(self) -> None:
+        if self.top is not None:
+            check_count("top", self.top)
+        check_fdr(self.fdr)
+        check_flag("counts", self.counts)
+        check_flag("latent", self.latent)

@@ -1,7 +1,9 @@
 """The small public types that results come in."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import InitVar, dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
 
 from zidep._typing import Array
 
@@ -29,10 +31,13 @@ class BootstrapResult:
     standard_error : float
         The standard deviation of the estimate over the resamples.
     confidence_interval : ConfidenceInterval
-        The BCa interval for the estimate.
+        The interval for the estimate: BCa, widened if there are few groups or few small strata.
     normalized_interval : ConfidenceInterval
-        The BCa interval for the normalized value, with the bounds recomputed in each
-        resample. Resamples in which a column is constant are left out.
+        The interval for the normalized value, with the bounds recomputed in each resample.
+        Resamples in which a column is constant are left out.
+    latent_interval : ConfidenceInterval
+        The interval for the latent correlation, from the same resamples. It is computed when it
+        is first read, which takes as long as the bootstrap did.
     bootstrap_distribution : ndarray of shape (n_resamples,)
         The estimate in each resample.
     """
@@ -41,6 +46,20 @@ class BootstrapResult:
     confidence_interval: ConfidenceInterval
     normalized_interval: ConfidenceInterval
     bootstrap_distribution: Array = field(repr=False)
+    _find_latent_interval: InitVar[Callable[[], ConfidenceInterval] | None] = None
+
+    def __post_init__(self, find: Callable[[], ConfidenceInterval] | None) -> None:
+        vars(self)["_find_latent_interval"] = find
+
+    @cached_property
+    def latent_interval(self) -> ConfidenceInterval:
+        """NaN in a result that an earlier release stored."""
+        find = vars(self).get("_find_latent_interval")
+        return ConfidenceInterval(float("nan"), float("nan")) if find is None else find()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Store the interval itself, and not the private function that finds it."""
+        return vars(self) | {"latent_interval": self.latent_interval, "_find_latent_interval": None}
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,18 @@ SpearmanMethod: TypeAlias = Literal[Method, "spearman"]
 AnyMethod: TypeAlias = Literal[SpearmanMethod, "kendall"]
 NanPolicy: TypeAlias = Literal["omit", "raise"]
 Statistic: TypeAlias = Literal[
-    "rho", "normalized", "lower", "upper", "pvalue", "n", "qvalue", "n_both", "expected_both"
+    "rho",
+    "normalized",
+    "lower",
+    "upper",
+    "pvalue",
+    "n",
+    "qvalue",
+    "n_both",
+    "expected_both",
+    "latent",
 ]
+Scale: TypeAlias = Literal["auto", "full", "normalized"]
 Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
 RankBy: TypeAlias = Literal["evidence", "rho", "normalized"]
 TargetKind: TypeAlias = Literal["auto", "ordered", "classes"]

@@ -1,143 +1,109 @@
 """The bootstrap of one pair. A resample is a multinomial draw over the kinds of unit."""
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy import special
 
 from zidep._core.bounds import normalize
+from zidep._core.groups import effective_count
+from zidep._core.intervals import acceleration_of, bca_interval, covering, jackknife_interval
 from zidep._core.margins import pool
-from zidep._core.measures import Measure
-from zidep._core.spearman import plugin_rho
-from zidep._core.table import BATCH_CELLS, Table
+from zidep._core.table import BATCH_CELLS
 from zidep._core.units import Units
-from zidep._results import BootstrapResult, ConfidenceInterval
+from zidep._results import ConfidenceInterval
 from zidep._typing import Array
 
-# Intervals cover too rarely with fewer rows where both columns are positive (docs/inference.md).
-MIN_BOTH_POSITIVE = 5
-MIN_BOTH_POSITIVE_IF_NESTED = 30
-MIN_GROUPS = 10
-# The jackknife costs as much as one resample for each kind of unit.
-_MAX_JACKKNIFE_KINDS = 1000
+# With fewer units than this in effect, BCa alone is too narrow.
+FEW_UNITS = 100
+
+
+class Resampled(Protocol):
+    """A pair whose rows lie in cells, and which can be measured with any masses in those.
+
+    If it `is_adjusted`, its estimate is shrunk toward 0. The jackknife costs a resample for each
+    kind of unit, so it gives the acceleration only up to `most_jackknifed` of them.
+    """
+
+    is_adjusted: bool
+    most_jackknifed: int
+
+    @property
+    def units(self) -> Units: ...
+
+    def evaluate(self, masses: Array, with_latent: bool) -> dict[str, Array]:
+        """Give "estimate", "lower", "upper" and perhaps "latent" for each row of masses."""
+
+    def influence(self) -> Array:
+        """Give a row's influence on the estimate in each cell, up to a factor."""
+
+
+class Bootstrap(NamedTuple):
+    """The estimate in each resample, and the intervals of "estimate", "normalized" and "latent"."""
+
+    draws: Array
+    intervals: dict[str, ConfidenceInterval]
 
 
 def bootstrap(
-    table: Table,
-    units: Units,
-    measure: Measure,
-    n_resamples: int,
-    level: float,
-    rng: np.random.Generator,
-) -> BootstrapResult:
-    estimates = _estimates([table.with_mass(table.mass[np.newaxis])], measure)[:, 0]
-    draws = _estimates(resamples(table, units, n_resamples, rng), measure)
-    if table.strata.count > 1:
-        # Strata shrink an estimate, and a resample shrinks it once more. BCa would take that for
-        # a bias to undo, and the interval would leave the estimate behind.
-        shifts = estimates - pool(draws, np.ones(n_resamples))
-        draws = np.clip(draws + shifts[:, np.newaxis], -1, 1)
-    interval, normalized_interval = (
-        _bca_interval(*parts, level)
-        for parts in zip(estimates, draws, _accelerations(table, units, measure), strict=True)
-    )
-    return BootstrapResult(float(draws[0].std(ddof=1)), interval, normalized_interval, draws[0])
+    pair: Resampled, n_resamples: int, level: float, rng: np.random.Generator, with_latent: bool
+) -> Bootstrap:
+    units = pair.units
+
+    def evaluate(batches: Iterable[Array]) -> dict[str, Array]:
+        return _join([pair.evaluate(masses, with_latent) for masses in batches])
+
+    observed = evaluate([units.masses(units.copies[np.newaxis])])
+    resampled = evaluate(resampled_masses(units, n_resamples, rng))
+    sizes = units.members.sum(axis=1)
+    effective = effective_count(sizes, units.copies)
+    has_few_units = sizes.max() > 1 and effective < FEW_UNITS
+    left_out = None
+    if has_few_units or len(units.copies) <= pair.most_jackknifed:
+        left_out = evaluate(_left_out_masses(units))
+
+    intervals = {}
+    for name, (estimate,) in observed.items():
+        if pair.is_adjusted:
+            # A resample shrinks the estimate once more. BCa would take that for a bias to undo,
+            # and the interval would leave the estimate behind.
+            shift = estimate - pool(resampled[name], np.ones(n_resamples))
+            resampled[name] = np.clip(resampled[name] + shift, -1, 1)
+        if left_out is not None:
+            acceleration = acceleration_of(-left_out[name], units.copies)
+        elif name == "estimate":
+            acceleration = acceleration_of(units.members @ pair.influence(), units.copies)
+        else:
+            acceleration = 0.0  # The bounds have kinks, so there is no such shortcut.
+        interval = bca_interval(estimate, resampled[name], acceleration, level)
+        if has_few_units and left_out is not None:
+            by_t = jackknife_interval(estimate, left_out[name], units.copies, effective, level)
+            interval = covering(interval, by_t)
+        intervals[name] = interval
+    return Bootstrap(resampled["estimate"], intervals)
 
 
-def reason_for_doubt(patterns: Array, n_groups: int | None) -> str | None:
-    """Say why an interval may miss its level, given the rows of each zero pattern [a, b]."""
-    (neither, y_only), (x_only, both) = patterns
-    if both < MIN_BOTH_POSITIVE:
-        rows = {0: "No row has", 1: "Only 1 row has"}.get(both, f"Only {both} rows have")
-        return (
-            f"{rows} both values positive. With fewer than {MIN_BOTH_POSITIVE}, "
-            "bootstrap intervals cover less often than their level says."
-        )
-    if both < MIN_BOTH_POSITIVE_IF_NESTED and neither > 0 and min(x_only, y_only) == 0:
-        return (
-            f"Only {both} rows have both values positive, and one column is never positive alone. "
-            "No resample can differ in that, so normalized_interval is too narrow."
-        )
-    if n_groups is not None and n_groups < MIN_GROUPS:
-        return (
-            f"There are only {n_groups} groups. With fewer than {MIN_GROUPS}, bootstrap intervals "
-            "are much too narrow."
-        )
-    return None
-
-
-def resamples(
-    table: Table, units: Units, n_resamples: int, rng: np.random.Generator
-) -> Iterator[Table]:
-    """Draw tables of as many units, in batches of bounded size."""
+def resampled_masses(units: Units, n_resamples: int, rng: np.random.Generator) -> Iterator[Array]:
+    """Draw as many units again, and give the cells' masses in batches of bounded size."""
     n = units.copies.sum()
-    for batch in _split(n_resamples, units):
-        yield _filled(table, units, rng.multinomial(int(n), units.copies / n, size=len(batch)))
+    for batch in _in_batches(n_resamples, units):
+        yield units.masses(rng.multinomial(int(n), units.copies / n, size=len(batch)))
 
 
-def _filled(table: Table, units: Units, counts: Array) -> Table:
-    return table.with_mass(np.ascontiguousarray(counts.astype(float) @ units.members))
+def _left_out_masses(units: Units) -> Iterator[Array]:
+    for kinds in _in_batches(len(units.copies), units):
+        counts = np.tile(units.copies, (len(kinds), 1))
+        counts[np.arange(len(kinds)), kinds] -= 1
+        yield units.masses(counts)
 
 
-def _split(n_tables: int, units: Units) -> list[Array]:
+def _in_batches(count: int, units: Units) -> list[Array]:
     size = max(1, BATCH_CELLS // max(units.members.shape))
-    return np.split(np.arange(n_tables), range(size, n_tables, size))
+    return np.split(np.arange(count), range(size, count, size))
 
 
-def _estimates(batches: Iterable[Table], measure: Measure) -> Array:
-    """Give two rows: each table's estimate, and its share of that table's own bound."""
-    parts = []
-    for batch in batches:
-        per_stratum = [measure.estimate(batch), *measure.bounds(batch.x_margin, batch.y_margin)]
-        estimate, lower, upper = pool(np.array(per_stratum), batch.total)
-        parts.append([estimate, normalize(estimate, lower, upper)])
-    return np.hstack(parts)
-
-
-def _bca_interval(
-    estimate: float, draws: Array, acceleration: float, level: float
-) -> ConfidenceInterval:
-    """Take two quantiles, moved for bias and acceleration (Efron 1987)."""
-    draws = draws[~np.isnan(draws)]
-    if len(draws) == 0:
-        return ConfidenceInterval(np.nan, np.nan)
-    tied = np.abs(draws - estimate) <= 1e-12 * np.abs(draws).max()
-    below, least = np.where(tied, 0.5, draws < estimate).mean(), 0.5 / len(draws)
-    bias = special.ndtri(np.clip(below, least, 1 - least))
-    z = bias + special.ndtri(np.array([1 - level, 1 + level]) / 2)
-    # Past the pole of the formula, the quantile stays at the end of the distribution.
-    tails = special.ndtr(bias + z / np.maximum(1 - acceleration * z, 1e-12))
-    return ConfidenceInterval(*np.quantile(draws, tails).tolist())
-
-
-def _accelerations(table: Table, units: Units, measure: Measure) -> list[float]:
-    """Give the accelerations of the estimate and of the normalized value."""
-    count = units.copies
-    if len(count) > _MAX_JACKKNIFE_KINDS:
-        # The bounds have kinks, so there is no such shortcut for the normalized value.
-        return [_acceleration(units.members @ _plugin_influence(table), count), 0.0]
-    left_out = (
-        _filled(table, units, count - (kinds[:, np.newaxis] == np.arange(len(count))))
-        for kinds in _split(len(count), units)
-    )
-    return [_acceleration(-values, count) for values in _estimates(left_out, measure)]
-
-
-def _acceleration(influence: Array, count: Array) -> float:
-    """Give a sixth of the estimate's skewness from each kind's influence, or 0 if undefined."""
-    influence = influence - np.average(influence, weights=count)
-    variance = (count * influence**2).sum()
-    return float((count * influence**3).sum() / (6 * variance**1.5)) if variance > 0 else 0.0
-
-
-def _plugin_influence(table: Table) -> Array:
-    """Give a row's influence on the plug-in rho in each cell, up to a factor, in linear time.
-
-    It serves every method, since only its skewness is used.
-    """
-    x, y, strata = table.x.level, table.y.level, table.strata
-    u, v, rho = table.x_margin.scores[x], table.y_margin.scores[y], plugin_rho(table)
-    through_x = table.with_mass(table.mass * v).x_margin.scores[x]
-    through_y = table.with_mass(table.mass * u).y_margin.scores[y]
-    within = 3 * (u * v - through_x - through_y) / strata.spread(table.total) ** 2
-    return within - 2 * strata.spread(rho) - pool(rho, table.total)
+def _join(batches: list[dict[str, Array]]) -> dict[str, Array]:
+    """Join the batches, and put each estimate's share of its own bound in place of the bounds."""
+    found = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+    share = normalize(found["estimate"], found.pop("lower"), found.pop("upper"))
+    return found | {"normalized": np.clip(share, -1, 1)}

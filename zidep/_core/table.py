@@ -114,6 +114,14 @@ def tabulate(
     return Table(by_row._replace(level=x_level), y_axis, mass)
 
 
+def row_scores(column: Levels, weights: Array, strata: Array | None) -> Array:
+    """Give each row's score within its stratum, from -1 to 1."""
+    strata = np.zeros(len(weights), np.intp) if strata is None else strata
+    axis = _axis(column.values, column.codes, strata)
+    margin = Margin(sum_by_key(weights, axis.level, len(axis.values)), axis.strata)
+    return margin.scores[axis.level] / np.maximum(margin.total, 1)[strata]
+
+
 def stacks(tables: Iterable[Table]) -> Iterator[tuple[Table, Segments]]:
     """Join small tables as the strata of one, to evaluate many in one call.
 

@@ -28,34 +28,51 @@ class Units(NamedTuple):
     copies: Array
     members: sparse.csr_array
 
+    def masses(self, counts: Array) -> Array:
+        """Give the cells' masses, for each row of counts of the kinds."""
+        return np.ascontiguousarray(counts.astype(float) @ self.members)
+
 
 def independent_units(table: Table, groups: Groups | None) -> Units:
+    return units_of_cells(table.mass, table.strata.owner, groups)
+
+
+def units_of_cells(cell_mass: Array, cell_stratum: Array, groups: Groups | None) -> Units:
     """Take rows or groups as the units, and join those that share a small stratum."""
-    n_cells = len(table.mass)
-    if groups is None:
+    n_cells = len(cell_mass)
+    if groups is None:  # The rows of one cell are copies of one kind.
         kind = cell = np.arange(n_cells)
-        count, mass = table.mass, np.ones(n_cells)
+        copies, mass = cell_mass, np.ones(n_cells)
     else:
         kind, cell, mass = groups
-        count = np.ones(kind.max() + 1)
-    joined = _join_small_strata(count, kind, table.strata.owner[cell], table.strata.count)
-    _, unit = np.unique(np.where(joined < 0, np.arange(len(count)), joined), return_inverse=True)
-    unit_count = np.ones(unit.max() + 1)
-    unit_count[unit[joined < 0]] = count[joined < 0]
-    mass = mass * np.where(joined < 0, 1, count)[kind]
-    members = sparse.csr_array((mass, (unit[kind], cell)), shape=(len(unit_count), n_cells))
-    return Units(unit_count, members)
+        copies = np.ones(kind.max() + 1)
+    is_joined, set_number = _join_small_strata(copies, kind, cell_stratum[cell])
+
+    # A set is one unit, which holds all the copies of its kinds. The sets come last.
+    numbers = np.where(is_joined, len(copies) + set_number, np.arange(len(copies)))
+    _, unit = np.unique(numbers, return_inverse=True)
+    unit_copies = np.ones(unit.max() + 1)
+    unit_copies[unit[~is_joined]] = copies[~is_joined]
+    mass = mass * np.where(is_joined, copies, 1)[kind]
+    members = sparse.csr_array((mass, (unit[kind], cell)), shape=(len(unit_copies), n_cells))
+    return Units(unit_copies, members)
 
 
-def _join_small_strata(count: Array, kind: Array, stratum: Array, n_strata: int) -> Array:
-    """Number the sets of kinds that small strata connect, from `len(count)` on; -1 is no set."""
-    n_kinds, most = len(count), min(_SMALL_STRATUM, np.sqrt(count.sum()))
+def _join_small_strata(copies: Array, kind: Array, stratum: Array) -> tuple[Array, Array]:
+    """Give the mask of the kinds that small strata connect into sets, and the sets' numbers."""
+    n_kinds, n_strata = len(copies), int(stratum.max()) + 1
+    most = min(_SMALL_STRATUM, np.sqrt(copies.sum()))
     kind, stratum, _ = add_up(kind, stratum, n_kinds, n_strata, None)
-    small = (np.bincount(stratum, count[kind]) < most)[stratum]
-    ends = np.array([kind[small], n_kinds + stratum[small]], dtype=np.int32)
-    links = sparse.csr_array((np.ones(small.sum()), tuple(ends)), shape=(n_kinds + n_strata,) * 2)
-    component = connected_components(links, directed=False)[1][:n_kinds]
+    is_small = np.bincount(stratum, copies[kind]) < most
+    links = is_small[stratum]
+
+    # Kinds and strata are the nodes of one graph.
+    n_nodes = n_kinds + n_strata
+    ends = kind[links].astype(np.int32), (n_kinds + stratum[links]).astype(np.int32)
+    graph = sparse.csr_array((np.ones(links.sum()), ends), shape=(n_nodes, n_nodes))
+    _, component = connected_components(graph, directed=False)
+    set_number = component[:n_kinds]
+    is_linked = np.bincount(kind[links], minlength=n_kinds) > 0
     # Groups that cross many small strata could chain into one set, which leaves nothing to draw.
-    linked = np.bincount(kind[small], minlength=n_kinds) > 0
-    fits = (np.bincount(component, count) < most)[component]
-    return np.where(linked & fits, n_kinds + component, -1)
+    fits = np.bincount(set_number, copies) < most
+    return is_linked & fits[set_number], set_number

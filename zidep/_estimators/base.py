@@ -10,27 +10,28 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from zidep._checks import as_generator, check_choice, check_count
-from zidep._core.bounds import normalize
-from zidep._core.cumulants import Cumulants, null_cumulants
+from zidep._checks import as_generator, check_choice, check_count, check_flag
 from zidep._core.decomposition import Decomposition
+from zidep._core.latent import latent_correlation
 from zidep._core.margins import pool
 from zidep._core.measures import MEASURES
 from zidep._core.permutation import MAX_ROWS, permutation_test
-from zidep._core.significance import log_pvalue, pvalue_from_log, statistic_of
-from zidep._estimators.sample import Sample
-from zidep._fitted import (
-    check_same_labels,
-    fitted_labels,
-    fitted_names,
-    store_fit,
-    upgrade_format_1,
+from zidep._estimators.headline import Headline, from_models, from_table
+from zidep._estimators.migration import migrate
+from zidep._estimators.resampling import (
+    Resampler,
+    check_resampling,
+    doubt_of_few_groups,
+    doubt_of_shared_rows,
 )
+from zidep._estimators.sample import Sample
+from zidep._estimators.strata import summarize_strata
+from zidep._fitted import check_same_labels, fitted_labels, fitted_names, store_fit
 from zidep._input import Columns, Rows, read_compared, read_rows_by_position, unwrap
-from zidep._options import RowArguments, Settings
-from zidep._pairwise import Comparison, warn_of_drift
+from zidep._options import RowArguments
 from zidep._results import BootstrapResult, Bounds, PermutationTestResult
 from zidep._typing import Alternative, Array, NanPolicy, Seed
+from zidep._warnings import warn
 
 
 class PairEstimator(BaseEstimator, metaclass=ABCMeta):
@@ -49,6 +50,7 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
     _fitted_method: str
     _categories: list[list[str] | None]
     _needs_all_rows: bool
+    _modelled_latent: float | None
 
     def fit(
         self,
@@ -58,6 +60,7 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         *,
         strata: Any = None,
         exposure: Any = None,
+        covariates: Any = None,
         groups: Any = None,
     ) -> Self:
         """Estimate the association of X's two columns. All vectors go by position.
@@ -68,40 +71,60 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
             Non-negative counts or amounts.
         y : None
             Ignored.
-        sample_weight, strata, exposure : vector, optional
-            As in `zi_corr_matrix`.
-        groups : vector or table of labels, optional
-            Rows that belong together, such as one person's years. The estimate stays as it is.
-            `bootstrap` and `permutation_test` keep each group whole, and `pvalue_` is NaN.
+        sample_weight, strata, exposure, covariates, groups : vector or table, optional
+            As in `zi_corr_matrix`, but as values, not as names. With `covariates`, the fitted
+            components still describe the observed table, so they do not add up to the adjusted
+            rho. With `groups`, `bootstrap` and `permutation_test` keep each group whole.
         """
-        columns, rows = self._read(X, y, RowArguments(sample_weight, strata, exposure, groups))
-        sample = Sample.of((columns, columns), (0, 1), rows)
+        arguments = RowArguments(sample_weight, strata, exposure, covariates, groups)
+        columns, rows = self._read(X, y, arguments)
+        sample = Sample.of(columns, 0, columns, 1, rows)
         if sample.n_rows.sum() == 0:
             first, second = columns.names.tolist()
             raise ValueError(
                 f"Columns {first!r} and {second!r} have no rows to compare: each row has a "
                 "missing value or a weight of 0."
             )
-        if exposure is not None:
-            warn_of_drift(Comparison(columns, None, rows, Settings()))
-        return self._store(columns, sample, exposure is not None or groups is not None)
+        needs_all_rows = any(given is not None for given in (exposure, rows.covariates, groups))
+        return self._store(columns, sample, rows, needs_all_rows)
 
     def partial_fit(
-        self, X: Any, y: Any = None, sample_weight: Any = None, *, strata: Any = None
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        strata: Any = None,
+        covariates: None = None,
     ) -> Self:
         """Add a chunk of rows, with the same result as one `fit` on all rows so far.
 
         A rejected chunk changes nothing. Until a complete row has come, the estimates are NaN.
         The parameters are those of `fit`. Give `strata` with every chunk or with none.
+        `covariates` are refused, since a model needs all rows at once.
         """
+        if covariates is not None:
+            raise _needs_all_rows_error("cannot adjust for covariates")
         columns, rows = self._read(X, y, RowArguments(sample_weight, strata), is_chunk=True)
-        sample = Sample.of((columns, columns), (0, 1), rows)
+        sample = Sample.of(columns, 0, columns, 1, rows)
         if hasattr(self, "bounds_"):
             earlier = Sample.from_state(vars(self))
             self._check_next_chunk(columns, earlier, sample)
             sample = earlier.merged_with(sample)
             columns = replace(columns, labels=fitted_labels(self))
-        return self._store(columns, sample, needs_all_rows=False)
+        return self._store(columns, sample, rows, needs_all_rows=False)
+
+    @property
+    def latent_correlation_(self) -> float:
+        """The correlation of two normal variables whose steps would be so associated."""
+        check_is_fitted(self)
+        if self._modelled_latent is not None:
+            return self._modelled_latent
+        # It is computed here, so that a fit that does not need it does not pay for it.
+        sample = Sample.from_state(vars(self))
+        table = sample.whole_table()
+        row_mass = table.total.sum() / max(self.n_samples_, 1)
+        return float(latent_correlation(table, row_mass))
 
     def summary(self) -> pd.Series:
         """Give all that was fitted as one labelled Series.
@@ -128,11 +151,17 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
             entries[f"{name}_x"], entries[f"{name}_y"] = getattr(self, f"{name}_")
         return pd.Series(entries, dtype=float, name=self._fitted_method)
 
-    def strata_summary(self) -> pd.DataFrame:
+    def strata_summary(self, bands: bool = True) -> pd.DataFrame:
         """Give a row for each stratum, as if it had been fitted alone.
 
         The columns are n, rho (or tau), lower, upper, normalized and pvalue. The index holds the
         strata's labels, and the bands of exposure as intervals. Without strata there is one row.
+        With covariates, each stratum's rows are scored by the models of all rows.
+
+        Parameters
+        ----------
+        bands : bool, default=True
+            False pools the bands of exposure within each stratum.
 
         Examples
         --------
@@ -144,25 +173,9 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         {False: 2539, True: 3099}
         """
         check_is_fitted(self)
-        sample, measure = Sample.from_state(vars(self)), MEASURES[self._fitted_method]
-        table = sample.whole_table()
-        estimate = measure.estimate(table)
-        lower, upper = measure.bounds(table.x_margin, table.y_margin)
-        pvalue = pvalue_from_log(
-            log_pvalue(statistic_of(table), null_cumulants(table), table.total)
-        )
-        columns = {
-            "n": sample.sizes,
-            measure.symbol: estimate,
-            "lower": lower,
-            "upper": upper,
-            "normalized": normalize(estimate, lower, upper),
-            "pvalue": pvalue if sample.has_pvalue else np.nan,
-        }
-        frame = pd.DataFrame(columns)
-        return (
-            frame if sample.strata is None else frame[: len(sample.strata)].set_axis(sample.strata)
-        )
+        check_flag("bands", bands)
+        sample = Sample.from_state(vars(self))
+        return summarize_strata(sample, MEASURES[self._fitted_method], bands)
 
     def bootstrap(
         self, n_resamples: int = 1000, *, confidence_level: float = 0.95, random_state: Seed = None
@@ -170,8 +183,9 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         """Give a standard error and confidence intervals by resampling the rows.
 
         Groups are resampled whole, and so are small strata. For ungrouped counts, the cost does not
-        grow with the rows. It warns when too few rows have both values positive for an interval
-        to keep its level.
+        grow with the rows. With covariates, both models are fitted again in each resample. It warns
+        when there are too few groups, or too few rows with both values positive, for an interval to
+        keep its level.
 
         Parameters
         ----------
@@ -188,12 +202,18 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         [0.1, 0.13]
         """
         check_is_fitted(self)
-        return Sample.from_state(vars(self)).bootstrap(
-            self._fitted_method,
-            fitted_names(self).tolist(),
-            n_resamples,
-            confidence_level,
-            random_state,
+        sample = Sample.from_state(vars(self))
+        check_resampling(sample)
+        rng = as_generator(random_state)
+        resampler = Resampler(self._fitted_method, n_resamples, confidence_level, rng)
+        self._warn_of_doubts(sample)
+        draws, intervals = resampler.run(sample, with_latent=False, rng=rng)
+        return BootstrapResult(
+            float(draws.std(ddof=1)),
+            intervals["estimate"],
+            intervals["normalized"],
+            draws,
+            lambda: resampler.run(sample, with_latent=True).intervals["latent"],
         )
 
     def permutation_test(
@@ -226,7 +246,12 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         """
         check_is_fitted(self)
         sample = Sample.from_state(vars(self))
-        sample.check_resampling()
+        if sample.modelled is not None:
+            raise ValueError(
+                "permutation_test cannot allow for covariates: rows with different covariates "
+                "cannot change places. Use pvalue_, or cut the covariates into strata."
+            )
+        check_resampling(sample)
         check_count("n_resamples", n_resamples)
         check_choice("alternative", alternative, Alternative)
         if self.n_samples_ >= MAX_ROWS:
@@ -244,24 +269,15 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         return tags
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state.get("_format_version") == 1:
-            names = state.get("feature_names_in_")
-            state = upgrade_format_1(state, None if names is None else pd.Index(names))
-            state |= dict.fromkeys(["_cell_strata", "_strata", "_groups"])
-            state |= {
-                "n_strata_": min(state["_n_rows"], 1),
-                "_n_rows": np.array([state["_n_rows"]]),
-            }
-            state |= {"_categories": [None, None], "_needs_all_rows": False}
-        super().__setstate__(state)
+        super().__setstate__(migrate(state))
 
     @abstractmethod
     def _method(self) -> str:
         """Name the measure."""
 
     @abstractmethod
-    def _own_attributes(self, parts: Decomposition, bounds: Array) -> dict[str, Any]:
-        """Give the fitted attributes that only this measure has, from each stratum's bounds."""
+    def _own_attributes(self, parts: Decomposition, headline: Headline) -> dict[str, Any]:
+        """Give the fitted attributes that only this measure has."""
 
     @abstractmethod
     def _own_entries(self) -> dict[str, float]:
@@ -284,15 +300,14 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
                 f"X has {width} features, but {type(self).__name__} is expecting 2 features as "
                 f"input: the two columns of one pair. {advice}"
             )
-        return columns, read_rows_by_position(source, arguments, self.nan_policy, is_chunk=is_chunk)
+        return columns, read_rows_by_position(
+            source, columns, arguments, self.nan_policy, is_chunk=is_chunk
+        )
 
     def _check_next_chunk(self, columns: Columns, earlier: Sample, chunk: Sample) -> None:
         check_same_labels(self, columns.labels)
         if self._needs_all_rows:
-            raise ValueError(
-                "partial_fit cannot add to a fit with exposure or groups, which need all rows at "
-                "once. Call fit on all rows, or cut exposure into bands and pass those as strata."
-            )
+            raise _needs_all_rows_error("cannot add to a fit with exposure, covariates or groups")
         if (earlier.strata is None) != (chunk.strata is None):
             raise ValueError("strata must be given with every chunk, or with none.")
         for position, expected in enumerate(self._categories):
@@ -302,18 +317,29 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
                     f"categories in every chunk: expected {expected}, got {got}."
                 )
 
-    def _store(self, columns: Columns, sample: Sample, needs_all_rows: bool) -> Self:
+    def _warn_of_doubts(self, sample: Sample) -> None:
+        first, second = fitted_names(self).tolist()
+        doubt = doubt_of_shared_rows(sample)
+        reasons = [] if doubt is None else [doubt.reason]
+        groups = sample.groups
+        if groups is not None and (few_groups := doubt_of_few_groups(groups.group, groups.mass)):
+            reasons.append(few_groups)
+        if reasons:
+            about = f"This is about {first!r} with {second!r}. Their tests stay valid."
+            warn(" ".join([*reasons, about]))
+
+    def _store(self, columns: Columns, sample: Sample, rows: Rows, needs_all_rows: bool) -> Self:
         method, table = self._method(), sample.whole_table()
-        measure, parts, n = MEASURES[method], Decomposition(table), table.total
-        bounds = np.array(measure.bounds(table.x_margin, table.y_margin))
-        estimate, (lower, upper) = pool(measure.estimate(table), n), pool(bounds, n)
-        statistic, null = statistic_of(table), null_cumulants(table)
-        log_p = log_pvalue(statistic.sum(), Cumulants(*map(np.sum, null)), n.sum())
+        if rows.covariates is None:
+            headline = from_table(table, sample.counts_rows, columns, rows, method)
+        else:
+            headline = from_models(columns, rows, method)
+        symbol, parts, n = MEASURES[method].symbol, Decomposition(table), table.total
         state = {
-            f"{measure.symbol}_": float(estimate),
-            f"{measure.symbol}_normalized_": float(normalize(estimate, lower, upper)),
-            "bounds_": Bounds(float(lower), float(upper)),
-            "pvalue_": float(pvalue_from_log(log_p)) if sample.has_pvalue else np.nan,
+            f"{symbol}_": headline.estimate,
+            f"{symbol}_normalized_": headline.normalized,
+            "bounds_": headline.bounds,
+            "pvalue_": headline.pvalue,
             "p_ab_": pool(parts.p_ab, n),
             "p_star_": pool(parts.p_star, n),
             "p_dagger_": pool(parts.p_dagger, n),
@@ -323,9 +349,17 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
             "_fitted_method": method,
             "_categories": [columns.categories.get(position) for position in range(2)],
             "_needs_all_rows": needs_all_rows,
+            "_modelled_latent": headline.latent,
         }
-        store_fit(self, columns, state | self._own_attributes(parts, bounds) | sample.to_state())
+        store_fit(self, columns, state | self._own_attributes(parts, headline) | sample.to_state())
         return self
+
+
+def _needs_all_rows_error(cannot: str) -> ValueError:
+    return ValueError(
+        f"partial_fit {cannot}, which need all rows at once. Call fit on all rows, or cut the "
+        "exposure or the covariates into classes and pass those as strata."
+    )
 
 
 def square_entries(name: str, square: Array) -> dict[str, float]:

@@ -6,14 +6,16 @@ from zidep._core.decomposition import Decomposition
 from zidep._core.kendall import tau_a, tau_b, tau_from_parts
 from zidep._core.margins import pool
 from zidep._estimators.base import PairEstimator, square_entries
-from zidep._typing import Array, NanPolicy
+from zidep._estimators.headline import Headline
+from zidep._typing import NanPolicy
 
 
 class ZIKendall(PairEstimator):
     """Kendall's tau for two zero-inflated columns, with its components and sharp bounds.
 
     Tau is the chance that two random rows are ordered alike in both columns, less the chance that
-    they are ordered oppositely. The test of independence is that of `ZISpearman`.
+    they are ordered oppositely. The test of independence is that of `ZISpearman`. Tau cannot be
+    adjusted for `covariates`.
 
     Parameters
     ----------
@@ -33,6 +35,8 @@ class ZIKendall(PairEstimator):
         biased when positive values tie, and can pass the bounds.
     bounds_ : Bounds
         The sharp `(lower, upper)`.
+    latent_correlation_ : float
+        The same number as `ZISpearman`'s.
     pvalue_, p_ab_, p_star_, p_dagger_, p_zero_, n_samples_, n_strata_ : as in ZISpearman
         The test and the components are the same for both measures.
     n_features_in_, feature_names_in_ : as in ZISpearman
@@ -58,7 +62,7 @@ class ZIKendall(PairEstimator):
     def _method(self) -> str:
         return "kendall"
 
-    def _own_attributes(self, parts: Decomposition, bounds: Array) -> dict[str, Any]:
+    def _own_attributes(self, parts: Decomposition, headline: Headline) -> dict[str, Any]:
         tau_11, n = tau_a(parts.both), parts.table.total
         perrone = tau_from_parts(parts, tau_b(parts.both, tau_11))
         return {"tau_11_": float(pool(tau_11, n)), "tau_perrone_": float(pool(perrone, n))}

@@ -7,7 +7,9 @@ from zidep._core.bounds import sharp_bounds
 from zidep._core.decomposition import Decomposition
 from zidep._core.margins import pool
 from zidep._core.spearman import conditional_rhos, rho_among_positives
+from zidep._core.table import Table
 from zidep._estimators.base import PairEstimator, square_entries
+from zidep._estimators.headline import Headline
 from zidep._results import Bounds
 from zidep._typing import Array, NanPolicy, SpearmanMethod
 
@@ -20,7 +22,7 @@ class ZISpearman(PairEstimator):
     method : {"arends", "plugin"}, default="arends"
         "arends" is the estimator of Arends et al., which equals SciPy's when there are no zeros.
         "plugin" is rho of the sample's own distribution, and is consistent under ties. "spearman"
-        means "arends".
+        means "arends". With covariates, both give the same value.
     nan_policy : {"omit", "raise"}, default="omit"
         Whether rows with a missing value are left out or refused.
 
@@ -32,13 +34,16 @@ class ZISpearman(PairEstimator):
         Rho as a share of the bound on its side. NaN if a column is constant.
     pvalue_ : float
         The two-sided p-value of independence. NaN if a column is constant, if there are fewer
-        than three rows, or if the weights are not whole numbers. Also NaN with `groups`: use
-        `permutation_test` then.
+        than three rows, or if the weights are not whole numbers. It allows for `groups`.
+    latent_correlation_ : float
+        The correlation of two normal variables whose steps would give this pair's plug-in rho.
+        Unlike rho, it can be compared between pairs. NaN if a column is constant.
     bounds_, sharp_bounds_ : Bounds
         The method's own `(lower, upper)`, and the sharp ones. They are the same for "plugin".
     p_ab_, rho_s_ab_ : ndarray of shape (2, 2)
         The shares of the four zero patterns and the conditional rhos of Theorem 1, indexed
-        `[a, b]`. A component whose conditioning set is empty is NaN.
+        `[a, b]`. A component whose conditioning set is empty is NaN. All components describe the
+        observed table, and are not adjusted for covariates.
     p_star_, p_dagger_, p_zero_ : ndarray of shape (2,)
         For each column: the chances that a positive value is greater, or equal, where the other
         column is zero than where it is positive; and the share of zeros.
@@ -83,18 +88,14 @@ class ZISpearman(PairEstimator):
     def _method(self) -> str:
         return resolve_method(self.method, SpearmanMethod)
 
-    def _own_attributes(self, parts: Decomposition, bounds: Array) -> dict[str, Any]:
-        table, arends = parts.table, self._method() == "arends"
-        # The relaxed bounds are sharp too, unless both columns' positive values vary.
-        differ = table.x_margin.positives_vary & table.y_margin.positives_vary
-        if arends and differ.any():
-            bounds = bounds.copy()
-            bounds[:, differ] = sharp_bounds(
-                table.x_margin.where(differ), table.y_margin.where(differ)
-            )
-        rho_s_ab = conditional_rhos(parts, classical=arends)
+    def _own_attributes(self, parts: Decomposition, headline: Headline) -> dict[str, Any]:
+        table, is_arends = parts.table, self._method() == "arends"
+        sharp = headline.bounds
+        if is_arends and headline.bounds_in_strata is not None:
+            sharp = _sharpen(table, headline.bounds_in_strata)
+        rho_s_ab = conditional_rhos(parts, classical=is_arends)
         return {
-            "sharp_bounds_": Bounds(*pool(bounds, table.total).tolist()),
+            "sharp_bounds_": sharp,
             "rho_s_ab_": pool(rho_s_ab, table.total),
             "rho_s_star_": float(pool(rho_among_positives(parts.p_ab, rho_s_ab), table.total)),
         }
@@ -107,3 +108,13 @@ class ZISpearman(PairEstimator):
             **square_entries("p", self.p_ab_),
             **square_entries("rho_s", self.rho_s_ab_),
         }
+
+
+def _sharpen(table: Table, relaxed: Array) -> Bounds:
+    """The relaxed bounds are sharp too, unless both columns' positive values vary."""
+    x, y = table.x_margin, table.y_margin
+    differ = x.positives_vary & y.positives_vary
+    bounds = relaxed.copy()
+    if differ.any():
+        bounds[:, differ] = sharp_bounds(x.where(differ), y.where(differ))
+    return Bounds(*pool(bounds, table.total).tolist())

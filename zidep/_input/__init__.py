@@ -2,7 +2,7 @@
 
 from zidep._input.choice import Choice
 from zidep._input.columns import Columns, read_columns, read_compared
-from zidep._input.containers import unwrap
+from zidep._input.containers import check_layer, unwrap
 from zidep._input.extraction import is_instance
 from zidep._input.labels import Labels, cross, factorize
 from zidep._input.numbers import concatenate_exactly
@@ -19,6 +19,7 @@ __all__ = [
     "Operands",
     "Rows",
     "as_plain_numbers",
+    "check_layer",
     "concatenate_exactly",
     "cross",
     "factorize",

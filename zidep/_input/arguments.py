@@ -53,7 +53,7 @@ def open_vector(vector: Any, name: str) -> Source:
 
 def _parts(name: str, value: Any, n_rows: int) -> list[Any]:
     """Take apart a list of columns, as `groupby` takes it. Anything else is one part."""
-    if value is None:
+    if value is None or (name == "covariates" and isinstance(value, list) and not value):
         return []
     if name in TABLES and _lists_columns(value, n_rows):
         return list(value)

@@ -1,6 +1,6 @@
 """Choose the columns to compare by their labels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from zidep._checks import check_flag
 from zidep._input.columns import numeric_positions, read_columns
-from zidep._input.names import find
+from zidep._input.names import as_list, find, unknown_names_error
 from zidep._input.source import Source
 from zidep._typing import Array
 
@@ -47,6 +47,30 @@ def choose(choice: Choice, table: Source, taken: list[int]) -> tuple[Array, Arra
     if y is not None:
         return _others(rest, y), y
     return rest, None
+
+
+def choose_other_side(choice: Choice, table: Source, names: Any) -> tuple[Choice, Source | None]:
+    """Set the named columns against the others. If some are in `obs`, give them all as a table."""
+    names = as_list(names)
+    if table.obs is None or table.labels is None:
+        return replace(choice, y=names), None
+    in_obs = [name for name in names if name in table.obs.columns]
+    own = [name for name in names if name in table.labels]
+    if ambiguous := [name for name in in_obs if name in own]:
+        raise ValueError(
+            f"{ambiguous[0]!r} names both a column of X and a column of obs. Rename one of them."
+        )
+    if unknown := [name for name in names if name not in in_obs and name not in own]:
+        raise unknown_names_error(unknown, table.labels.append(table.obs.columns))
+    if not in_obs:
+        return replace(choice, y=own), None
+
+    frame = table.obs[list(dict.fromkeys(in_obs))]
+    if own:
+        genes = table.take_columns(find(table.labels, own))
+        values = pd.DataFrame(np.column_stack(list(genes.arrays())), frame.index, genes.labels)
+        frame = pd.concat([frame, values], axis=1)[list(dict.fromkeys(names))]
+    return replace(choice, y=own or None), Source(frame, frame.columns)
 
 
 def _find_side(table: Source, names: Any, taken: list[int]) -> Array | None:

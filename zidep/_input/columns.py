@@ -22,7 +22,7 @@ from zidep._typing import Array, NanPolicy
 from zidep._warnings import warn
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Columns:
     """Non-negative numbers, exact in float64, with NaN for the missing ones.
 
@@ -126,9 +126,11 @@ def read_columns(
     return Columns(values, source.labels, numbers.has_missing, originals)
 
 
-def read_compared(source: Source, nan_policy: NanPolicy = "omit") -> Columns:
+def read_compared(
+    source: Source, nan_policy: NanPolicy = "omit", *, signed: bool = False
+) -> Columns:
     """Check a table whose columns are to be compared."""
-    columns = read_columns(source, nan_policy)
+    columns = read_columns(source, nan_policy, allow_negative=signed)
     # The record of log1p outlives the logarithms when counts are put back in their place.
     if source.was_logged and not columns.are_whole:
         warn(

@@ -15,7 +15,10 @@ from zidep._input.source import VECTORS, Source
 def unwrap(
     container: Any, name: str = "X", *, allow_vector: bool = False, layer: str | None = None
 ) -> Source:
-    """Open any supported container, without looking at the values. A vector becomes one column."""
+    """Open any supported container, without looking at the values. A vector becomes one column.
+
+    Only an AnnData has a `layer`.
+    """
     if layer is not None and is_anndata(container):
         source = _read_anndata(container, name, layer)
     else:
@@ -33,6 +36,12 @@ def unwrap(
             "required."
         )
     return source
+
+
+def check_layer(layer: str | None, *containers: Any) -> None:
+    if layer is not None and not any(map(is_anndata, containers)):
+        kind = type(containers[0]).__name__
+        raise ValueError(f"layer={layer!r} names a layer of an AnnData, but X is a {kind}.")
 
 
 def is_anndata(container: Any) -> bool:

@@ -36,7 +36,9 @@ def bad_value_error(source: Source, cause: str, row: int, column: int, value: An
                 f"Negative values in data: {where} has the negative value {at}, but counts and "
                 "amounts start at 0. Codes such as -1 or -999 often stand for missing: replace "
                 "them with NaN. In a pipeline, place this step before any scaler. In place of "
-                "centred values or log-ratios, pass the raw counts, with their depth as exposure."
+                "centred values or log-ratios, pass the raw counts, with their depth as exposure. "
+                "For a variable that can be negative, such as a temperature, pass signed=True to "
+                "zi_corr_pairs, zi_corr_matrix or df.zi."
             )
         case "infinite":
             return ValueError(f"{capital(where)} has an infinite value: {at}. It must be finite.")

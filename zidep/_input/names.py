@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from zidep._input.source import Source
 from zidep._typing import Array
 
 
@@ -27,6 +28,29 @@ def names_columns(value: Any, labels: pd.Index, n_rows: int) -> bool:
         return True
     # Text that is too short to be a vector names columns that are misspelt or absent.
     return len(value) < n_rows and all(isinstance(label, str) for label in value)
+
+
+def names_other_side(Y: Any, table: Source) -> bool:
+    """Tell whether Y names columns of X, rather than holds values."""
+    if table.labels is None or Y is None:
+        return False
+    if is_name(Y):
+        return True
+    n_rows = table.shape[0]
+    if isinstance(Y, tuple):
+        return len(Y) != n_rows and pd.api.types.is_hashable(Y) and Y in table.labels
+    is_list = isinstance(Y, list | pd.Index) or (isinstance(Y, np.ndarray) and Y.ndim == 1)
+    if not is_list or len(Y) == 0 or not all(map(pd.api.types.is_hashable, Y)):
+        return False
+    if len(Y) == n_rows:  # It could be a vector, so it is one unless it cannot be read as one.
+        return all(
+            isinstance(name, str) and name in table.labels for name in Y
+        ) and not _are_numbers(Y)
+    return all(isinstance(name, str) for name in Y) or all(name in table.labels for name in Y)
+
+
+def _are_numbers(texts: Any) -> bool:
+    return bool(pd.to_numeric(pd.Series(list(texts)), errors="coerce").notna().all())
 
 
 def as_list(names: Any) -> list[Any]:

@@ -38,7 +38,7 @@ class Numbers(NamedTuple):
     """Checked values, with NaN for the missing ones.
 
     Where float64 would merge distinct values, `values` holds their ranks instead, and
-    `originals[rank]` is the exact value. Rank 0 is the value 0, unless some are negative.
+    `originals[rank]` is the exact value. Rank 0 is the value 0, and ranks may be negative.
     """
 
     values: Array
@@ -146,9 +146,10 @@ def _read_objects(array: Array, allow_negative: bool) -> Numbers:
         values = [float(number) for number in distinct]
     else:
         ordered = sorted({0, *distinct})
-        ranks = {number: float(rank) for rank, number in enumerate(ordered)}
+        zero = ordered.index(0)
+        ranks = {number: float(place - zero) for place, number in enumerate(ordered)}
         values = [ranks[number] for number in distinct]
-        originals = np.array(ordered, dtype=object)
+        originals = np.array(ordered[zero:] + ordered[:zero], dtype=object)
     # Code -1 picks the NaN at the end.
     floats = np.array([*values, np.nan])[codes].reshape(array.shape)
     return Numbers(floats, originals, has_missing=bool((codes < 0).any()))

@@ -2,6 +2,8 @@
 
 from zidep._input.alignment import pair_by_position
 from zidep._input.arguments import open_arguments
+from zidep._input.columns import Columns
+from zidep._input.covariates import check_not_compared, check_not_target
 from zidep._input.rows import Rows, read_rows
 from zidep._input.source import Source
 from zidep._input.suspicions import check_comparable
@@ -11,16 +13,20 @@ from zidep._typing import NanPolicy
 
 def read_rows_by_position(
     table: Source,
+    columns: Columns,
     arguments: RowArguments,
     nan_policy: NanPolicy = "omit",
     *,
     target: Source | None = None,
     is_chunk: bool = False,
 ) -> Rows:
-    """Read the rows of X. A chunk may have few of them, since more are to come."""
+    """Read the rows of a table with these `columns`. A chunk may have few, since more will come."""
     sources, _ = open_arguments(arguments, table, allow_names=False)
     pair_by_position([table, *sources] if target is None else [table, target, *sources])
     rows = read_rows(sources, nan_policy, {}, table.shape[0])
     if not is_chunk:
         check_comparable(rows, sources)
+    check_not_compared(sources, columns)
+    if target is not None:
+        check_not_target(sources, target)
     return rows

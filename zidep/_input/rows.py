@@ -5,7 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from zidep._covariates.basis import Covariate
 from zidep._input.columns import read_columns
+from zidep._input.covariates import read_covariates
+from zidep._input.errors import capital
 from zidep._input.exposure import exposure_bands, read_exposure
 from zidep._input.labels import Labels, cross, read_labels
 from zidep._input.source import Source
@@ -13,12 +16,13 @@ from zidep._input.suspicions import warn_of_lost_rows, warn_of_survey_weights
 from zidep._typing import Array, NanPolicy
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Rows:
     """The rows at the positions `kept`, or all rows. Each other field has an entry for each.
 
     Weights are positive, and `counts_rows` says whether they are whole numbers, which count
-    repeated rows. If `has_bands`, the last level of `strata` is the band of `exposure`.
+    repeated rows. If `has_bands`, the last level of `strata` is the band of `exposure`. With
+    `covariates` there are no bands, since the exposure then goes into the model.
     """
 
     kept: Array | None = None
@@ -28,11 +32,37 @@ class Rows:
     has_bands: bool = False
     exposure: Array | None = None
     groups: Labels | None = None
+    covariates: dict[str, Covariate] | None = None
 
     @property
     def copies(self) -> Array | None:
         """How many rows each stands for. None means one."""
         return self.weights if self.counts_rows else None
+
+    @property
+    def has_pvalues(self) -> bool:
+        return self.counts_rows and not self.is_one_group
+
+    @property
+    def is_one_group(self) -> bool:
+        return self.groups is not None and len(self.groups.values) == 1
+
+    @property
+    def tested_groups(self) -> Array | None:
+        """Each row's group, if there is a test and some group has several rows."""
+        if self.groups is None or not self.has_pvalues:
+            return None
+        sizes = np.bincount(self.groups.codes, self.weights)
+        return self.groups.codes if sizes.max(initial=0) > 1 else None
+
+    def all_covariates(self) -> list[Covariate]:
+        """Give all that a model adjusts for: the covariates, the strata and the exposure."""
+        covariates = list((self.covariates or {}).values())
+        if self.strata is not None:
+            covariates.append(Covariate("labels", self.strata.codes))
+        if self.exposure is not None:
+            covariates.append(Covariate("exposure", self.exposure))
+        return covariates
 
     def pick(self, column: Array) -> Array:
         return column if self.kept is None else column[self.kept]
@@ -46,6 +76,8 @@ class Rows:
         for name in ("weights", "strata", "exposure", "groups"):
             field = getattr(self, name)
             taken[name] = None if field is None else field.take(rows)
+        if self.covariates is not None:
+            taken["covariates"] = {name: own.take(rows) for name, own in self.covariates.items()}
         kept = rows if self.kept is None else self.kept[rows]
         return replace(self, kept=kept, **taken)
 
@@ -77,14 +109,18 @@ def read_rows(
         groups = read_labels(given["groups"])
         rows = replace(rows, groups=groups)
         missing["groups"] = groups.codes < 0
+    if "covariates" in given:
+        covariates = read_covariates(given["covariates"])
+        rows = replace(rows, covariates=covariates)
+        missing |= {where.strip(): own.values < 0 for where, own in covariates.items()}
 
     usable = np.ones(n_rows, dtype=bool) if rows.weights is None else rows.weights > 0
     incomplete: dict[str, int] = {}
     for name, is_missing in missing.items():
         if nan_policy == "raise" and is_missing.any():
             raise ValueError(
-                f"{name} has a missing value in row {is_missing.argmax()}, and nan_policy is "
-                "'raise'. With 'omit', such rows are left out."
+                f"{capital(name)} has a missing value in row {is_missing.argmax()}, and "
+                "nan_policy is 'raise'. With 'omit', such rows are left out."
             )
         incomplete[name] = int(np.count_nonzero(usable & is_missing))
         usable &= ~is_missing
@@ -104,7 +140,7 @@ def fractional_weights_error(what: str, instead: str = "") -> ValueError:
 
 
 def _with_bands(rows: Rows) -> Rows:
-    if rows.exposure is None:
+    if rows.exposure is None or rows.covariates is not None:
         return rows
     bands = exposure_bands(rows.exposure, rows.weights, rows.copies)
     strata = bands if rows.strata is None else cross([rows.strata, bands])

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from zidep._input.errors import describe_column
-from zidep._input.labels import factorize
+from zidep._input.errors import capital, describe_column
+from zidep._input.labels import factorize, look_like_ids
 from zidep._input.source import Source
 from zidep._typing import Array, NanPolicy
 from zidep._warnings import warn
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 _MOST_LOST = 0.05
 _MOST_ALONE = 0.1
+# Each label of a covariate is a coefficient, and a fit's time grows with their number squared.
+_MOST_LABELS = 1000
 _SURVEY_ROWS, _SURVEY_WEIGHT = 100, 10
 
 
@@ -59,8 +61,19 @@ def check_comparable(rows: "Rows", sources: list[Source]) -> None:
     """Refuse rows that leave nothing to compare, and warn of strata that leave little."""
     if rows.kept is not None and len(rows.kept) == 0:
         raise _no_rows_error(sources)
-    if rows.strata is None:
-        return
+    if rows.is_one_group:
+        warn(
+            "groups has one label for all rows, so there is nothing to compare that group with, "
+            "and there are no p-values. If the rows are independent, leave groups out."
+        )
+    if rows.covariates is not None:
+        _check_few_labels(rows)
+    elif rows.strata is not None:
+        _check_strata(rows)
+
+
+def _check_strata(rows: "Rows") -> None:
+    assert rows.strata is not None
     sizes = np.bincount(rows.strata.codes, rows.copies)
     advice = (
         "An ID cannot be a stratum. For a depth or duration, use exposure, and for any other "
@@ -79,6 +92,27 @@ def check_comparable(rows: "Rows", sources: list[Source]) -> None:
         warn(
             f"Rows are alone in their stratum, {n_alone:,} of {sizes.sum():,.0f}. They are "
             f"compared with no other row, so associations can be missed. {advice}"
+        )
+
+
+def _check_few_labels(rows: "Rows") -> None:
+    assert rows.covariates is not None
+    counts = {}
+    for where, (kind, codes) in rows.covariates.items():
+        if kind == "labels":
+            counts[where] = int(np.count_nonzero(np.bincount(codes)))
+        n_rows = len(codes) if rows.copies is None else rows.copies.sum()
+    if rows.strata is not None:
+        counts["strata, which is a part of the model when there are covariates,"] = len(
+            rows.strata.values
+        )
+    where, most = max(counts.items(), key=lambda item: item[1], default=("", 0))
+    if look_like_ids(most, n_rows) or sum(counts.values()) > _MOST_LABELS:
+        raise ValueError(
+            f"{capital(where.strip())} has {most:,} distinct labels in {n_rows:,.0f} rows: too "
+            "many for a model, which takes one for every two rows and at most "
+            f"{_MOST_LABELS:,} in all. Leave out an ID or free text, or pass an ID as groups. "
+            "Convert a quantity to numbers, or pool rare labels."
         )
 
 

@@ -12,6 +12,7 @@ from zidep._input.errors import NotNumericError
 from zidep._input.extraction import categories_of
 from zidep._input.labels import Labels, look_like_ids, read_labels
 from zidep._input.rows import Rows
+from zidep._input.signed import as_ranks
 from zidep._input.source import Source
 from zidep._typing import Array, TargetKind
 from zidep._warnings import warn
@@ -45,15 +46,14 @@ def read_target(source: Source, kind: TargetKind, rows: Rows) -> Target:
     except NotNumericError as error:
         return _from_labels(source, kind, rows, error)
 
-    values, originals = column.column(0), column.originals.get(0)
+    values = column.column(0)
     if kind == "auto" and categories is not None and pd.Series(values).nunique() > 2:
         warn(
             "The target y is an unordered categorical of digits, and is read as ordered numbers. "
             "If they name classes, such as clusters, pass target='classes'. If they are "
             "quantities, pass target='ordered'."
         )
-    lowest_is_zero = not (values < 0).any() and (originals is None or originals[0] == 0)
-    return _as_ordered(values, rows, lowest_is_zero=lowest_is_zero)
+    return _as_ordered(values, rows, lowest_is_zero=not (values < 0).any())
 
 
 def _from_labels(source: Source, kind: TargetKind, rows: Rows, error: NotNumericError) -> Target:
@@ -86,11 +86,8 @@ def _are_swapped(first: Any, second: Any) -> bool:
 
 def _as_ordered(values: Array, rows: Rows, *, lowest_is_zero: bool) -> Target:
     rows = _with_target(rows, ~np.isnan(values))
-    distinct, ranks = np.unique(rows.pick(values), return_inverse=True)
-    # Two values are a no and a yes, whatever they are.
-    from_zero = len(distinct) == 2 or (lowest_is_zero and distinct[0] == 0)
-    column = np.zeros(len(values))
-    column[rows.pick(np.arange(len(values)))] = ranks if from_zero else ranks + 1
+    ranks, _ = as_ranks(values, rows, lowest_is_zero=lowest_is_zero)
+    column = np.nan_to_num(ranks)  # The rows without a target do not count.
     return Target(Columns(column[:, np.newaxis], pd.Index(["y"])), rows)
 
 

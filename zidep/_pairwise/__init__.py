@@ -3,9 +3,9 @@
 This is the only layer that runs Numba and joblib. Numba is imported when it is first needed.
 """
 
+from zidep._pairwise.adjustment import check_adjustment
 from zidep._pairwise.assemble import listed_pairs, matrices
 from zidep._pairwise.comparison import Comparison
-from zidep._pairwise.drift import warn_of_drift
 from zidep._pairwise.quantities import Quantity
 from zidep._pairwise.search import PAIR_BYTES, strongest_pairs
 from zidep._pairwise.start import compare
@@ -14,9 +14,9 @@ __all__ = [
     "PAIR_BYTES",
     "Comparison",
     "Quantity",
+    "check_adjustment",
     "compare",
     "listed_pairs",
     "matrices",
     "strongest_pairs",
-    "warn_of_drift",
 ]

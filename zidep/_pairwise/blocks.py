@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from zidep._core.groups import Resemblance
 from zidep._input import Columns
 from zidep._pairwise import plan
 from zidep._pairwise.costs import Sizes
 from zidep._pairwise.entries import read_entries, sort_entries
 from zidep._pairwise.kernels.arrays import Entries, Masses, Selection, Side
 from zidep._pairwise.kernels.margins import empty_shapes, fill_masses
+from zidep._pairwise.resemblance import block_resemblance
 from zidep._pairwise.sorted_rows import SortedRows
 from zidep._typing import Array
 
@@ -21,7 +23,7 @@ class Block:
     """All that a task needs to know of some columns, whose positions are `columns`.
 
     `by_stratum` lists the margins stratum by stratum, and `by_levels` does so with the fewest
-    levels first.
+    levels first. The columns have a `resemblance` if the rows have groups.
     """
 
     columns: Array
@@ -30,6 +32,7 @@ class Block:
     by_stratum: Array
     by_levels: Array
     sizes: Sizes
+    resemblance: Resemblance | None
 
     @property
     def side(self) -> Side:
@@ -99,7 +102,8 @@ def _block_of(columns: Array, entries: Entries, rows: SortedRows) -> Block:
     )
     by_stratum = entries.stratum.argsort(kind="stable")
     by_levels = np.lexsort((positive_levels, entries.stratum))
-    return Block(columns, entries, masses, by_stratum, by_levels, sizes)
+    resemblance = None if rows.grouping is None else block_resemblance(entries, masses, rows)
+    return Block(columns, entries, masses, by_stratum, by_levels, sizes, resemblance)
 
 
 def _weigh(entries: Entries, rows: SortedRows) -> Masses:

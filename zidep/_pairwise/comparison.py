@@ -10,6 +10,7 @@ from zidep._input import Columns, Rows
 from zidep._options import Settings
 from zidep._pairwise import plan
 from zidep._pairwise.direct import DirectTile
+from zidep._pairwise.modelled import ModelledTile, fit_blocks
 from zidep._pairwise.progress import progress_bar
 from zidep._pairwise.schedule import Scheduler, Task
 from zidep._pairwise.sorted_rows import SortedRows
@@ -38,8 +39,18 @@ class Comparison:
     """
 
     def __init__(
-        self, x: Columns | Side, y: Columns | Side | None, rows: Rows, settings: Settings
+        self,
+        x: Columns | Side,
+        y: Columns | Side | None,
+        rows: Rows,
+        settings: Settings,
+        sorted_rows: SortedRows | None = None,
     ) -> None:
+        if rows.covariates is not None and settings.method == "kendall":
+            raise ValueError(
+                "Kendall's tau cannot be adjusted for covariates: it compares pairs of rows, and a "
+                "model scores each row alone. Use rho, or cut the covariates into strata."
+            )
         self.is_symmetric = y is None
         self.x_side = x if isinstance(x, Side) else Side(x)
         if y is None:
@@ -49,14 +60,16 @@ class Comparison:
         self.x, self.y = self.x_side.columns, self.y_side.columns
         self.rows = rows
         self.settings = settings
-        self.sorted_rows = SortedRows.of(rows, self.x.n_rows)
+        self.sorted_rows = sorted_rows or SortedRows.of(rows, self.x.n_rows)
         self.scheduler = Scheduler(settings.n_jobs)
 
         # Either all pairs make one tile, which stays here, or workers make tiles from blocks.
         self._only_tile: Tile | None = None
         self._make_tile: Callable[..., Tile]
         arguments = self.x, self.y, self.is_symmetric, self.sorted_rows, settings
-        if plan.is_small(self._n_cells(), self.x.n_rows):
+        if rows.covariates is not None:
+            self._fit()
+        elif plan.is_small(self._n_cells(), self.x.n_rows):
             self._only_tile = DirectTile(*arguments)
         elif plan.counts_cells(self.x, self.y, self.sorted_rows):
             self._only_tile = self._count_cells(arguments)
@@ -64,6 +77,10 @@ class Comparison:
             self._encode()
         self.x_parts = self._parts(self.x_side)
         self.y_parts = self._parts(self.y_side)
+
+    def aside(self, x: Columns | Side, y: Columns | Side | None) -> "Comparison":
+        """Compare other columns on the same rows."""
+        return Comparison(x, y, self.rows, self.settings, self.sorted_rows)
 
     def tiles(self) -> list[TileName]:
         """Name all tiles, the densest first: they take longest and hold the strongest pairs."""
@@ -94,6 +111,14 @@ class Comparison:
     def _n_cells(self) -> int:
         n_x, n_y = self.x.n_columns, self.y.n_columns
         return n_x * (n_x + 1) // 2 if self.is_symmetric else n_x * n_y
+
+    def _fit(self) -> None:
+        self._make_tile = ModelledTile
+        for side in (self.x_side, self.y_side):
+            if side.blocks is None:
+                side.blocks = fit_blocks(
+                    side.columns, self.sorted_rows, self.scheduler, self.settings.progress
+                )
 
     # The modules that need Numba are imported only once a comparison is too large to do without.
 

@@ -4,13 +4,15 @@ import numpy as np
 from scipy import sparse
 
 from zidep._core.cumulants import Cumulants
+from zidep._core.groups import Resemblance
 from zidep._options import Settings
 from zidep._pairwise import plan
 from zidep._pairwise.blocks import Block
 from zidep._pairwise.kernels.arrays import Totals
+from zidep._pairwise.latent import latent_of_blocks
 from zidep._pairwise.launch import run_bounds, run_cumulants, run_pairs, run_products, run_tables
 from zidep._pairwise.sorted_rows import SortedRows
-from zidep._pairwise.tile import Needs, Sums
+from zidep._pairwise.tile import Needs, Places, Sums
 from zidep._typing import Array
 
 
@@ -84,6 +86,14 @@ class CompiledTile:
             return x_squares * y_squares
         _, lost = run_cumulants(self.x, self.y, self.rows, wanted & self._incomplete())
         return _remainder(x_squares, lost.x) * _remainder(y_squares, lost.y)
+
+    def resemblances(self) -> tuple[Resemblance, Resemblance]:
+        assert self.x.resemblance is not None
+        assert self.y.resemblance is not None
+        return self.x.resemblance, self.y.resemblance
+
+    def latent(self, places: Places, target: Array) -> Array:
+        return latent_of_blocks(self.x, self.y, self.rows, places, target)
 
     def unweighted(self) -> "CompiledTile":
         rows = self.rows.unweighted()

@@ -8,14 +8,16 @@ import numpy as np
 
 from zidep._core.cumulants import Cumulants, null_cumulants, shape_of
 from zidep._core.decomposition import Decomposition
+from zidep._core.groups import Resemblance, resemblance
+from zidep._core.latent import latent_of_tables
 from zidep._core.measures import MEASURES
 from zidep._core.segments import Segments
 from zidep._core.significance import statistic_of
-from zidep._core.table import Levels, Table, encode, stacks, tabulate
+from zidep._core.table import Levels, Table, encode, row_scores, stacks, tabulate
 from zidep._input import Columns
 from zidep._options import Settings
 from zidep._pairwise.sorted_rows import SortedRows
-from zidep._pairwise.tile import UPPER, Needs, Sums, mask_of
+from zidep._pairwise.tile import UPPER, Needs, Places, Sums, mask_of
 from zidep._typing import Array
 
 
@@ -41,6 +43,20 @@ def joint_table(x: Column, y: Column, weights: Array | None, strata: Array | Non
     weights = None if weights is None else weights[complete]
     strata = None if strata is None else strata[complete]
     return tabulate(x.levels.take(complete), y.levels.take(complete), weights, strata)
+
+
+def resemblances(columns: Columns, rows: SortedRows) -> Resemblance:
+    """Measure how each column's rows resemble each other within their groups."""
+    assert rows.grouping is not None
+    all_weights = np.ones(rows.n_rows) if rows.weights is None else rows.weights
+    each = []
+    for values in columns.each_column():
+        column = Column.of(values[rows.order])
+        weights = all_weights.copy()
+        weights[column.missing] = 0
+        scores = row_scores(column.levels, weights, rows.strata())
+        each.append(resemblance(scores, weights, rows.grouping))
+    return Resemblance(*np.transpose(each))
 
 
 class DirectTile:
@@ -87,6 +103,21 @@ class DirectTile:
         x_squares = self._add_up(lambda table: shape_of(table.x_margin).squares)
         y_squares = self._add_up(lambda table: shape_of(table.y_margin).squares)
         return x_squares * y_squares
+
+    def resemblances(self) -> tuple[Resemblance, Resemblance]:
+        x = resemblances(self.x, self.rows)
+        return x, x if self.is_diagonal else resemblances(self.y, self.rows)
+
+    def latent(self, places: Places, target: Array) -> Array:
+        targets = np.zeros(self._pairs.shape)
+        targets[places] = target
+        cuts = np.cumsum([pairs.count for _, pairs in self._stacks[:-1]], dtype=int)
+        parts = []
+        for (table, pairs), own in zip(
+            self._stacks, np.split(targets[self._pairs], cuts), strict=True
+        ):
+            parts.append(latent_of_tables(table, pairs, own))
+        return self._on_tile(np.concatenate(parts))[places]
 
     def unweighted(self) -> "DirectTile":
         return type(self)(self.x, self.y, self.is_diagonal, self.rows.unweighted(), self.settings)

@@ -34,6 +34,11 @@ _FEWEST_BLOCKS = 12
 # But visiting a row has its cost, so there are fewer if each would have few entries in a row.
 _FEWEST_SPARSE_BLOCKS, _ENTRIES_PER_ROW = 6, 8
 
+# With covariates: the values and columns that one task fits, and the values whose laws are held.
+_FIT_VALUES, _MOST_FITS, _LAW_VALUES = 2**17, 16, 2**22
+# Each tile scores its columns anew, so narrow blocks would be a waste.
+_FEWEST_FITTED_BLOCKS, _LEAST_FITTED_WIDTH = 3, 64
+
 # The products kernel's buffer should stay in the nearer cache, and the tables' in the farther one.
 _PRODUCTS_CHUNK_ROWS = 5120
 TABLES_BUFFER_BYTES = 2**22
@@ -76,6 +81,8 @@ def counts_cells(x: Columns, y: Columns, rows: SortedRows) -> bool:
     """Say whether to count a target's joint tables straight from Y's rows, without encoding Y."""
     if x.n_columns > 1 or x.has_missing or rows.n_strata > 1 or rows.weights is not None:
         return False
+    if rows.grouping is not None:
+        return False
     if getattr(y.values, "format", None) != "csr" or y.values.dtype != np.uint8:
         return False
     x_levels = len(encode(x.column(0)).values)
@@ -117,6 +124,26 @@ def cut_into_blocks(entries: Array, n_partners: int, n_rows: int) -> list[int]:
             width = max(n_fitting, 1)
         cuts.append(int(min(begin + width, len(entries))))
     return cuts
+
+
+def cut_into_fits(n_columns: int, n_rows: int) -> list[Array]:
+    """Share out the columns that are to be fitted to covariates, a few for each task."""
+    return _in_parts(np.arange(n_columns), min(_FIT_VALUES // n_rows, _MOST_FITS))
+
+
+def cut_into_fitted_blocks(n_columns: int) -> list[Array]:
+    width = np.clip(math.ceil(n_columns / _FEWEST_FITTED_BLOCKS), _LEAST_FITTED_WIDTH, _TILE_SIDE)
+    return _in_parts(np.arange(n_columns), width)
+
+
+def cut_into_laws(columns: Array, n_rows: int) -> list[Array]:
+    """Share out a mask of columns, so that each part's fitted laws can be held for all rows."""
+    return _in_parts(np.flatnonzero(columns), _LAW_VALUES // n_rows)
+
+
+def _in_parts(positions: Array, size: int) -> list[Array]:
+    size = max(size, 1)
+    return [positions[start : start + size] for start in range(0, len(positions), size)]
 
 
 # Which kernels measure a tile

@@ -7,6 +7,8 @@ import numpy as np
 
 from zidep._core.bounds import normalize, share_of
 from zidep._core.cumulants import Cumulants
+from zidep._core.groups import Resemblance, allow_for_groups, extra_variance
+from zidep._core.latent import without_half_step
 from zidep._core.margins import ratio
 from zidep._core.significance import log_pvalue, pvalue_from_log, z_score
 from zidep._pairwise.tile import (
@@ -21,7 +23,8 @@ from zidep._pairwise.tile import (
 )
 from zidep._typing import Array
 
-# "classical" is the usual Spearman correlation, and "z" the statistic in standard deviations.
+# "classical" is the usual Spearman correlation, and "z" the statistic in the standard deviations
+# of independent rows.
 Quantity: TypeAlias = Literal[
     "n",
     "n_both",
@@ -34,6 +37,7 @@ Quantity: TypeAlias = Literal[
     "log_pvalue",
     "z",
     "classical",
+    "latent",
 ]
 
 
@@ -53,15 +57,36 @@ class Pairs:
 
     def bound(self, side: Array | np.int8, n: Array) -> Array:
         times_n = self.tile.bound(np.where(self.mask, side, NEITHER))
-        return self.pick(times_n) / self.pick(np.maximum(n, 1))
+        return self.pick(times_n) / self.pick(np.where(n > 0, n, 1))
 
     def null(self) -> Cumulants:
         return Cumulants(*map(self.pick, self.tile.null(self.mask)))
 
     def log_pvalue(self, statistic: Array | None, n: Array) -> Array:
-        if not self.tile.rows.counts_rows:
+        if not self.tile.rows.has_pvalues:
             return np.full(self.pick(n).shape, np.nan)
-        return log_pvalue(self.pick(statistic), self.null(), self.pick(n))
+        null = self.null()
+        if self.tile.rows.grouping is not None:
+            null = allow_for_groups(null, self.variance_from_groups(n))
+        return log_pvalue(self.pick(statistic), null, self.pick(n))
+
+    def variance_from_groups(self, n: Array) -> Array:
+        x, y = self.tile.resemblances()
+        if self.places is None:
+            return extra_variance(Resemblance(*(field[:, np.newaxis] for field in x)), y, n)
+        i, j = self.places
+        x, y = Resemblance(*(field[i] for field in x)), Resemblance(*(field[j] for field in y))
+        return extra_variance(x, y, self.pick(n))
+
+    def latent(self, statistic: Array | None, row_mass: Array) -> Array:
+        target = without_half_step(self.pick(statistic), self.null(), self.pick(row_mass))
+        if self.places is not None:
+            return self.tile.latent(self.places, target)
+        # A column against itself needs no solving.
+        latent = np.where(np.isnan(target), np.nan, 1.0)
+        i, j = np.nonzero(np.triu(self.mask, 1) if self.tile.is_diagonal else self.mask)
+        latent[i, j] = self.tile.latent((i, j), target[i, j])
+        return latent
 
 
 def measure(
@@ -70,7 +95,7 @@ def measure(
     """Give each quantity for some pairs, or for the whole tile."""
     pairs, names = Pairs(tile, places), set(quantities)
     needs = Needs(
-        statistic=bool(names & {"pvalue", "log_pvalue", "z", "classical"}),
+        statistic=bool(names & {"pvalue", "log_pvalue", "z", "classical", "latent"}),
         estimate=bool(names & {"estimate", "normalized"}),
         positives=bool(names & {"n_both", "expected_both"}),
     )
@@ -92,12 +117,17 @@ def measure(
         assert sums.estimate is not None
         own_side = np.where(sums.estimate < 0, LOWER, UPPER)
         found["normalized"] = share_of(found["estimate"], pairs.bound(own_side, sums.n))
+    if "normalized" in names and tile.rows.basis is not None:
+        # These bounds are those of the model, which a sample can pass.
+        found["normalized"] = np.clip(found["normalized"], -1, 1)
     if "classical" in names:
         spread = np.sqrt(pairs.pick(tile.squares(pairs.mask)))
         found["classical"] = np.clip(ratio(pairs.pick(sums.statistic), spread), -1, 1)
     if "z" in names:
         variance = pairs.pick(tile.variance(pairs.mask))
         found["z"] = z_score(pairs.pick(sums.statistic), variance, pairs.pick(sums.n))
+    if "latent" in names:
+        found["latent"] = pairs.latent(sums.statistic, sums.n / np.maximum(counts.n, 1))
     if names & {"pvalue", "log_pvalue"}:
         found["log_pvalue"] = pairs.log_pvalue(sums.statistic, sums.n)
         found["pvalue"] = pvalue_from_log(found["log_pvalue"])

@@ -89,7 +89,7 @@ def strongest_pairs(
             check_result_size("The pairs with p <= fdr", n_found * PAIR_BYTES, max_result_bytes)
 
     x, y, key = _merge(found).strongest(keep)
-    pvalue = pvalue_from_log(key) if comparison.rows.counts_rows else np.full(len(key), np.nan)
+    pvalue = pvalue_from_log(key) if comparison.rows.has_pvalues else np.full(len(key), np.nan)
     pairs = Found(x, y, pvalue, qvalues(pvalue, n_tests))
     if fdr is None:
         return pairs
@@ -107,7 +107,7 @@ def _candidates(
             np.fill_diagonal(wanted, False)
     else:
         wanted = np.less.outer(*orders)
-    if tile.rows.counts_rows:
+    if tile.rows.has_pvalues:
         (i, j), key, n_tests = _test(tile, wanted, limits)
     else:
         i, j = np.nonzero(wanted)
@@ -134,7 +134,11 @@ def _test(tile: Tile, wanted: Array, limits: Limits) -> tuple[Places, Array, int
     sums = tile.sums(wanted, Needs(statistic=True))
     assert sums.statistic is not None
     n = np.where(has_too_few_rows(tile, sums.n), 0, sums.n)
-    z = np.abs(z_score(sums.statistic, tile.variance(wanted), n))
+    variance = tile.variance(wanted)
+    if tile.rows.grouping is not None:
+        widened = variance + Pairs(tile, None).variance_from_groups(n)
+        variance = np.where(variance > 0, widened, 0)
+    z = np.abs(z_score(sums.statistic, variance, n))
     tested = wanted & ~np.isnan(z)
     n_tests = int(np.count_nonzero(tested))
 

@@ -5,8 +5,11 @@ from typing import Self
 
 import numpy as np
 
+from zidep._core.groups import Grouping, group_within_strata
 from zidep._core.margins import whole_masses
 from zidep._core.segments import Segments
+from zidep._covariates.basis import Basis, Covariate, make_basis
+from zidep._covariates.groups import group_given_covariates
 from zidep._input import Rows
 from zidep._typing import Array
 
@@ -16,26 +19,60 @@ class SortedRows:
     """Row r is the caller's row `order[r]`. Stratum s has the rows from `first_row[s]`.
 
     Any `weights` are whole numbers. If they had to be rescaled for that, they do not count rows.
+    With covariates, the strata are a part of the `basis`, so all rows stay in one stratum, and the
+    weights add up to the number of observations.
     """
 
     order: Array
     first_row: Array
     weights: Array | None = None
     counts_rows: bool = True
+    has_pvalues: bool = True
+    grouping: Grouping | None = None
+    basis: Basis | None = None
 
     @classmethod
     def of(cls, rows: Rows, n_rows: int) -> Self:
         order = rows.pick(np.arange(n_rows, dtype=np.uint32))
-        sizes = np.array([len(order)])
+        if rows.covariates is not None:
+            return cls._of_covariates(rows, order)
         weights = rows.weights
         if weights is not None and not rows.counts_rows:
             weights = whole_masses(weights)
+        group, strata = rows.tested_groups, None
+        sizes = np.array([len(order)])
         if rows.strata is not None:
             by_stratum = rows.strata.codes.argsort(kind="stable")
-            order = order[by_stratum]
-            sizes = np.bincount(rows.strata.codes)
+            order, strata = order[by_stratum], rows.strata.codes[by_stratum]
+            sizes = np.bincount(strata)
             weights = None if weights is None else weights[by_stratum]
-        return cls(order, np.append(0, sizes.cumsum()), weights, rows.counts_rows)
+            group = None if group is None else group[by_stratum]
+        grouping = None if group is None else group_within_strata(group, weights, strata)
+        first_row = np.append(0, sizes.cumsum())
+        return cls(order, first_row, weights, rows.counts_rows, rows.has_pvalues, grouping)
+
+    @classmethod
+    def with_basis(
+        cls, order: Array, covariates: list[Covariate], weights: Array | None, counts_rows: bool
+    ) -> Self:
+        weights = np.ones(len(order)) if weights is None else weights
+        if not counts_rows:
+            weights = weights / weights.mean()
+        basis = make_basis(covariates, weights)
+        first_row = np.array([0, len(order)])
+        return cls(order, first_row, weights, counts_rows, has_pvalues=counts_rows, basis=basis)
+
+    @classmethod
+    def _of_covariates(cls, rows: Rows, order: Array) -> Self:
+        found = cls.with_basis(order, rows.all_covariates(), rows.weights, rows.counts_rows)
+        assert found.weights is not None
+        assert found.basis is not None
+        group = rows.tested_groups
+        if group is not None:
+            found = replace(
+                found, grouping=group_given_covariates(group, found.weights, found.basis)
+            )
+        return replace(found, has_pvalues=rows.has_pvalues)
 
     @property
     def n_rows(self) -> int:

@@ -2,8 +2,8 @@
 
 from zidep._input import Operands, fractional_weights_error
 from zidep._options import Options
+from zidep._pairwise.adjustment import check_adjustment
 from zidep._pairwise.comparison import Comparison
-from zidep._pairwise.drift import warn_of_drift
 
 
 def compare(operands: Operands, options: Options, *, needs_pvalues: bool = False) -> Comparison:
@@ -11,5 +11,5 @@ def compare(operands: Operands, options: Options, *, needs_pvalues: bool = False
     if needs_pvalues and not rows.counts_rows:
         raise fractional_weights_error("fdr", " Use top instead.")
     comparison = Comparison(x, y, rows, options.settings)
-    warn_of_drift(comparison)
+    check_adjustment(comparison)
     return comparison

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from zidep._core.cumulants import Cumulants
+from zidep._core.groups import Resemblance
 from zidep._options import Settings
 from zidep._pairwise.sorted_rows import SortedRows
 from zidep._typing import Array
@@ -60,6 +61,12 @@ class Tile(Protocol):
     def squares(self, wanted: Array) -> Array:
         """Give the sum of X's squared scores times that of Y's."""
 
+    def resemblances(self) -> tuple[Resemblance, Resemblance]:
+        """Give that of each column of X and of Y within the rows' groups, if they have any."""
+
+    def latent(self, places: Places, target: Array) -> Array:
+        """Give the latent correlations at which some pairs' statistics would be `target`."""
+
     def unweighted(self) -> "Tile": ...
 
 
@@ -78,6 +85,13 @@ def mask_of(tile: Tile, places: Places | None = None) -> Array:
     if tile.is_diagonal:
         return ~np.tri(*shape, k=-1, dtype=bool)
     return np.ones(shape, dtype=bool)
+
+
+def sides_of(values: Array, places: Places, shape: tuple[int, int]) -> Array:
+    """Ask for the bound on the side of each of some pairs' values."""
+    sides = np.full(shape, NEITHER)
+    sides[places] = np.where(values < 0, LOWER, UPPER)
+    return sides
 
 
 def has_too_few_rows(tile: Tile, n: Array) -> Array:

@@ -9,7 +9,7 @@ from zidep._checks import check_choice
 from zidep._core.significance import pvalue_from_log
 from zidep._input import open_target, read_compared, read_rows_by_position, read_target, unwrap
 from zidep._options import RowArguments, Settings
-from zidep._pairwise import Comparison, matrices, warn_of_drift
+from zidep._pairwise import Comparison, Quantity, check_adjustment, matrices
 from zidep._typing import Array, TargetKind
 
 
@@ -64,38 +64,60 @@ def zi_spearman_score(X: Any, y: Any, *, target: TargetKind = "auto") -> tuple[A
     ['outpatient_spending', 'inpatient_spending']
     """
     comparison, _ = compare_with_target(X, y, target, RowArguments(), Settings())
-    evidence = weigh_evidence(comparison)
+    evidence = weigh_evidence(measure_target(comparison), comparison.rows.has_pvalues)
     return evidence.score, evidence.pvalue
 
 
 def compare_with_target(
-    X: Any, y: Any, kind: TargetKind, arguments: RowArguments, job: Settings
+    X: Any, y: Any, kind: TargetKind, arguments: RowArguments, settings: Settings
 ) -> tuple[Comparison, pd.Index | None]:
     """Give the target's columns against the features, and the classes that they stand for."""
     check_choice("target", kind, TargetKind)
     table = unwrap(X)
     features = read_compared(table)
     target_source = open_target(y)
-    rows = read_rows_by_position(table, arguments, target=target_source)
+    rows = read_rows_by_position(table, features, arguments, target=target_source)
     target = read_target(target_source, kind, rows)
-    comparison = Comparison(target.columns, features, target.rows, job)
-    warn_of_drift(comparison)
+    if target.classes is not None and settings.method == "arends":
+        settings = settings._replace(
+            method="plugin"
+        )  # For a class they are equal, and this is faster.
+    comparison = Comparison(target.columns, features, target.rows, settings)
+    check_adjustment(comparison)
     return comparison, target.classes
 
 
-def weigh_evidence(comparison: Comparison) -> Evidence:
-    n_classes, tested = comparison.x.n_columns, comparison.rows.counts_rows
-    if n_classes == 1 and tested:
-        log_p, classical = matrices(comparison, "log_pvalue")["log_pvalue"], np.zeros((1, 1))
-    else:
-        log_p, classical = matrices(comparison, "log_pvalue", "classical").values()
-        classical = np.nan_to_num(classical)
-    strength = np.abs(np.nan_to_num(log_p) / np.log(10) if tested else classical)
-    # Of classes with the same evidence, take the one in which the feature is highest.
-    tied = (strength >= strength.max(axis=0) * (1 - 1e-9)) & ~(np.isnan(log_p) & tested)
-    best = np.where(tied, classical, -np.inf).argmax(axis=0)
+def measure_target(comparison: Comparison, *more: Quantity) -> dict[Quantity, Array]:
+    """Go over the features once, for all that the evidence needs and for any other quantities."""
+    if comparison.x.n_columns == 1 and comparison.rows.has_pvalues:
+        return matrices(comparison, "log_pvalue", *more)
+    return matrices(comparison, "log_pvalue", "classical", *more)
 
+
+def strengths(found: dict[Quantity, Array], has_pvalues: bool) -> Array:
+    """Give -log10 p of each test, or without p-values the size of the classical correlation."""
+    values = found["log_pvalue"] / np.log(10) if has_pvalues else found["classical"]
+    return np.abs(np.nan_to_num(values))
+
+
+def weigh_evidence(
+    found: dict[Quantity, Array], has_pvalues: bool, among: Array | None = None
+) -> Evidence:
+    """Find each feature's best column of the target, of all or `among` those of a mask."""
+    log_p, strength = found["log_pvalue"], strengths(found, has_pvalues)
+    if among is not None:
+        log_p = np.where(among | np.isnan(log_p), log_p, 0)
+        strength = np.where(among, strength, 0)
+    strongest = strength.max(axis=0)
+    # Of classes with the same evidence, take the one in which the feature is highest.
+    tied = strength >= strongest * (1 - 1e-9)
+    if has_pvalues:
+        tied &= ~np.isnan(log_p)
+    height = np.nan_to_num(found.get("classical", 0.0))
+    best = np.where(tied, height, -np.inf).argmax(axis=0)
+
+    n_classes = len(log_p)
     n_tests = n_classes if n_classes > 2 else 1
     log_p = np.minimum(np.fmin.reduce(log_p, axis=0) + np.log(n_tests), 0)
-    score = np.abs(np.nan_to_num(log_p)) / np.log(10) if tested else strength.max(axis=0)
-    return Evidence(best, log_p, score, strength.max(axis=0))
+    score = np.abs(np.nan_to_num(log_p)) / np.log(10) if has_pvalues else strongest
+    return Evidence(best, log_p, score, tie_break=strongest)

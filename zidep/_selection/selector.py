@@ -14,24 +14,19 @@ from zidep._checks import (
     check_choice,
     check_count,
     check_fdr,
+    check_flag,
     check_n_jobs,
     check_range,
     resolve_method,
 )
 from zidep._compat.sklearn import wanted_output
 from zidep._core.measures import MEASURES
-from zidep._core.significance import pvalue_from_log, qvalues
 from zidep._fitted import check_same_labels, fitted_names, store_fit, upgrade_format_1
-from zidep._input import (
-    as_plain_numbers,
-    fractional_weights_error,
-    is_instance,
-    unwrap,
-)
+from zidep._input import as_plain_numbers, factorize, fractional_weights_error, is_instance, unwrap
 from zidep._options import RowArguments, Settings
-from zidep._pairwise import Comparison, listed_pairs
-from zidep._selection.redundancy import skip_redundant
-from zidep._selection.scores import compare_with_target, weigh_evidence
+from zidep._pairwise import Comparison
+from zidep._selection.report import Rules, make_report
+from zidep._selection.scores import compare_with_target
 from zidep._storage import StoredIndex, load_index, store_index
 from zidep._typing import AnyMethod, Array, RankBy, TargetKind
 from zidep._warnings import warn
@@ -54,9 +49,12 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         feature reaches its bound by luck, so use "normalized" only together with `fdr`.
     target : {"auto", "ordered", "classes"}, default="auto"
         As in `zi_spearman_score`.
+    per_class : bool, default=False
+        Read the target as classes, and let those take turns: each picks its next best feature that
+        is high in it. With `fdr`, the feature must be a discovery, and also one in that class.
     max_redundancy : float, optional
         Go down the ranking, and skip a feature whose classical Spearman correlation with one
-        already kept, within any strata, is above this in size.
+        already kept, under the same adjustments, is above this in size.
     method, n_jobs : optional
         As in `zi_corr_matrix`.
 
@@ -88,8 +86,9 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
     rho_: Array
     n_features_in_: int
     feature_names_in_: Array
-    # The columns of `summary`. Classes and features stand there as their positions.
+    # The two parts of a `Report`, and the classes' labels.
     _report: dict[str, Array]
+    _class_report: dict[str, Array]
     _classes: StoredIndex | None
 
     def __init__(
@@ -99,6 +98,7 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         fdr: float | None = None,
         rank_by: RankBy = "evidence",
         target: TargetKind = "auto",
+        per_class: bool = False,
         max_redundancy: float | None = None,
         method: AnyMethod = "arends",
         n_jobs: int | None = None,
@@ -107,12 +107,21 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         self.fdr = fdr
         self.rank_by = rank_by
         self.target = target
+        self.per_class = per_class
         self.max_redundancy = max_redundancy
         self.method = method
         self.n_jobs = n_jobs
 
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, *, strata: Any = None, exposure: Any = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        strata: Any = None,
+        exposure: Any = None,
+        covariates: Any = None,
+        groups: Any = None,
     ) -> Self:
         """Score the features and choose among them. All vectors go by position.
 
@@ -120,37 +129,30 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         ----------
         X, y : table and vector
             As in `zi_spearman_score`.
-        sample_weight, strata, exposure : vector, optional
-            As in `zi_corr_matrix`. Weights that are not whole numbers cannot be used with `fdr`.
+        sample_weight, strata, exposure, covariates, groups : vector or table, optional
+            As in `zi_corr_matrix`, but as values, not as names. Weights that are not whole numbers
+            cannot be used with `fdr`.
         """
         self._check_options()
-        job = Settings(resolve_method(self.method, AnyMethod), n_jobs=self.n_jobs)
-        arguments = RowArguments(sample_weight, strata, exposure)
-        comparison, classes = compare_with_target(X, y, self.target, arguments, job)
-        features, has_pvalues = comparison.y, comparison.rows.counts_rows
-        if self.fdr is not None and not has_pvalues:
+        settings = Settings(resolve_method(self.method, AnyMethod), n_jobs=self.n_jobs)
+        arguments = RowArguments(sample_weight, strata, exposure, covariates, groups)
+        target = "classes" if self.per_class else self.target
+        comparison, classes = compare_with_target(X, y, target, arguments, settings)
+        if self.fdr is not None and not comparison.rows.counts_rows:
             raise fractional_weights_error("fdr", " Use k instead.")
 
-        evidence, everything = weigh_evidence(comparison), np.arange(features.n_columns)
-        found = listed_pairs(
-            comparison, evidence.best, everything, "estimate", "lower", "upper", "normalized"
-        )
-        rho = found.pop("estimate")
-        ranked = {"evidence": evidence.score, "rho": rho, "normalized": found["normalized"]}
-        untested = 1.0 if has_pvalues else np.nan
-        report: dict[str, Any] = {MEASURES[job.method].symbol: rho}
-        report.update(found.items())
-        report["pvalue"] = evidence.pvalue * untested
-        report["qvalue"] = np.nan_to_num(qvalues(pvalue_from_log(evidence.log_p)), nan=untested)
-        report["score"] = np.abs(np.nan_to_num(ranked[self.rank_by]))
-        tie_break = evidence.tie_break * (self.rank_by == "evidence")
-        report |= self._choose(comparison, report, np.lexsort((-tie_break, -report["score"])))
-        if classes is not None:
-            report["best_class"] = np.where(report["upper"] > 0, evidence.best, -1)
-
-        state = {"scores_": report["score"], "pvalues_": report["pvalue"], "rho_": rho}
-        state |= {"_report": report, "_classes": None if classes is None else store_index(classes)}
-        store_fit(self, features, state)
+        limit = self._limit(comparison)
+        rules = Rules(limit, self.fdr, self.rank_by, self.max_redundancy, self.per_class)
+        report = make_report(comparison, rules, has_classes=classes is not None)
+        state = {
+            "scores_": report.features["score"],
+            "pvalues_": report.features["pvalue"],
+            "rho_": report.features[MEASURES[settings.method].symbol],
+            "_report": report.features,
+            "_class_report": report.classes,
+            "_classes": None if classes is None else store_index(classes),
+        }
+        store_fit(self, comparison.y, state)
         return self
 
     def transform(self, X: Any) -> Any:
@@ -189,7 +191,9 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
 
         The columns are rho (or tau), lower, upper, normalized, pvalue, qvalue, score and kept.
         With `max_redundancy`, displaced_by names the kept feature that a skipped one is most like.
-        With classes, best_class names the class that the other columns are about.
+        With classes, best_class names the class that the estimates are about. With `per_class`,
+        only classes in which the feature is high count, and a kept feature has the class that
+        picked it.
         """
         check_is_fitted(self)
         names, report = fitted_names(self), dict(self._report)
@@ -200,6 +204,40 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
                 report[column] = pd.Series(choices[report[column]], dtype=object)
         return pd.DataFrame(report).set_axis(names)
 
+    def class_summary(self) -> pd.DataFrame:
+        """Give a row for each class and feature: that feature in that class, against the rest.
+
+        The index has the levels "class" and "feature". Within a class, the features that are most
+        clearly high in it come first. The columns are rho (or tau), normalized, pvalue and qvalue,
+        which allows for all the rows of this table.
+
+        Examples
+        --------
+        >>> import zidep
+        >>> df = zidep.datasets.load_rand_hie(full=True).query("year == 1")
+        >>> X, site = df[["doctor_visits", "other_visits", "drug_spending"]], df["site"]
+        >>> table = zidep.ZISpearmanSelector(per_class=True).fit(X, site).class_summary()
+        >>> table.loc[1].index[0]
+        'drug_spending'
+        """
+        check_is_fitted(self)
+        if self._classes is None:
+            raise ValueError(
+                "class_summary needs classes, but the target was read as ordered values. Fit "
+                "with target='classes' or per_class=True."
+            )
+        if not self._class_report:
+            raise ValueError("An earlier release stored this fit without class_summary. Fit again.")
+        classes, names = load_index(self._classes), fitted_names(self).to_flat_index()
+        columns = dict(self._class_report)
+        class_order = factorize(classes).codes.argsort()
+        feature = np.argsort(-columns.pop("strength")[class_order], axis=1, kind="stable").ravel()
+        owner = class_order.repeat(len(names))
+        index = pd.MultiIndex.from_arrays(
+            [classes[owner], names[feature]], names=["class", "feature"]
+        )
+        return pd.DataFrame({name: own[owner, feature] for name, own in columns.items()}, index)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.input_tags.positive_only = tags.input_tags.allow_nan = True
@@ -208,26 +246,32 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         return tags
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = {"target": "auto", "max_redundancy": None} | state
+        state = {"target": "auto", "max_redundancy": None, "per_class": False} | state
         if state.get("_format_version") == 1:
             levels = [{"name": None, "values": values} for values in state.pop("_label_levels")]
             labels = load_index(levels)
             numbered = labels.tolist() == list(range(len(labels)))
             state = upgrade_format_1(state, None if numbered else labels) | {"_classes": None}
+        if state.get("_format_version") == 2:
+            state |= {"_class_report": {}, "_format_version": 3}
         super().__setstate__(state)
 
     def _check_options(self) -> None:
         if self.k is not None and not (isinstance(self.k, str) and self.k == "all"):
             check_count("k", self.k)
+        check_choice("rank_by", self.rank_by, RankBy)
         check_fdr(self.fdr)
         check_n_jobs(self.n_jobs)
-        check_choice("rank_by", self.rank_by, RankBy)
+        check_choice("target", self.target, TargetKind)
+        check_flag("per_class", self.per_class)
+        if self.per_class and self.target == "ordered":
+            raise ValueError("per_class=True reads the target as classes, not as target='ordered'.")
         if self.max_redundancy is not None:
             check_range("max_redundancy", self.max_redundancy, 0, 1)
 
     def _check_columns(self, labels: pd.Index | None, width: int) -> None:
         """Let scikit-learn check all that it can, in its own words, and check the other labels."""
-        plain = labels is not None and labels.is_unique and {type(n) for n in labels} == {str}
+        plain = labels is not None and labels.is_unique and set(map(type, labels)) == {str}
         if plain or labels is None or not hasattr(self, "feature_names_in_"):
             header = pd.DataFrame(np.empty((1, width)), columns=labels if plain else None)
             validate_data(self, header, reset=False, skip_check_array=True)
@@ -235,25 +279,15 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
             raise ValueError(f"X has {width} features, but {self.n_features_in_} were fitted.")
         check_same_labels(self, labels)
 
-    def _choose(
-        self, comparison: Comparison, report: dict[str, Array], ranking: Array
-    ) -> dict[str, Array]:
-        limit, layout = None if isinstance(self.k, str) else self.k, comparison.sorted_rows
+    def _limit(self, comparison: Comparison) -> int:
+        """Give the most features to keep."""
         if self.k is None and self.fdr is None:
-            n = layout.totals.sum() if layout.counts_rows else layout.n_rows
-            limit = int(n / np.log(max(n, 2)))
-        eligible = report["upper"] > 0  # A constant feature has no range.
-        if self.fdr is not None:
-            eligible &= report["qvalue"] <= self.fdr
-        ranking, kept = ranking[eligible[ranking]], np.zeros(len(ranking), dtype=bool)
-        if self.max_redundancy is None:
-            kept[ranking[:limit]] = True
-            return {"kept": kept}
-        chosen, displaced_by = skip_redundant(
-            comparison.y, comparison.rows, comparison.settings, ranking, limit, self.max_redundancy
-        )
-        kept[chosen] = True
-        return {"kept": kept, "displaced_by": displaced_by}
+            rows = comparison.sorted_rows
+            n = rows.totals.sum() if rows.counts_rows else rows.n_rows
+            return int(n / np.log(max(n, 2)))
+        if self.k is None or self.k == "all":
+            return comparison.y.n_columns
+        return self.k
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)

@@ -1,7 +1,8 @@
 """Pictures. They need matplotlib, which comes with the `plot` extra.
 
 Each function takes data as `zi_corr_matrix` does, draws on `ax` or on a new figure, and returns
-the Axes. Labels are drawn as plain text, and distinct labels stay distinct.
+the Axes. Its title says what was adjusted for.
+Labels are drawn as plain text, and distinct labels stay distinct.
 """
 
 from zidep.plot._bounds import bounds

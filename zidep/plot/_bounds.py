@@ -1,30 +1,24 @@
-"""Each pair's estimate on the bar of its attainable range."""
+"""Which pairs the picture of bounds shows, and which of them could be chance."""
 
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from zidep._checks import as_generator, check_choice
-from zidep._core.measures import MEASURES
-from zidep._estimators import Sample
-from zidep._input import Operands, open_operands
-from zidep._options import MAX_RESULT_BYTES, Options
-from zidep._pairs import search
+from zidep._checks import check_choice, check_count, check_fdr
+from zidep._input import Choice, Operands, open_operands
+from zidep._options import MAX_RESULT_BYTES, Listing, Options
+from zidep._pairs import list_pairs
 from zidep._pairwise import Comparison, strongest_pairs
-from zidep._typing import AnyMethod, Array, NanPolicy, Seed
-from zidep.plot._canvas import PLAIN, axes, pyplot
-from zidep.plot._text import below_one, significant, spell_labels
+from zidep._typing import AnyMethod, Array, NanPolicy, Scale, Seed
+from zidep.plot._canvas import pyplot, refuse_options
+from zidep.plot._ranges import draw_ranges
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Scale: TypeAlias = Literal["auto", "full", "normalized"]
-
-# From the Okabe-Ito palette. The parts differ in lightness and shape too.
-_FULL, _ATTAINABLE, _INTERVAL = "#F0F0F0", "#56B4E9", "#D55E00"
-_CHANCE_BAR, _CHANCE_TEXT = "#CFD8DC", "#707070"
-_MOST_PAIRS = 30
+# Pairs drawn unless `top` says otherwise: of data, and of a table that the user has chosen.
+_MOST_PAIRS, _MOST_ROWS = 30, 100
 _CHANCE_FDR = 0.05
 
 
@@ -41,32 +35,42 @@ def bounds(
     method: AnyMethod = "arends",
     strata: Any = None,
     exposure: Any = None,
+    covariates: Any = None,
+    groups: Any = None,
     sample_weight: Any = None,
+    layer: str | None = None,
+    signed: bool = False,
     nan_policy: NanPolicy = "omit",
     min_periods: int = 2,
     n_jobs: int | None = None,
+    progress: bool = False,
+    max_result_bytes: float = MAX_RESULT_BYTES,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw each pair's estimate as a mark on its attainable range.
 
     Pairs come in the order of `zi_corr_pairs`, strongest evidence first. Without `fdr`, those that
-    could be chance, at a false discovery rate of 5%, are grey.
+    could be chance, at a false discovery rate of 5%, are grey and get no share of their bound. A
+    column that is in both X and Y is not set against itself.
 
     Parameters
     ----------
     X, Y : table
-        As in `zi_corr_pairs`.
+        As in `zi_corr_pairs`. X may also be a table from that function, which is drawn as it
+        stands, with any intervals that it has.
     top : int, optional
-        The most pairs to draw; 30 if left out. The title says when some were cut.
+        The most pairs to draw; if left out, 30, or 100 of a table. The title says if some were cut.
     scale : {"auto", "full", "normalized"}, default="auto"
-        "auto" fits the axis to the ranges, and "full" runs it from -1 to 1. "normalized" stretches
-        each range to [-1, 1], which suits columns of very different sparsity.
+        "auto" fits the axis to the ranges, or to the marks if those would be lost on it. "full"
+        runs it from -1 to 1. "normalized" stretches each range to [-1, 1], which suits columns of
+        very different sparsity.
     confidence_level : float, optional
-        If given, add each pair's bootstrap interval at this level.
-    n_resamples, random_state : optional
-        As in `ZISpearman.bootstrap`.
-    fdr, method, strata, exposure, sample_weight, nan_policy, min_periods, n_jobs : optional
+        If given, add each pair's bootstrap interval at this level. One that is unsound for want of
+        shared rows is left out, and with few groups they are dotted.
+    fdr, n_resamples, random_state, method, strata, exposure, covariates, groups : optional
         As in `zi_corr_pairs`.
+    sample_weight, layer, signed, nan_policy, min_periods, n_jobs, progress : optional
+        As in `zi_corr_pairs`, and so is `max_result_bytes`.
     ax : matplotlib Axes, optional
         Where to draw; a new figure if left out.
 
@@ -79,116 +83,87 @@ def bounds(
     """
     pyplot()
     check_choice("scale", scale, Scale)
-    shared = Options(
+    options = Options(
         method=method,
         strata=strata,
         exposure=exposure,
+        covariates=covariates,
+        groups=groups,
         sample_weight=sample_weight,
+        layer=layer,
+        signed=signed,
         nan_policy=nan_policy,
         min_periods=min_periods,
         n_jobs=n_jobs,
+        progress=progress,
+        max_result_bytes=max_result_bytes,
     )
-    operands = open_operands(X, Y, shared)
-    comparison, pairs = search(operands, shared, _MOST_PAIRS if top is None else top, fdr)
+    table = X.table if isinstance(X, Choice) else X
+    if _is_table_of_pairs(table):
+        unused = {"Y": Y, "confidence_level": confidence_level, **options.rows._asdict()}
+        refuse_options("a table of pairs", "zi_corr_pairs", X, unused)
+        return _draw_table(table, top, fdr, scale, ax)
+
+    listing = Listing(
+        top=_MOST_PAIRS if top is None else top,
+        fdr=fdr,
+        confidence_level=confidence_level,
+        n_resamples=n_resamples,
+        random_state=random_state,
+    )
+    operands = open_operands(X, Y, options).with_twins_matched()
+    comparison, pairs = list_pairs(operands, options, listing)
     if pairs.empty:
         reason = "there is only one column" if fdr is None else f"none passes fdr={fdr}"
         raise ValueError(f"There is no pair to draw: {reason}.")
-    pairs["chance"] = fdr is None and _could_be_chance(operands, comparison, pairs)
-    if confidence_level is not None:
-        options = n_resamples, confidence_level, as_generator(random_state)
-        pairs[["low", "high"]] = _intervals(comparison, pairs, scale, *options)
-
-    names = spell_labels([*comparison.x.names[pairs["x"]], *comparison.y.names[pairs["y"]]])
-    labels = [f"{x}  &  {y}" for x, y in zip(names, names[len(pairs) :], strict=False)]
-    ax = axes(ax, (7.5 + 0.07 * max(map(len, labels)), 1.4 + 0.3 * len(pairs)))
-    measure = MEASURES[shared.settings.method]
-    _draw(ax, pairs, scale, measure.symbol, confidence_level)
-    ax.set_yticks(range(len(pairs)), labels, fontsize=9, **PLAIN)
-    ax.set_xlabel(measure.title + " as a share of its bound" * (scale == "normalized"))
+    if fdr is None:
+        is_chance = _could_be_chance(operands, comparison, pairs, options)
+    else:
+        is_chance = np.zeros(len(pairs), dtype=bool)
+    title = ""
     if len(pairs) < operands.n_pairs:
         title = f"The {len(pairs)} of {operands.n_pairs:,} pairs with the strongest evidence"
-        ax.set_title(title, pad=24, fontsize=11)
-    return ax
+    return draw_ranges(pairs, is_chance, scale, title, ax)
 
 
-def _could_be_chance(operands: Operands, comparison: Comparison, pairs: pd.DataFrame) -> Array:
-    chance = (pairs["qvalue"] > _CHANCE_FDR).to_numpy()
-    if len(pairs) < operands.n_pairs and (chance & (pairs["pvalue"] <= _CHANCE_FDR)).any():
-        # The q-values of a cut table are only upper bounds.
-        orders = operands.x_order, operands.y_order
-        real = strongest_pairs(
-            comparison, *orders, top=len(pairs), fdr=_CHANCE_FDR, max_result_bytes=MAX_RESULT_BYTES
-        )
-        chance = chance & (np.arange(len(pairs)) >= len(real.x))
-    return chance
+def _is_table_of_pairs(table: Any) -> bool:
+    if not isinstance(table, pd.DataFrame):
+        return False
+    columns = set(table.columns)
+    return {"x", "y", "lower", "upper"} <= columns and bool({"rho", "tau"} & columns)
 
 
-def _intervals(
-    comparison: Comparison,
-    pairs: pd.DataFrame,
-    scale: Scale,
-    n_resamples: int,
-    level: float,
-    rng: np.random.Generator,
+def _draw_table(
+    table: pd.DataFrame, top: int | None, fdr: float | None, scale: Scale, ax: "Axes | None"
+) -> "Axes":
+    top = _MOST_ROWS if top is None else top
+    check_count("top", top)
+    check_fdr(fdr)
+    if lacking := [name for name in ("normalized", "qvalue") if name not in table.columns]:
+        raise ValueError(f"This table of pairs lacks the columns {lacking}. Keep them to draw it.")
+    pairs = table if fdr is None else table[table["qvalue"] <= fdr]
+    if pairs.empty:
+        raise ValueError("There is no pair to draw: the table has no row left.")
+    title = f"The first {top} of {len(pairs):,} pairs" if len(pairs) > top else ""
+    pairs = pairs.iloc[:top]
+    is_chance = pairs["qvalue"].to_numpy() > (_CHANCE_FDR if fdr is None else fdr)
+    return draw_ranges(pairs, is_chance, scale, title, ax)
+
+
+def _could_be_chance(
+    operands: Operands, comparison: Comparison, pairs: pd.DataFrame, options: Options
 ) -> Array:
-    x, y, intervals = comparison.x, comparison.y, np.full((len(pairs), 2), np.nan)
-    for row in np.flatnonzero(pairs["normalized"].notna()):
-        i, j = pairs["x"][row], pairs["y"][row]
-        names = [*x.names[[i]].tolist(), *y.names[[j]].tolist()]
-        sample = Sample.of((x, y), (i, j), comparison.rows)
-        result = sample.bootstrap(comparison.settings.method, names, n_resamples, level, rng)
-        normalized = scale == "normalized"
-        intervals[row] = result.normalized_interval if normalized else result.confidence_interval
-    return intervals
-
-
-def _draw(ax: "Axes", pairs: pd.DataFrame, scale: Scale, symbol: str, level: float | None) -> None:
-    rows, chance = np.arange(len(pairs)), pairs["chance"].to_numpy()
-    mark, lower, upper = (pairs[name].to_numpy() for name in ("estimate", "lower", "upper"))
-    if scale == "normalized":
-        mark, lower, upper = pairs["normalized"].to_numpy(), np.sign(lower), np.sign(upper)
-
-    ax.barh(rows, 2, 0.62, left=-1, color=_FULL, linewidth=0)
-    colours = np.where(chance, _CHANCE_BAR, _ATTAINABLE)
-    bars = ax.barh(rows, upper - lower, 0.62, left=lower, color=colours, linewidth=0)
-    # A thin mark, since a dot would hide a short range or interval.
-    marks = ax.plot(mark, rows, "|", color="black", ms=15, mew=1.5, zorder=4, clip_on=False)
-    legend: dict[str, Any] = {symbol: marks[0]}
-    if not chance.all():
-        legend["attainable range"] = bars[chance.argmin()]
-    if chance.any():
-        legend["could be chance"] = bars[chance.argmax()]
-    ends = [lower, upper]
-    if level is not None:
-        low, high = pairs["low"].to_numpy(), pairs["high"].to_numpy()
-        # Drawn about its own middle, since a BCa interval need not hold the estimate.
-        style: dict[str, Any] = {"fmt": "none", "ecolor": _INTERVAL, "capsize": 3, "zorder": 3}
-        bar = ax.errorbar((low + high) / 2, rows, xerr=(high - low) / 2, **style)
-        legend[f"{100 * level:g}% interval"], ends = bar, [*ends, low, high]
-    ax.axvline(0, color="#666666", linewidth=0.7)
-
-    for row, (value, share) in enumerate(zip(pairs["estimate"], pairs["normalized"], strict=True)):
-        text, colour = _describe(value, share), _CHANCE_TEXT if chance[row] else "black"
-        beside = ax.get_yaxis_transform()
-        ax.text(1.02, row, text, va="center", fontsize=9, color=colour, transform=beside, **PLAIN)
-
-    ax.set(
-        xlim=_fit(np.nan_to_num(ends)) if scale == "auto" else (-1, 1), ylim=(len(rows) - 0.5, -0.5)
+    is_chance = (pairs["qvalue"] > _CHANCE_FDR).to_numpy()
+    might_pass = is_chance & (pairs["pvalue"] <= _CHANCE_FDR)
+    if len(pairs) == operands.n_pairs or not might_pass.any():
+        return is_chance
+    # The q-values of a cut table are only upper bounds.
+    real = strongest_pairs(
+        comparison,
+        operands.x_order,
+        operands.y_order,
+        top=len(pairs),
+        fdr=_CHANCE_FDR,
+        max_result_bytes=options.max_result_bytes,
     )
-    ax.locator_params(axis="x", nbins=6 if scale == "auto" else 4)
-    ax.tick_params(axis="y", length=0)
-    ax.spines[["left", "top", "right"]].set_visible(False)
-    above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
-    ax.legend(legend.values(), legend, ncols=4, frameon=False, fontsize=9, columnspacing=1, **above)
-
-
-def _describe(value: float, share: float) -> str:
-    if np.isnan(share):
-        return "undefined"
-    percent = significant(100 * below_one(abs(share), 3), 3 if abs(share) >= 0.1 else 2)
-    return f"{significant(below_one(value, 3), 3)}  ({percent}% of bound)"
-
-
-def _fit(ends: Array) -> tuple[float, float]:
-    margin = 0.03 * np.ptp(ends) or 1
-    return max(ends.min() - margin, -1), min(ends.max() + margin, 1)
+    return is_chance & (np.arange(len(pairs)) >= len(real.x))

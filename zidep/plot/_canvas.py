@@ -1,9 +1,11 @@
 """What all pictures share: matplotlib on demand, and labels as plain text."""
 
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from zidep._input import Choice
 from zidep._typing import Array
 
 if TYPE_CHECKING:
@@ -11,6 +13,7 @@ if TYPE_CHECKING:
 
 # Without these, matplotlib reads a label with two dollar signs as mathematics.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+_TITLE_WIDTH = 75
 
 
 def pyplot() -> Any:
@@ -29,6 +32,23 @@ def axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
         ax = pyplot().subplots(figsize=size, layout="compressed")[1]
     ax.grid(False, which="both")  # Some styles would draw lines through the numbers.
     return ax
+
+
+def set_title(ax: "Axes", lines: list[str], **style: Any) -> None:
+    wrapped = [textwrap.fill(line, _TITLE_WIDTH) for line in lines if line]
+    ax.set_title("\n".join(wrapped), fontsize=10, **style, **PLAIN)
+
+
+def refuse_options(what: str, instead: str, X: Any, options: dict[str, Any]) -> None:
+    """Refuse the options that mean nothing for a result, which is drawn as it stands."""
+    if isinstance(X, Choice):
+        options = options | {"x": X.x, "y": X.y}
+    given = [name for name, value in options.items() if value is not None]
+    if given:
+        raise ValueError(
+            f"X is {what}, which is drawn as it stands, so {given[0]} cannot apply. Pass it to "
+            f"{instead}."
+        )
 
 
 def write_cell(

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from zidep._checks import check_count
-from zidep._core.table import Axis, encode
+from zidep._core.table import Axis
 from zidep._estimators import Sample
 from zidep._input import open_operands
 from zidep._options import Options
 from zidep._typing import Array, NanPolicy
-from zidep.plot._canvas import PLAIN, axes, pyplot, write_cell
+from zidep.plot._canvas import PLAIN, axes, pyplot, set_title, write_cell
 from zidep.plot._text import significant, spell_labels, spell_values
 
 if TYPE_CHECKING:
@@ -19,16 +19,20 @@ if TYPE_CHECKING:
 
 # The space between the zeros and the positive values, in cells.
 _GAP = 0.3
+# With fewer rows than this in an average cell, a table looks like noise.
+_ROWS_PER_CELL, _FEWEST_BINS, _MOST_BINS = 10, 3, 10
 
 
 def joint_table(
     X: Any,
     Y: Any = None,
     *,
-    max_bins: int = 10,
+    max_bins: int | None = None,
     strata: Any = None,
     exposure: Any = None,
     sample_weight: Any = None,
+    layer: str | None = None,
+    signed: bool = False,
     nan_policy: NanPolicy = "omit",
     ax: "Axes | None" = None,
 ) -> "Axes":
@@ -41,9 +45,10 @@ def joint_table(
     ----------
     X, Y : table
         A table of two columns, or one column each. The first goes along the horizontal axis.
-    max_bins : int, default=10
-        A column with more positive values than this has them grouped into ranges.
-    strata, exposure, sample_weight, nan_policy : optional
+    max_bins : int, optional
+        A column with more positive values than this has them grouped into ranges. If left out, it
+        follows the number of rows, from 3 to 10.
+    strata, exposure, sample_weight, layer, signed, nan_policy : optional
         As in `zi_corr_matrix`. The expected rows are added up over the strata.
     ax : matplotlib Axes, optional
         Where to draw; a new figure if left out.
@@ -56,9 +61,15 @@ def joint_table(
     'admissions'
     """
     colours = pyplot().get_cmap("RdBu_r").with_extremes(bad="white")
-    check_count("max_bins", max_bins)
+    if max_bins is not None:
+        check_count("max_bins", max_bins)
     options = Options(
-        strata=strata, exposure=exposure, sample_weight=sample_weight, nan_policy=nan_policy
+        strata=strata,
+        exposure=exposure,
+        sample_weight=sample_weight,
+        layer=layer,
+        signed=signed,
+        nan_policy=nan_policy,
     )
     operands = open_operands(X, Y, options)
     if operands.shape != ((2, 2) if operands.y is None else (1, 1)):
@@ -67,12 +78,15 @@ def joint_table(
     x, y, rows = operands.read(options)
     y = x if y is None else y
     last = y.n_columns - 1
-    sample = Sample.of((x, y), (0, last), rows)
+    sample = Sample.of(x, 0, y, last, rows)
     if sample.n_rows.sum() == 0:
         raise ValueError(f"Columns {x.names[0]!r} and {y.names[last]!r} have no complete row.")
     table = sample.table
     if not sample.counts_rows:  # Such weights have no unit of their own.
         table = table.with_mass(table.mass / table.mass.sum() * sample.n_rows.sum())
+    if max_bins is None:
+        side = np.sqrt(table.mass.sum() / _ROWS_PER_CELL)
+        max_bins = int(np.clip(side - 1, _FEWEST_BINS, _MOST_BINS))
     x_bins, x_labels = _bin(table.x, table.mass, max_bins, x.categories.get(0))
     y_bins, y_labels = _bin(table.y, table.mass, max_bins, y.categories.get(last))
 
@@ -84,7 +98,7 @@ def joint_table(
     y_shares = add_up(table.mass / table.total[owner], y_bins, owner, (len(y_labels), n_strata))
     expected = y_shares @ add_up(table.mass, owner, x_bins, (n_strata, len(x_labels)))
 
-    ax = axes(ax, (3.2 + 0.62 * len(x_labels), 2.2 + 0.45 * len(y_labels)))
+    ax = axes(ax, (max(3.2 + 0.62 * len(x_labels), 6.5), max(2.4 + 0.45 * len(y_labels), 4.6)))
     _draw_cells(ax, observed, expected, colours)
     slanted: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     style = slanted if max(map(len, x_labels)) > 5 else {}
@@ -93,7 +107,9 @@ def joint_table(
     x_name, y_name = spell_labels([x.names[0], y.names[last]])
     ax.set_xlabel(x_name, **PLAIN)
     ax.set_ylabel(y_name, **PLAIN)
-    ax.set_title("Rows observed (and expected under independence)", fontsize=10)
+    within = "" if rows.strata is None else " within each stratum"
+    title = f"Rows observed (and expected under independence{within})"
+    set_title(ax, [title, operands.describe(rows)])
     return ax
 
 
@@ -119,10 +135,16 @@ def _bin(
     axis: Axis, mass: Array, max_bins: int, categories: list[str] | None
 ) -> tuple[Array, list[str]]:
     """Give each cell's bin and each bin's label. Bin 0 holds the zeros alone."""
-    values, codes = encode(axis.values[axis.level])
-    counts = np.bincount(codes.astype(np.intp), mass)
+    # A signed column's values may be negative, and its zero is the lower of two values, or none.
+    is_zero = axis.rank == 0
+    positives, ranks = np.unique(axis.values[axis.level][~is_zero], return_inverse=True)
+    codes = np.zeros(len(mass), np.intp)
+    codes[~is_zero] = ranks + 1
+    values = np.append(axis.values[:1], positives)
+    counts = np.bincount(codes, mass)
     left = np.flatnonzero(counts[1:]) + 1
-    bins, ends = np.zeros(len(counts), dtype=np.intp), [0, 0]
+    bins = np.zeros(len(counts), dtype=np.intp)
+    ends = [values[0], values[0]]
     for remaining in range(max_bins, 0, -1):
         if len(left) == 0:
             break
@@ -134,7 +156,10 @@ def _bin(
         left = left[size:]
     texts = spell_values(ends) if categories is None else [categories[int(end)] for end in ends]
     ranges = zip(texts[::2], texts[1::2], strict=True)
-    return bins[codes], [low if low == high else f"{low} to {high}" for low, high in ranges]
+    labels = [low if low == high else f"{low} to {high}" for low, high in ranges]
+    if values[0] != 0 and not is_zero.any():
+        labels[0] = ""
+    return bins[codes], labels
 
 
 def _place(n_bins: int) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from zidep._checks import check_choice, check_count
-from zidep._core.bootstrap import resamples
+from zidep._core.bootstrap import resampled_masses
 from zidep._core.bounds import relaxed_bounds
 from zidep._core.measures import MEASURES
 from zidep._core.table import Table, stacks
@@ -117,7 +117,8 @@ def bootstrap_table(
         real = _rhos(_samples(scenario, n_repetitions), method).std(ddof=1)
         errors = []
         for table in scenario.tables(n_bootstraps):
-            draws = resamples(table, independent_units(table, None), n_resamples, scenario.rng)
+            masses = resampled_masses(independent_units(table, None), n_resamples, scenario.rng)
+            draws = map(table.with_mass, masses)
             errors.append(_rhos(draws, method).std(ddof=1))
         return pd.DataFrame({"sd_monte_carlo": [real], "sd_bootstrap": [np.mean(errors)]})
 

@@ -1,0 +1,93 @@
+"""Confidence intervals from resamples or from the jackknife, and when not to trust them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from zidep._results import ConfidenceInterval
+from zidep._typing import Array
+
+# Intervals cover too rarely with fewer rows where both columns are positive (docs/inference.md).
+MIN_BOTH_POSITIVE = 5
+MIN_BOTH_POSITIVE_IF_NESTED = 30
+MIN_GROUPS = 30
+
+UNDEFINED = ConfidenceInterval(np.nan, np.nan)
+
+
+class Doubt(NamedTuple):
+    """Why a pair's intervals may miss their level. Rho's own may be sound all the same."""
+
+    reason: str
+    spares_estimate: bool
+
+
+def doubt_of_rows(patterns: Array) -> Doubt | None:
+    """Judge the rows of each zero pattern [a, b]."""
+    (neither, y_only), (x_only, both) = patterns
+    if both < MIN_BOTH_POSITIVE:
+        rows = {0: "No row has", 1: "Only 1 row has"}.get(both, f"Only {both} rows have")
+        reason = (
+            f"{rows} both values positive. With fewer than {MIN_BOTH_POSITIVE}, "
+            "bootstrap intervals cover less often than their level says."
+        )
+        return Doubt(reason, spares_estimate=False)
+    if both < MIN_BOTH_POSITIVE_IF_NESTED and neither > 0 and min(x_only, y_only) == 0:
+        reason = (
+            f"Only {both} rows have both values positive, and one column is never positive alone. "
+            "No resample can differ in that, so normalized_interval is too narrow."
+        )
+        return Doubt(reason, spares_estimate=True)
+    return None
+
+
+def doubt_of_groups(n_groups: int, effective: float) -> str | None:
+    if round(effective) >= MIN_GROUPS:
+        return None
+    return (
+        f"There are only {n_groups:,} groups, whose effective number is {effective:.0f}. Below "
+        f"about {MIN_GROUPS}, intervals can cover less often than their level says."
+    )
+
+
+def bca_interval(
+    estimate: float, draws: Array, acceleration: float, level: float
+) -> ConfidenceInterval:
+    """Take two quantiles of the resamples, moved for bias and acceleration (Efron 1987)."""
+    draws = draws[~np.isnan(draws)]
+    if len(draws) == 0:
+        return UNDEFINED
+    tied = np.abs(draws - estimate) <= 1e-12 * np.abs(draws).max()
+    share_below = np.where(tied, 0.5, draws < estimate).mean()
+    least_share = 0.5 / len(draws)
+    bias = special.ndtri(np.clip(share_below, least_share, 1 - least_share))
+    z = bias + special.ndtri(np.array([1 - level, 1 + level]) / 2)
+    # Past the pole of the formula, the quantile stays at the end of the distribution.
+    tails = special.ndtr(bias + z / np.maximum(1 - acceleration * z, 1e-12))
+    return ConfidenceInterval(*np.quantile(draws, tails).tolist())
+
+
+def acceleration_of(influence: Array, copies: Array) -> float:
+    """Give a sixth of the estimate's skewness from each kind's influence, or 0 if undefined."""
+    influence = influence - np.average(influence, weights=copies)
+    variance = (copies * influence**2).sum()
+    return float((copies * influence**3).sum() / (6 * variance**1.5)) if variance > 0 else 0.0
+
+
+def jackknife_interval(
+    estimate: float, left_out: Array, copies: Array, effective: float, level: float
+) -> ConfidenceInterval:
+    """Use Student's t, given the estimate without one unit of each kind."""
+    n = copies.sum()
+    mean = np.average(left_out, weights=copies)
+    centre = estimate - (n - 1) * (mean - estimate)
+    standard_error = np.sqrt((n - 1) * np.average((left_out - mean) ** 2, weights=copies))
+    reach = special.stdtrit(max(effective - 1, 1), (1 + level) / 2) * standard_error
+    return ConfidenceInterval(*np.clip([centre - reach, centre + reach], -1, 1).tolist())
+
+
+def covering(first: ConfidenceInterval, second: ConfidenceInterval) -> ConfidenceInterval:
+    """Give the shortest interval that holds both, or the one that is defined."""
+    low, high = np.fmin(first.low, second.low), np.fmax(first.high, second.high)
+    return ConfidenceInterval(float(low), float(high))

@@ -1,0 +1,150 @@
+"""The latent correlation: that of two normal variables whose steps would give the plug-in rho.
+
+By Mehler's formula, the statistic that a correlation r leads to is a power series in r. Each
+coefficient is a sum, over the strata, of a number for X times a number for Y (docs/method.md).
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import special
+
+from zidep._core.bounds import sharp_bounds
+from zidep._core.cumulants import Cumulants, null_cumulants
+from zidep._core.margins import ratio
+from zidep._core.segments import Segments
+from zidep._core.significance import statistic_of
+from zidep._core.table import Table
+from zidep._typing import Array
+
+# So many terms serve up to that size of r. Most pairs stop at the first line.
+_STAGES = ((8, 0.15), (24, 0.5), (64, 0.78), (256, 0.98))
+# Coefficients held at a time.
+_CHUNK = 2**21
+_TOLERANCE, _MOST_STEPS = 1e-7, 60
+
+# Gives the first so many coefficients of the pairs with some numbers, a row for each power of r.
+Series = Callable[[Array, int], Array]
+# Gives the statistic of some pairs at r = -1 or r = 1, whichever is on the side of their target.
+Extreme = Callable[[Array], Array]
+
+
+def mehler_terms(cumulative: Array, strata: Segments) -> Iterator[Array]:
+    """Yield a_1, a_2 and so on for each stratum of a margin, given its cumulative masses."""
+    total = strata.spread(cumulative.take(strata.last, axis=-1))
+    above = total - cumulative
+    has_step = (cumulative > 0) & (above > 0)
+    total = np.where(has_step, total, 1)
+    # The score jumps by the masses of the levels on both sides of a step.
+    before = np.roll(cumulative, 1, axis=-1)
+    before[..., strata.first] = 0
+    jump = (np.roll(cumulative, -1, axis=-1) - before) / total
+    # The nearer tail keeps its digits.
+    tail = np.where(has_step, np.minimum(cumulative, above) / total, 0.5)
+    z = np.copysign(special.ndtri(tail), cumulative - above)
+
+    # These are the jump times phi(z) He_k(z) / sqrt(k!), for k - 1 and k - 2.
+    current = np.where(has_step, jump * np.exp(-z * z / 2) / np.sqrt(2 * np.pi), 0)
+    previous = np.zeros_like(current)
+    for k in itertools.count(1):
+        yield strata.sum(current) / np.sqrt(k)
+        previous, current = current, (z * current - np.sqrt(k - 1) * previous) / np.sqrt(k)
+
+
+def without_half_step(statistic: Array, null: Cumulants, row_mass: Array | float = 1.0) -> Array:
+    """Move the statistic half a step of its lattice toward 0. NaN if a column is constant.
+
+    Otherwise two rare columns that never meet would read -1. A step is one row changing places, and
+    a row has the mass `row_mass`.
+    """
+    step = row_mass * ratio(null.weighted_step, null.variance)
+    return np.sign(statistic) * np.maximum(np.abs(statistic) - step / 2, 0)
+
+
+def solve(target: Array, series: Series, extreme: Extreme) -> Array:
+    """Find the r at which each pair's series meets its target."""
+    r = np.where(np.isnan(target), np.nan, 0.0)
+    sign, size = np.sign(target), np.abs(target)
+    reached = np.zeros(len(target))
+    unsolved = np.flatnonzero(size > 0)
+    for n_terms, limit in _STAGES:
+        step = _CHUNK // n_terms
+        for start in range(0, len(unsolved), step):
+            pairs = unsolved[start : start + step]
+            # Mirror a negative pair's curve, so that all of them rise from 0.
+            coefficients = series(pairs, n_terms)
+            coefficients[1::2] *= sign[pairs]
+            reached[pairs] = _evaluate(coefficients, np.full(len(pairs), limit))[0]
+            within = size[pairs] <= reached[pairs]
+            pairs = pairs[within]
+            r[pairs] = sign[pairs] * _invert(coefficients[:, within], size[pairs], limit)
+        unsolved = unsolved[size[unsolved] > reached[unsolved]]
+    if len(unsolved):
+        # The series converges too slowly from here on, so a straight line leads to the bound.
+        end = np.abs(extreme(unsolved))
+        share = (size[unsolved] - reached[unsolved]) / np.maximum(end - reached[unsolved], 1e-300)
+        r[unsolved] = sign[unsolved] * (limit + (1 - limit) * np.minimum(share, 1))
+    return r
+
+
+def latent_of_tables(table: Table, pairs: Segments, target: Array) -> Array:
+    """Solve for stacked tables, whose strata belong to `pairs`. Masses may have batch axes."""
+    x, y, n = table.x_margin, table.y_margin, table.total
+
+    def series(chosen: Array, n_terms: int) -> Array:
+        x_terms = mehler_terms(x.cumulative, x.strata)
+        y_terms = mehler_terms(y.cumulative, y.strata)
+        coefficients = np.empty((n_terms, len(chosen)))
+        for k in range(n_terms):
+            coefficients[k] = pairs.sum(n * next(x_terms) * next(y_terms)).ravel()[chosen]
+        return coefficients
+
+    def extreme(chosen: Array) -> Array:
+        lower, upper = pairs.sum(np.nan_to_num(sharp_bounds(x, y)) * n / 3)
+        return np.where(target.ravel() < 0, lower.ravel(), upper.ravel())[chosen]
+
+    return solve(target.ravel(), series, extreme).reshape(target.shape)
+
+
+def latent_correlation(table: Table, row_mass: float = 1.0) -> Array:
+    """Give one pair's value over all its strata."""
+    statistic = statistic_of(table).sum(axis=-1)
+    null = Cumulants(*(field.sum(axis=-1) for field in null_cumulants(table)))
+    one_pair = Segments.of_lengths([table.strata.count])
+    return latent_of_tables(table, one_pair, without_half_step(statistic, null, row_mass))
+
+
+def _evaluate(coefficients: Array, r: Array) -> tuple[Array, Array]:
+    """Give the series and its slope, by Horner's rule."""
+    value, slope = np.zeros(len(r)), np.zeros(len(r))
+    for coefficient in coefficients[::-1]:
+        value += coefficient
+        slope *= r
+        slope += value
+        value *= r
+    return value, slope
+
+
+def _invert(coefficients: Array, target: Array, limit: float) -> Array:
+    """Take Newton steps on rising curves, and bisect where one would leave its bracket."""
+    roots = np.empty(len(target))
+    active = np.arange(len(target))
+    low, high = np.zeros(len(target)), np.full(len(target), limit)
+    r = np.minimum(target / coefficients[0], limit)
+    for _ in range(_MOST_STEPS):
+        if len(active) == 0:
+            break
+        value, slope = _evaluate(coefficients, r)
+        low = np.where(value < target, r, low)
+        high = np.where(value < target, high, r)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            newton = r - (value - target) / slope
+        following = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
+        roots[active] = following
+        going = np.flatnonzero(np.abs(following - r) > _TOLERANCE)
+        r = following
+        if len(going) < len(active):
+            active, coefficients = active[going], coefficients[:, going]
+            r, low, high, target = r[going], low[going], high[going], target[going]
+    return roots

@@ -1,0 +1,257 @@
+"""The columns that the models are linear in: main effects, their bends, and their products."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from scipy import sparse, special
+from scipy.interpolate import CubicSpline
+
+from zidep._typing import Array
+
+# The standard deviations of the coefficients' normal priors.
+NUMBER_SD, BEND_SD = 2.5, 0.3
+EXPOSURE_SD, EXPOSURE_BEND_SD = 30.0, 1.0
+LABEL_SD = 1.5
+PRODUCT_SD = 0.1
+
+_FEWEST_KNOTS, _MOST_KNOTS = 3, 9
+_MOST_PRODUCTS, _ROWS_PER_PRODUCT = 200, 10
+# Values held in one dense piece. A larger basis keeps its indicators sparse.
+_DENSE_VALUES = 2**22
+
+
+class Covariate(NamedTuple):
+    """Each row's value. Labels are numbered from 0, and of numbers only the order counts."""
+
+    kind: Literal["number", "labels", "exposure"]
+    values: Array
+
+    def take(self, rows: Array) -> "Covariate":
+        return Covariate(self.kind, self.values[rows])
+
+
+class Term(NamedTuple):
+    """Some columns with at most one entry in a row: `value`, in the column `place`.
+
+    That is a number if `width` is 1, and else the indicators of labels, or a product with them.
+    """
+
+    value: Array
+    place: Array
+    width: int
+    prior_sd: float
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The columns of `dense`, and then those of `indicators`.
+
+    `precision` has the inverse variance of each column's prior. `mean` and `gram` are the weighted
+    means of the columns and of their products.
+    """
+
+    dense: Array
+    indicators: Any
+    precision: Array
+    mean: Array
+    gram: Array
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.dense)
+
+    def times(self, coefficients: Array, rows: slice | None = None) -> Array:
+        """Multiply some rows by a vector of coefficients, or by a matrix of such columns."""
+        width = self.dense.shape[1]
+        product = self.dense[rows or slice(None)] @ coefficients[:width]
+        if width < len(coefficients):
+            indicators = self.indicators if rows is None else self.indicators[rows]
+            product += indicators @ coefficients[width:]
+        return product
+
+    def sum_rows(self, weights: Array) -> Array:
+        sums = weights @ self.dense
+        if len(sums) < len(self.precision):
+            sums = np.append(sums, self.indicators.T @ weights)
+        return sums
+
+    def pieces(self) -> Iterator[tuple[slice, Array]]:
+        """Give all the columns as dense arrays, for some rows at a time."""
+        return _pieces(self.dense, self.indicators)
+
+
+def make_basis(covariates: Sequence[Covariate], weights: Array) -> Basis:
+    """Give the basis on rows whose weights add up to the number of observations."""
+    first_order: list[Term] = []
+    bends: list[tuple[Array, Array, float]] = []
+    for covariate in covariates:
+        terms, own_bends = _main_effects(covariate, weights)
+        first_order += terms
+        bends += own_bends
+    products = _choose_products(first_order, weights)
+
+    # Products and bends are made one at a time, straight into their places.
+    width = sum(term.width == 1 for term in first_order)
+    width += sum(first.width == second.width == 1 for first, second in products)
+    width += sum(table.shape[1] for table, _, _ in bends)
+    dense = np.empty((len(weights), width))
+    dense_sds: list[float] = []
+    for table, codes, prior_sd in bends:
+        dense[:, len(dense_sds) : len(dense_sds) + table.shape[1]] = table[codes]
+        dense_sds += [prior_sd] * table.shape[1]
+    labelled: list[Term] = []
+    for term in itertools.chain(first_order, itertools.starmap(_multiply, products)):
+        if term.width == 1:
+            dense[:, len(dense_sds)] = term.value
+            dense_sds.append(term.prior_sd)
+        else:
+            labelled.append(term)
+
+    indicators = _as_sparse(labelled, len(weights))
+    prior_sds = np.array(dense_sds + [t.prior_sd for t in labelled for _ in range(t.width)])
+    if len(weights) * len(prior_sds) <= _DENSE_VALUES:
+        dense = np.hstack([dense, indicators.toarray()])
+        indicators = indicators[:, :0]
+    mean, gram = _moments(dense, indicators, weights / weights.sum())
+    return Basis(dense, indicators, prior_sds**-2.0, mean, gram)
+
+
+def _main_effects(
+    covariate: Covariate, weights: Array
+) -> tuple[list[Term], list[tuple[Array, Array, float]]]:
+    """Give a covariate's first-order terms, and its bends as (table, rows' codes, prior sd)."""
+    distinct, codes = np.unique(covariate.values, return_inverse=True)
+    codes = codes.astype(np.int32)
+    mass = np.bincount(codes, weights)
+    if len(distinct) == 1:
+        return [], []
+    if covariate.kind == "exposure":
+        return _exposure_effects(distinct, codes, mass)
+    if len(distinct) == 2:
+        return [_indicator(codes == 1, weights)], []
+    if covariate.kind == "labels":
+        return [Term(np.broadcast_to(1.0, len(codes)), codes, len(distinct), LABEL_SD)], []
+    midranks = mass.cumsum() - (mass - 1) / 2
+    score = _standardized(special.ndtri(midranks / (mass.sum() + 1)), mass)
+    return [_number(score[codes], NUMBER_SD)], [(_bends(score, mass), codes, BEND_SD)]
+
+
+def _exposure_effects(
+    distinct: Array, codes: Array, mass: Array
+) -> tuple[list[Term], list[tuple[Array, Array, float]]]:
+    terms = []
+    if distinct[0] == 0:  # It has no logarithm, so it takes the least one's, and an indicator.
+        is_zero = (codes == 0) - mass[0] / mass.sum()
+        terms.append(_number(is_zero, EXPOSURE_SD))
+        codes = np.maximum(codes - 1, 0)
+        distinct, mass = distinct[1:], np.append(mass[0] + mass[1], mass[2:])
+    logs = np.log(distinct)
+    if np.ptp(logs) < 1e-9:  # They are equal but for rounding.
+        return terms, []
+    score = _standardized(logs, mass)
+    terms.append(_number(score[codes], EXPOSURE_SD))
+    return terms, [(_bends(score, mass), codes, EXPOSURE_BEND_SD)]
+
+
+def _number(values: Array, prior_sd: float) -> Term:
+    return Term(values, np.broadcast_to(np.int32(0), len(values)), 1, prior_sd)
+
+
+def _indicator(mask: Array, weights: Array) -> Term:
+    return _number(mask - np.average(mask, weights=weights), LABEL_SD)
+
+
+def _standardized(values: Array, mass: Array) -> Array:
+    centred = values - np.average(values, weights=mass)
+    return centred / np.sqrt(np.average(centred**2, weights=mass))
+
+
+def _bends(score: Array, mass: Array) -> Array:
+    """Give a natural spline at a score's distinct values, orthonormal to 1 and to the score."""
+    shares = mass / mass.sum()
+    n_knots = np.clip(round(mass.sum() ** 0.2) + 1, _FEWEST_KNOTS, _MOST_KNOTS)
+    quantiles = np.interp(np.linspace(0, 1, n_knots), shares.cumsum() - shares / 2, score)
+    knots = np.unique(quantiles)
+    splines = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")(score)
+    splines -= shares @ splines
+    splines -= np.outer(score, (shares * score) @ splines)
+    variances, directions = np.linalg.eigh(splines.T @ (shares[:, np.newaxis] * splines))
+    left = variances > 1e-9
+    return splines @ (directions[:, left] / np.sqrt(variances[left]))
+
+
+def _choose_products(terms: list[Term], weights: Array) -> list[tuple[Term, Term]]:
+    """Take the products with the fewest columns, as many as the rows can bear.
+
+    The order of the covariates must not matter. So among products of one width, those of related
+    terms come first, and products that tie even in that are taken all or none.
+    """
+    room = min(weights.sum() / _ROWS_PER_PRODUCT, _MOST_PRODUCTS)
+    shares = weights / weights.sum()
+    by_rank: dict[tuple[int, float], list[tuple[Term, Term]]] = {}
+    for first, second in itertools.combinations(terms, 2):
+        width = first.width * second.width
+        if width <= room:
+            relation = round(_covariance_size(first, second, shares), 8)
+            by_rank.setdefault((width, -relation), []).append((first, second))
+    chosen = []
+    for (width, _), tied in sorted(by_rank.items(), key=lambda item: item[0]):
+        room -= width * len(tied)
+        if room < 0:
+            break
+        chosen += tied
+    return chosen
+
+
+def _covariance_size(first: Term, second: Term, shares: Array) -> float:
+    def mean(term: Term) -> Array:
+        return np.bincount(term.place, shares * term.value, term.width)
+
+    covariance = mean(_multiply(first, second)) - np.outer(mean(first), mean(second)).ravel()
+    return float(np.linalg.norm(covariance))
+
+
+def _multiply(first: Term, second: Term) -> Term:
+    place = first.place * second.width + second.place
+    return Term(first.value * second.value, place, first.width * second.width, PRODUCT_SD)
+
+
+def _as_sparse(terms: list[Term], n_rows: int) -> sparse.csr_array:
+    values = np.empty((n_rows, len(terms)))
+    columns = np.empty((n_rows, len(terms)), np.int32)
+    width = 0
+    for k, term in enumerate(terms):
+        values[:, k] = term.value
+        columns[:, k] = width + term.place
+        width += term.width
+    index_type = np.int32 if values.size < 2**31 else np.int64
+    starts = np.arange(n_rows + 1, dtype=index_type) * len(terms)
+    return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(n_rows, width))
+
+
+def _pieces(dense: Array, indicators: Any) -> Iterator[tuple[slice, Array]]:
+    step = _DENSE_VALUES // max(dense.shape[1] + indicators.shape[1], 1)
+    for start in range(0, len(dense), step):
+        rows = slice(start, start + step)
+        if indicators.shape[1] == 0:
+            yield rows, dense[rows]
+        else:
+            yield rows, np.hstack([dense[rows], indicators[rows].toarray()])
+
+
+def _moments(dense: Array, indicators: Any, shares: Array) -> tuple[Array, Array]:
+    width = dense.shape[1] + indicators.shape[1]
+    mean, gram = np.zeros(width), np.zeros((width, width))
+    for rows, piece in _pieces(dense, indicators):
+        mean += shares[rows] @ piece
+        gram += weighted_gram(piece, shares[rows])
+    return mean, gram
+
+
+def weighted_gram(columns: Array, weights: Array) -> Array:
+    """Add up the columns' weighted products. A matrix times itself takes half as long."""
+    scaled = columns * np.sqrt(weights)[:, np.newaxis]
+    return scaled.T @ scaled

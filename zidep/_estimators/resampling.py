@@ -1,0 +1,66 @@
+"""Intervals and permutation tests of one pair's sample, with their checks and doubts."""
+
+import copy
+
+import numpy as np
+
+from zidep._checks import check_count, check_range
+from zidep._core.bootstrap import Bootstrap, Resampled, bootstrap
+from zidep._core.decomposition import Decomposition
+from zidep._core.groups import effective_count
+from zidep._core.intervals import Doubt, doubt_of_groups, doubt_of_rows
+from zidep._core.measures import MEASURES
+from zidep._core.resampled import ResampledTable
+from zidep._estimators.modelled import ModelledPair
+from zidep._estimators.sample import Sample
+from zidep._input import fractional_weights_error
+from zidep._typing import Array
+
+
+class Resampler:
+    """How to bootstrap. Every pair that it is run on gets the same random numbers."""
+
+    def __init__(
+        self, method: str, n_resamples: int, confidence_level: float, rng: np.random.Generator
+    ) -> None:
+        check_count("n_resamples", n_resamples, minimum=2)
+        check_range("confidence_level", confidence_level, 0, 1, ends="()")
+        self.method = method
+        self.n_resamples = n_resamples
+        self.level = confidence_level
+        self._rng = copy.deepcopy(rng)
+
+    def run(
+        self, sample: Sample, with_latent: bool, rng: np.random.Generator | None = None
+    ) -> Bootstrap:
+        """Resample, and move `rng` on if one is given."""
+        pair: Resampled
+        if sample.modelled is None:
+            pair = ResampledTable(sample.table, sample.groups, MEASURES[self.method])
+        else:
+            pair = ModelledPair(sample.modelled)
+        rng = copy.deepcopy(self._rng) if rng is None else rng
+        return bootstrap(pair, self.n_resamples, self.level, rng, with_latent)
+
+
+def check_resampling(sample: Sample) -> None:
+    if not sample.counts_rows:
+        raise fractional_weights_error("Resampling")
+    if sample.n_rows.sum() == 0:
+        raise ValueError("There are no rows to resample: each row so far had a missing value.")
+    if sample.groups is not None and sample.groups.group.max() == 0:
+        raise one_group_error()
+
+
+def one_group_error() -> ValueError:
+    return ValueError("Resampling needs several groups, but groups has one label only.")
+
+
+def doubt_of_shared_rows(sample: Sample) -> Doubt | None:
+    patterns = Decomposition(sample.table).patterns.sum(axis=-1)
+    return doubt_of_rows(patterns.astype(np.int64))
+
+
+def doubt_of_few_groups(group: Array, weights: Array | None) -> str | None:
+    sizes = np.bincount(group, weights)
+    return doubt_of_groups(len(sizes), effective_count(sizes))

@@ -1,0 +1,107 @@
+"""Check that the bands of exposure, or the models of the covariates, have done their job."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from zidep._input import Columns
+from zidep._pairwise.assemble import matrices
+from zidep._pairwise.comparison import Comparison, Side
+from zidep._warnings import list_some, warn
+
+_BEYOND_CHANCE = 4.5
+
+
+def check_adjustment(comparison: Comparison) -> None:
+    if comparison.rows.has_bands:
+        _warn_of_drift(comparison)
+    if comparison.rows.covariates is not None:
+        _warn_of_failed_fits(comparison)
+        _warn_of_misfit(comparison)
+
+
+def _warn_of_drift(comparison: Comparison) -> None:
+    """Warn if both columns of some pair still follow the exposure inside its bands.
+
+    That shifts the pair's z by about z_x z_y / sqrt(n), where each z is against the exposure.
+    """
+    z = _on_both_sides(comparison, lambda side: _drifting(comparison, side))
+    if len(z) < 2:
+        return
+    if (z < 0).mean() > 0.5:
+        cause = (
+            "They fall as the exposure rises, which happens when values have already been divided "
+            "by it. Pass the raw counts."
+        )
+    else:
+        cause = (
+            "This happens with large, regular counts; see the manual on comparing like with like."
+        )
+    warn(
+        f"{len(z):,} columns still follow the exposure inside its bands: {list_some(z.index)}. "
+        "Pairs among them can look associated through the exposure alone, so their p-values are "
+        f"too small. {cause}"
+    )
+
+
+def _drifting(comparison: Comparison, side: Side) -> pd.Series:
+    """Give the z of each column that follows the exposure, the largest first."""
+    rows = comparison.rows
+    exposure = np.zeros((side.columns.n_rows, 1))
+    exposure[rows.pick(np.arange(len(exposure))), 0] = rows.exposure
+    if rows.counts_rows:
+        against_exposure = comparison.aside(Columns(exposure), side)
+    else:  # Such weights allow no test.
+        rows = replace(rows, weights=None, counts_rows=True)
+        against_exposure = Comparison(Columns(exposure), side.columns, rows, comparison.settings)
+    found = matrices(against_exposure, "z", "n")
+    (z,), (n,) = found["z"], found["n"]
+    drifts = np.abs(z) > np.maximum(_BEYOND_CHANCE, n**0.25)
+    by_name = pd.Series(z, side.columns.names.to_flat_index())[drifts]
+    return by_name.sort_values(key=np.abs, ascending=False, kind="stable")
+
+
+def _warn_of_failed_fits(comparison: Comparison) -> None:
+    names = []
+    for side in dict.fromkeys([comparison.x_side, comparison.y_side]):
+        converged = _of_each_fit(side, lambda column: column.model.converged)
+        names += converged.index[~converged].tolist()
+    if names:
+        warn(
+            f"The models of {len(names):,} columns did not converge: {list_some(names)}. Their "
+            "pairs may not be fully adjusted. Use fewer covariates, or pool rare labels."
+        )
+
+
+def _warn_of_misfit(comparison: Comparison) -> None:
+    def misfitting(side: Side) -> pd.Series:
+        misfit = _of_each_fit(side, lambda column: column.misfit)
+        return misfit[misfit > 1].sort_values(ascending=False, kind="stable")
+
+    misfit = _on_both_sides(comparison, misfitting)
+    if len(misfit) > 1:
+        warn(
+            f"{len(misfit):,} columns still follow the covariates in a way that their models miss: "
+            f"{list_some(misfit.index)}. Pairs among them can look associated through that alone, "
+            "so their p-values are too small. This happens with large, regular counts, and with "
+            "values that have already been divided by the exposure; see the manual on comparing "
+            "like with like."
+        )
+
+
+def _of_each_fit(side: Side, describe: Callable[[Any], Any]) -> pd.Series:
+    assert side.blocks is not None
+    values = [describe(column) for block in side.blocks for column in block.fitted.each]
+    return pd.Series(values, side.columns.names.to_flat_index())
+
+
+def _on_both_sides(comparison: Comparison, find: Callable[[Side], pd.Series]) -> pd.Series:
+    """Give the columns found, unless one side has none, so that no pair has two of them."""
+    found = find(comparison.x_side)
+    if found.empty or comparison.is_symmetric:
+        return found
+    others = find(comparison.y_side)
+    return others if others.empty else pd.concat([found, others])

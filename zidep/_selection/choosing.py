@@ -1,0 +1,90 @@
+"""Go down one ranking, or several in turn, and skip the features that repeat one already kept."""
+
+import itertools
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from zidep._pairwise import Comparison, matrices
+from zidep._typing import Array
+
+# The most candidates compared at a time: with those kept so far, and with each other.
+_BATCH = 512
+
+
+class Chosen(NamedTuple):
+    """For each feature: the ranking that picked it, and the feature that displaced it, or -1."""
+
+    picked_by: Array
+    displaced_by: Array
+
+
+def take_turns(
+    rankings: list[Array], limit: int, comparison: Comparison, max_redundancy: float | None
+) -> Chosen:
+    """Let each ranking in turn pick its next feature, until `limit` features are kept."""
+    n_features = comparison.y.n_columns
+    chosen = Chosen(np.full(n_features, -1), np.full(n_features, -1))
+    queues = [deque(ranking.tolist()) for ranking in rankings]
+    likeness = (
+        None if max_redundancy is None else Likeness(comparison, max_redundancy, queues, limit)
+    )
+    kept: list[int] = []
+    turns = deque(range(len(queues)))
+    while turns and len(kept) < limit:
+        queue = queues[turns[0]]
+        if not queue:
+            turns.popleft()
+            continue
+        feature = queue[0]
+        is_new = chosen.picked_by[feature] < 0 and chosen.displaced_by[feature] < 0
+        if is_new and likeness is not None:
+            chosen.displaced_by[feature] = likeness.rival(feature, kept)
+        queue.popleft()
+        if is_new and chosen.displaced_by[feature] < 0:
+            chosen.picked_by[feature] = turns[0]
+            kept.append(feature)
+            turns.rotate(-1)
+    return chosen
+
+
+class Likeness:
+    """The classical correlations between features, measured ahead for the heads of the queues."""
+
+    def __init__(
+        self, comparison: Comparison, most: float, queues: list[deque[int]], limit: int
+    ) -> None:
+        self._comparison = comparison
+        self._features = comparison.y.by_column()
+        self._most = most
+        self._queues = queues
+        self._batch_size = limit
+        # The batch by the batch, and then by the features that were kept before it.
+        self._alike = np.zeros((0, 0))
+        self._row: dict[int, int] = {}
+        self._column: dict[int, int] = {}
+
+    def rival(self, feature: int, kept: list[int]) -> int:
+        """Give the kept feature that this one is too like, or -1."""
+        if feature not in self._row:
+            self._measure_next_batch(kept)
+        alike = self._alike[self._row[feature], [self._column[other] for other in kept]]
+        # Rounding must not decide whether a correlation of exactly the limit is above it.
+        return kept[alike.argmax()] if alike.max(initial=0) > self._most + 1e-12 else -1
+
+    def _measure_next_batch(self, kept: list[int]) -> None:
+        self._batch_size = min(2 * self._batch_size, _BATCH)
+        from_each = max(self._batch_size // len(self._queues), 1)
+        heads = [
+            feature for queue in self._queues for feature in itertools.islice(queue, from_each)
+        ]
+        batch = list(dict.fromkeys(heads))
+        among = self._comparison.aside(self._features.take(np.array(batch)), None)
+        parts = [matrices(among, "classical")["classical"]]
+        if kept:
+            with_kept = among.aside(among.x_side, self._features.take(np.array(kept)))
+            parts.append(matrices(with_kept, "classical")["classical"])
+        self._alike = np.nan_to_num(np.abs(np.hstack(parts)))
+        self._row = {feature: place for place, feature in enumerate(batch)}
+        self._column = {feature: place for place, feature in enumerate(batch + kept)}

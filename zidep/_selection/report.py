@@ -1,0 +1,111 @@
+"""Rank the features, choose among them, and say why."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from zidep._core.measures import MEASURES
+from zidep._core.significance import pvalue_from_log, qvalues
+from zidep._pairwise import Comparison, Quantity
+from zidep._selection.choosing import take_turns
+from zidep._selection.scores import Evidence, measure_target, strengths, weigh_evidence
+from zidep._typing import Array, RankBy
+
+_ESTIMATES: tuple[Quantity, ...] = ("estimate", "lower", "upper", "normalized")
+
+
+class Rules(NamedTuple):
+    """The selector's options. No more than `limit` features are kept."""
+
+    limit: int
+    fdr: float | None
+    rank_by: RankBy
+    max_redundancy: float | None
+    per_class: bool
+
+
+class Report(NamedTuple):
+    """The columns of `summary`, and those of `class_summary` as arrays of classes by features.
+
+    Classes and features stand in them as their positions.
+    """
+
+    features: dict[str, Array]
+    classes: dict[str, Array]
+
+
+def make_report(comparison: Comparison, rules: Rules, has_classes: bool) -> Report:
+    has_pvalues = comparison.rows.has_pvalues
+    found = measure_target(comparison, *_ESTIMATES)
+    is_high = found["estimate"] > 0
+    evidence = weigh_evidence(found, has_pvalues, among=is_high if rules.per_class else None)
+    untested = 1.0 if has_pvalues else np.nan
+    qvalue = np.nan_to_num(qvalues(pvalue_from_log(evidence.log_p)), nan=untested)
+    passes = np.full(len(qvalue), True) if rules.fdr is None else qvalue <= rules.fdr
+
+    symbol = MEASURES[comparison.settings.method].symbol
+    classes = {}
+    if has_classes:
+        pvalues = pvalue_from_log(found["log_pvalue"])
+        classes = {
+            symbol: found["estimate"],
+            "normalized": found["normalized"],
+            "pvalue": pvalues,
+            "qvalue": qvalues(pvalues.ravel()).reshape(pvalues.shape),
+            "strength": np.sign(found["estimate"]) * strengths(found, has_pvalues),
+        }
+
+    score = _score(found, evidence, rules.rank_by)
+    if rules.per_class:
+        eligible = is_high & passes
+        if rules.fdr is not None:
+            eligible &= classes["qvalue"] <= rules.fdr
+        by_class = {"evidence": classes["strength"], "rho": found["estimate"]}
+        turns, rankings = _rank_in_classes(
+            by_class.get(rules.rank_by, found["normalized"]), eligible
+        )
+        chosen = take_turns(rankings, rules.limit, comparison, rules.max_redundancy)
+        best = np.where(chosen.picked_by < 0, evidence.best, turns[chosen.picked_by])
+    else:
+        best = evidence.best
+        eligible = passes & (_of_best(found["upper"], best) > 0)  # A constant feature has no range.
+        tie_break = evidence.tie_break if rules.rank_by == "evidence" else np.zeros(len(score))
+        ranking = np.lexsort((-tie_break, -score))
+        chosen = take_turns(
+            [ranking[eligible[ranking]]], rules.limit, comparison, rules.max_redundancy
+        )
+
+    features = {
+        symbol: _of_best(found["estimate"], best),
+        "lower": _of_best(found["lower"], best),
+        "upper": _of_best(found["upper"], best),
+        "normalized": _of_best(found["normalized"], best),
+        "pvalue": evidence.pvalue * untested,
+        "qvalue": qvalue,
+        "score": score,
+        "kept": chosen.picked_by >= 0,
+    }
+    if rules.max_redundancy is not None:
+        features["displaced_by"] = chosen.displaced_by
+    if has_classes:
+        features["best_class"] = np.where(features["upper"] > 0, best, -1)
+    return Report(features, classes)
+
+
+def _of_best(matrix: Array, best: Array) -> Array:
+    return matrix[best, np.arange(len(best))]
+
+
+def _score(found: dict[Quantity, Array], evidence: Evidence, rank_by: RankBy) -> Array:
+    if rank_by == "evidence":
+        return evidence.score
+    values = found["estimate"] if rank_by == "rho" else found["normalized"]
+    return np.abs(np.nan_to_num(_of_best(values, evidence.best)))
+
+
+def _rank_in_classes(scores: Array, eligible: Array) -> tuple[Array, list[Array]]:
+    """Give the classes in their turns, the one with the best feature first, and their rankings."""
+    scores = np.where(eligible, scores, -np.inf)
+    turns = np.argsort(-scores.max(axis=1), kind="stable")
+    rankings = [np.argsort(-scores[c], kind="stable")[: eligible[c].sum()] for c in turns]
+    return turns, rankings

@@ -1,0 +1,229 @@
+"""What a heatmap shows: which columns, in which order, and which of their cells."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import pdist, squareform
+
+from zidep._core.measures import MEASURES
+from zidep._core.significance import pvalue_from_log, qvalues
+from zidep._input import Operands
+from zidep._matrix import quantity_of
+from zidep._notes import Notes, notes_of
+from zidep._pairwise import Comparison, Quantity, listed_pairs, matrices
+from zidep._typing import Array, Statistic
+
+# A matrix up to this size shows its numbers, and keeps the columns that have no discovery.
+MOST_WRITTEN = 12
+_MOST_FINELY_ORDERED = 500
+# The widest bound is looked for among so many of the strongest pairs.
+_MOST_BOUNDED = 2000
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A matrix with its labels. It `is_square` if both sides are the same columns.
+
+    A cell `is_self` if it has one column on both sides, and `is_blank` if it is no discovery.
+    `likeness` is what clustering goes by, and `titles` say what was chosen.
+    """
+
+    values: Array
+    x_names: pd.Index
+    y_names: pd.Index
+    is_square: bool
+    is_self: Array
+    is_blank: Array
+    likeness: Array | None
+    notes: Notes
+    titles: list[str] = field(default_factory=list)
+    widest_bound: float = 0.0
+
+    def take(self, rows: Array, columns: Array) -> "Cells":
+        part = np.ix_(rows, columns)
+        return replace(
+            self,
+            values=self.values[part],
+            x_names=self.x_names[rows],
+            y_names=self.y_names[columns],
+            is_self=self.is_self[part],
+            is_blank=self.is_blank[part],
+            likeness=None if self.likeness is None else self.likeness[part],
+        )
+
+
+def is_result(table: Any) -> bool:
+    """Tell a matrix of correlations from data."""
+    if "statistic" in notes_of(table):
+        return True
+    if isinstance(table, pd.DataFrame):
+        if not table.index.equals(table.columns) or any(d.kind not in "iuf" for d in table.dtypes):
+            return False
+        values = table.to_numpy(float, na_value=np.nan)
+    elif isinstance(table, np.ndarray) and table.dtype.kind == "f" and table.ndim == 2:
+        values = table
+        if len(values) != values.shape[1] or not (values % 1 > 0).any():
+            return False
+    else:
+        return False
+    in_range = not (np.abs(values) > 1 + 1e-9).any()
+    return values.size > 0 and in_range and np.allclose(values, values.T, equal_nan=True)
+
+
+def cells_of_result(matrix: Any, top: int | None) -> Cells:
+    frame = pd.DataFrame(matrix)
+    values, notes = frame.to_numpy(float, na_value=np.nan), notes_of(matrix)
+    is_square = frame.index.equals(frame.columns)
+    is_self = np.eye(len(values), dtype=bool) if is_square else np.zeros(values.shape, dtype=bool)
+    is_blank = np.zeros(values.shape, dtype=bool)
+    is_test = notes.get("statistic") in ("pvalue", "qvalue")
+    likeness = 1 - values if is_test else values
+    cells = Cells(values, frame.index, frame.columns, is_square, is_self, is_blank, likeness, notes)
+    if top is None:
+        return cells
+    is_distinct = ~np.tri(len(values), dtype=bool) if is_square else ~is_self
+    strongest = _least(values if is_test else -np.abs(values), is_distinct, top)
+    title = f"The columns of the {np.count_nonzero(strongest):,} strongest pairs"
+    return replace(cells.take(*_taking_part(strongest, is_square)), titles=[title])
+
+
+def cells_of_data(
+    comparison: Comparison,
+    operands: Operands,
+    statistic: Statistic,
+    *,
+    fdr: float | None,
+    top: int | None,
+    clusters: bool,
+) -> Cells:
+    """Test all pairs once if that decides what is shown, and then measure only what is."""
+    is_self = np.equal.outer(operands.x_order, operands.y_order)
+    is_distinct = np.less.outer(operands.x_order, operands.y_order)
+    is_square = np.array_equal(operands.x_order, operands.y_order)
+    known: dict[str, Array] = {}
+    if fdr is not None or top is not None or statistic in ("pvalue", "qvalue"):
+        known = _test(comparison, operands, is_distinct)
+
+    is_blank = np.zeros(is_self.shape, dtype=bool)
+    chosen, titles = is_distinct, []
+    if fdr is not None:
+        is_blank = ~(known["qvalue"] <= fdr) & ~is_self
+        chosen = is_distinct & ~is_blank
+        titles.append(f"{chosen.sum():,} of {is_distinct.sum():,} pairs pass fdr={fdr:g}")
+    rows, columns = map(np.arange, is_self.shape)
+    if top is not None and chosen.any():
+        chosen = _least(known["key"], chosen, top)
+        rows, columns = _taking_part(chosen, is_square)
+        titles.append(f"The columns of the {chosen.sum():,} pairs with the strongest evidence")
+    elif fdr is not None and chosen.any() and max(is_self.shape) > MOST_WRITTEN:
+        rows, columns = _taking_part(chosen, is_square)
+        n_dropped = len(is_self) - len(rows)
+        n_dropped += 0 if is_square else is_self.shape[1] - len(columns)
+        if n_dropped:
+            titles.append(f"{n_dropped:,} columns without such a pair are left out")
+
+    part = np.ix_(rows, columns)
+    is_self, is_blank = is_self[part], is_blank[part]
+    quantities: list[Quantity] = [] if statistic in known else [quantity_of(statistic)]
+    if clusters:
+        quantities.append("classical")
+    found = _measure(comparison, rows, columns, ~is_blank, quantities)
+    values = known[statistic][part] if statistic in known else found[quantities[0]]
+    values = np.where(is_blank, np.nan, values)
+    if statistic in ("normalized", "latent"):
+        values[is_self] = np.sign(values[is_self])
+
+    widest_bound = 0.0
+    if statistic == "rho":
+        i, j = np.nonzero(_least(-np.abs(values), ~is_self, _MOST_BOUNDED))
+        upper = listed_pairs(comparison, rows[i], columns[j], "upper")["upper"]
+        widest_bound = float(upper.max(initial=0))
+    symbol = MEASURES[comparison.settings.method].symbol
+    return Cells(
+        values=values,
+        x_names=comparison.x.names[rows],
+        y_names=comparison.y.names[columns],
+        is_square=is_square,
+        is_self=is_self,
+        is_blank=is_blank,
+        likeness=found.get("classical"),
+        notes=Notes(rows=operands.describe(comparison.rows), statistic=statistic, symbol=symbol),
+        titles=titles,
+        widest_bound=widest_bound,
+    )
+
+
+def clustered(cells: Cells) -> Cells:
+    """Order the rows and the columns. A pair that is not shown counts as unrelated."""
+    assert cells.likeness is not None
+    likeness = np.nan_to_num(cells.likeness)
+    if not cells.is_square:
+        return cells.take(_leaves(pdist(likeness)), _leaves(pdist(likeness.T)))
+    order = _leaves(squareform(max(likeness.max(), 1) - likeness, checks=False))
+    # Columns without any pair to show go last, which gathers the rest in one corner.
+    shows_nothing = (cells.is_blank | cells.is_self)[order].all(axis=1)
+    order = order[np.argsort(shows_nothing, kind="stable")]
+    return cells.take(order, order)
+
+
+def _test(comparison: Comparison, operands: Operands, is_distinct: Array) -> dict[str, Array]:
+    """Give the p- and q-values, and a key that is least for the strongest evidence."""
+    if not comparison.rows.has_pvalues:
+        key = -np.abs(matrices(comparison, "classical")["classical"])
+        return {"key": key, "pvalue": key * np.nan, "qvalue": key * np.nan}
+    log_p = matrices(comparison, "log_pvalue")["log_pvalue"]
+    pvalue = pvalue_from_log(log_p)
+    qvalue = np.full(log_p.shape, np.nan)
+    qvalue[is_distinct] = qvalues(pvalue[is_distinct])
+    # Two columns that are on both sides have two cells, but are one test.
+    _, x_shared, y_shared = np.intersect1d(operands.x_order, operands.y_order, return_indices=True)
+    shared = np.ix_(x_shared, y_shared)
+    qvalue[shared] = np.fmin(qvalue[shared], qvalue[shared].T)
+    return {"key": log_p, "pvalue": pvalue, "qvalue": qvalue}
+
+
+def _least(keys: Array, among: Array, count: int) -> Array:
+    """Give the mask of the cells with the least keys. Ties go by position."""
+    cells = np.flatnonzero(among & ~np.isnan(keys))
+    if len(cells) > count:
+        own = keys.ravel()[cells]
+        near = np.flatnonzero(own <= np.partition(own, count - 1)[count - 1])
+        cells = cells[near[own[near].argsort(kind="stable")[:count]]]
+    mask = np.zeros(keys.size, dtype=bool)
+    mask[cells] = True
+    return mask.reshape(keys.shape)
+
+
+def _taking_part(pairs: Array, is_square: bool) -> tuple[Array, Array]:
+    """Give the rows and the columns that have one of these pairs, or all if none has."""
+    if not pairs.any():
+        return np.arange(len(pairs)), np.arange(pairs.shape[1])
+    if is_square:
+        pairs = pairs | pairs.T
+    return np.flatnonzero(pairs.any(axis=1)), np.flatnonzero(pairs.any(axis=0))
+
+
+def _measure(
+    comparison: Comparison, rows: Array, columns: Array, wanted: Array, quantities: list[Quantity]
+) -> dict[Quantity, Array]:
+    """Give each quantity for some rows and columns, and NaN in the cells that are not wanted."""
+    if not quantities:
+        return {}
+    if wanted.shape == (comparison.x.n_columns, comparison.y.n_columns) and wanted.all():
+        return matrices(comparison, *quantities)
+    i, j = np.nonzero(wanted)
+    found = {}
+    for name, values in listed_pairs(comparison, rows[i], columns[j], *quantities).items():
+        found[name] = np.full(wanted.shape, np.nan)
+        found[name][i, j] = values
+    return found
+
+
+def _leaves(distances: Array) -> Array:
+    if len(distances) == 0:
+        return np.arange(1)
+    finely = len(distances) <= _MOST_FINELY_ORDERED**2 / 2
+    return hierarchy.leaves_list(hierarchy.linkage(distances, "average", optimal_ordering=finely))

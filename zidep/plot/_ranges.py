@@ -1,0 +1,154 @@
+"""Draw a table of pairs: each estimate as a mark on the bar of its attainable range."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from zidep._notes import Notes, notes_of
+from zidep._typing import Array, Scale
+from zidep.plot._canvas import PLAIN, axes, set_title
+from zidep.plot._text import below_one, significant, spell_labels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# From the Okabe-Ito palette. The parts differ in lightness and shape too.
+_FULL, _ATTAINABLE, _INTERVAL = "#F0F0F0", "#56B4E9", "#D55E00"
+_CHANCE_BAR, _CHANCE_TEXT = "#CFD8DC", "#707070"
+_BAR_HEIGHT = 0.62
+# If no real pair's mark is this share of the axis away from 0, the axis is fitted to the marks.
+_LEAST_VISIBLE = 0.05
+_TITLES = {"rho": "Spearman's rho", "tau": "Kendall's tau"}
+
+
+class Places(NamedTuple):
+    """Where each pair's parts lie on the axis. NaN is not drawn."""
+
+    mark: Array
+    lower: Array
+    upper: Array
+    low: Array
+    high: Array
+
+
+def draw_ranges(
+    pairs: pd.DataFrame, is_chance: Array, scale: Scale, title: str, ax: "Axes | None"
+) -> "Axes":
+    notes = notes_of(pairs)
+    symbol = "rho" if "rho" in pairs.columns else "tau"
+    shown = "normalized" if scale == "normalized" else symbol
+    has_intervals = f"{shown}_low" in pairs.columns
+    places = _places(pairs, shown, is_chance)
+
+    names = spell_labels([*pairs["x"], *pairs["y"]])
+    x_names, y_names = names[: len(pairs)], names[len(pairs) :]
+    labels = [f"{x}  &  {y}" for x, y in zip(x_names, y_names, strict=True)]
+    ax = axes(ax, (7.5 + 0.07 * max(map(len, labels)), 1.7 + 0.3 * len(pairs)))
+    legend = _draw_bars(ax, places, is_chance, symbol)
+    if has_intervals:
+        legend |= _draw_intervals(ax, places, notes)
+    ax.axvline(0, color="#666666", linewidth=0.7)
+    ax.set_xlim(_limits(places, is_chance) if scale == "auto" else (-1, 1))
+    ax.set_ylim(len(pairs) - 0.5, -0.5)
+    legend |= _mark_cut_bars(ax, places)
+
+    beside = ax.get_yaxis_transform()
+    for row, (value, share) in enumerate(zip(pairs[symbol], pairs["normalized"], strict=True)):
+        text = _describe(value, share, is_chance[row])
+        if has_intervals and np.isnan(places.low[row]) and not np.isnan(places.mark[row] + share):
+            text += "; too few rows for an interval"
+        colour = _CHANCE_TEXT if is_chance[row] else "black"
+        ax.text(1.02, row, text, va="center", fontsize=9, color=colour, transform=beside, **PLAIN)
+
+    ax.set_yticks(range(len(pairs)), labels, fontsize=9, **PLAIN)
+    ax.tick_params(axis="y", length=0)
+    ax.locator_params(axis="x", nbins=5 if scale == "auto" else 4)
+    suffix = " as a share of its bound" if scale == "normalized" else ""
+    ax.set_xlabel(_TITLES[symbol] + suffix)
+    ax.spines[["left", "top", "right"]].set_visible(False)
+    above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
+    ax.legend(legend.values(), legend, ncols=5, frameon=False, fontsize=9, columnspacing=1, **above)
+    set_title(ax, [title, notes.get("rows", "")], pad=24)
+    return ax
+
+
+def _places(pairs: pd.DataFrame, shown: str, is_chance: Array) -> Places:
+    columns = pairs.reindex(columns=[shown, "lower", "upper", f"{shown}_low", f"{shown}_high"])
+    mark, lower, upper, low, high = columns.to_numpy(float).T
+    if shown != "normalized":
+        return Places(mark, lower, upper, low, high)
+    # Rare columns reach their bounds by luck.
+    mark, low, high = np.where(is_chance, np.nan, [mark, low, high])
+    return Places(mark, np.sign(lower), np.sign(upper), low, high)
+
+
+def _draw_bars(ax: "Axes", places: Places, is_chance: Array, symbol: str) -> dict[str, Any]:
+    """Draw the ranges and the marks, and give their entries in the legend."""
+    rows = np.arange(len(is_chance))
+    ax.barh(rows, 2, _BAR_HEIGHT, left=-1, color=_FULL, linewidth=0)
+    colours = np.where(is_chance, _CHANCE_BAR, _ATTAINABLE)
+    lengths = places.upper - places.lower
+    bars = ax.barh(rows, lengths, _BAR_HEIGHT, left=places.lower, color=colours, linewidth=0)
+    # A thin mark, since a dot would hide a short range or interval.
+    (marks,) = ax.plot(places.mark, rows, "|", ms=15, mew=1.5, color="black", zorder=4)
+    marks.set_clip_on(False)
+    legend: dict[str, Any] = {symbol: marks}
+    if not is_chance.all():
+        legend["attainable range"] = bars[is_chance.argmin()]
+    if is_chance.any():
+        legend["could be chance"] = bars[is_chance.argmax()]
+    return legend
+
+
+def _draw_intervals(ax: "Axes", places: Places, notes: Notes) -> dict[str, Any]:
+    # Each is drawn about its own middle, since a BCa interval need not hold the estimate.
+    middle, reach = (places.low + places.high) / 2, (places.high - places.low) / 2
+    rows = np.flatnonzero(~np.isnan(middle))
+    if len(rows) == 0:
+        return {}
+    style: dict[str, Any] = {"fmt": "none", "ecolor": _INTERVAL, "capsize": 3, "zorder": 3}
+    drawn = ax.errorbar(middle[rows], rows, xerr=reach[rows], **style)
+    level = notes.get("confidence_level")
+    label = "interval" if level is None else f"{100 * level:g}% interval"
+    if notes.get("has_few_groups"):
+        _, _, (lines,) = drawn.lines
+        lines.set_linestyle("dotted")
+        label += " (few groups)"
+    return {label: drawn}
+
+
+def _limits(places: Places, is_chance: Array) -> tuple[float, float]:
+    ends = np.nan_to_num(places)
+    marks = np.nan_to_num([places.mark, places.low, places.high])
+    farthest = np.abs(np.nan_to_num(places.mark[~is_chance])).max(initial=0)
+    if 0 < farthest < _LEAST_VISIBLE * np.ptp(ends):
+        margin = 0.2 * farthest
+        return min(marks.min(), 0) - margin, max(marks.max(), 0) + margin
+    margin = 0.03 * np.ptp(ends) or 1
+    return max(ends.min() - margin, -1), min(ends.max() + margin, 1)
+
+
+def _mark_cut_bars(ax: "Axes", places: Places) -> dict[str, Any]:
+    left, right = ax.get_xlim()
+    legend = {}
+    for end, is_cut, arrow in (
+        (left, places.lower < left, "<"),
+        (right, places.upper > right, ">"),
+    ):
+        if is_cut.any():
+            rows = np.flatnonzero(is_cut)
+            (arrows,) = ax.plot([end] * len(rows), rows, arrow, ms=4, color=_CHANCE_TEXT)
+            arrows.set_clip_on(False)
+            legend["range goes on"] = arrows
+    return legend
+
+
+def _describe(value: float, share: float, is_chance: bool) -> str:
+    if np.isnan(share):
+        return "undefined"
+    estimate = significant(below_one(value, 3), 3)
+    if is_chance:
+        return f"{estimate}  (could be chance)"
+    percent = significant(100 * below_one(abs(share), 3), 3 if abs(share) >= 0.1 else 2)
+    return f"{estimate}  ({percent}% of bound)"
