@@ -161,3 +161,90 @@ def exactly(x, y, weights, method):
         v = sum(z * sign(b, d) for _, d, z in rows)
         total += w * u * v
     return Fraction(3 * total, n**3)
+
+
+def law_of_row(thresholds, eta):
+    """Give the masses and the scores of a cumulative logit's levels."""
+    cumulative = np.concatenate([[0], stats.logistic.cdf(thresholds - eta), [1]])
+    return np.diff(cumulative), cumulative[:-1] + cumulative[1:] - 1
+
+
+def sharp_bound(x_law, y_law, side):
+    """Pair two laws' quantiles in the same order, or for the side -1 in opposite orders."""
+    (x_mass, u), (y_mass, v) = x_law, (part[::side] for part in y_law)
+    cuts = np.unique(np.concatenate([[0], x_mass.cumsum(), y_mass.cumsum()]).clip(0, 1))
+    middles = (cuts[:-1] + cuts[1:]) / 2
+    i, j = x_mass.cumsum()[:-1].searchsorted(middles), y_mass.cumsum()[:-1].searchsorted(middles)
+    return 3 * np.diff(cuts) @ (u[i] * v[j])
+
+
+def modelled_statistics(columns, fits):
+    """Every statistic of a pair, row by row. A fit is (thresholds, each row's eta, freedom)."""
+    laws, scores, moments, gaps, calibration, positive, share = ([] for _ in range(7))
+    both = ~np.isnan(columns).any(axis=0)
+    for values, (thresholds, eta, freedom) in zip(columns, fits, strict=True):
+        own = ~np.isnan(values)
+        levels = np.unique(values[own], return_inverse=True)[1]
+        each = [law_of_row(thresholds, e) for e in eta[own]]
+        u = np.array([law[1][level] for law, level in zip(each, levels, strict=True)])
+        m = np.array([[mass @ score**r for r in (2, 3, 4)] for mass, score in each])
+        gap = [np.diff(s).max() if mass.max() > 0.5 else s[1] - s[0] for mass, s in each]
+        chance = [1 - mass[0] * (np.nanmin(values) == 0) for mass, _ in each]
+        calibration.append(u @ u / m[:, 0].sum())
+        share.append(freedom / own.sum())
+        laws.append(list(itertools.compress(each, both[own])))
+        for parts, part in zip((scores, moments, gaps, positive), (u, m, gap, chance), strict=True):
+            parts.append(np.array(part)[both[own]])
+
+    n, statistic = both.sum(), scores[0] @ scores[1]
+    second, third, fourth = (moments[0] * moments[1]).T
+    scale = np.prod(calibration) * n / (n - 1 - n * max(share))
+    k2, k3, k4 = (scale * k.sum() for k in (second, third, fourth - 3 * second**2))
+    step = np.average(gaps[0] * gaps[1], weights=second) / math.sqrt(k2)
+    distance, skewness = (
+        abs(statistic) / math.sqrt(k2) - step / 2,
+        np.sign(statistic) * k3 / k2**1.5,
+    )
+    z = deviate(distance, skewness, (k4 / k2**2 - skewness**2) / 2, step) if distance > 0 else 0
+    lower, upper = (
+        np.mean([sharp_bound(a, b, side) for a, b in zip(*laws, strict=True)]) for side in (-1, 1)
+    )
+    return {
+        "n": n,
+        "rho": 3 * statistic / n,
+        "lower": lower * math.sqrt(np.prod(calibration)),
+        "upper": upper * math.sqrt(np.prod(calibration)),
+        "z": max(z, 0),
+        "n_both": (columns > 0).all(axis=0).sum(),
+        "expected_both": positive[0] @ positive[1],
+    }
+
+
+def variance_from_groups(x, y, groups, strata):
+    """What groups add to the statistic's variance, with whole matrices of rows by rows."""
+    alike = np.equal.outer(strata, strata)
+    centring = np.eye(len(x)) - alike / alike.sum(axis=1)
+    mates = centring @ np.equal.outer(groups, groups) @ centring
+    mates -= centring * np.trace(mates) / np.trace(centring)
+    u, v = np.zeros((2, len(x)))
+    for label in np.unique(strata):
+        rows = strata == label
+        u[rows], v[rows] = scores(x[rows]), scores(y[rows])
+    return max((u @ mates @ u) * (v @ mates @ v) / (mates**2).sum(), 0)
+
+
+def latent_statistic(x, y, r):
+    """The sum of u v that two margins have under a Gaussian copula, from its distribution."""
+    edges, score = [], []
+    for column in (x, y):
+        cumulative = np.append(0, np.unique(column, return_counts=True)[1].cumsum()) / len(column)
+        edges.append(stats.norm.ppf(cumulative).clip(-9, 9))
+        score.append(cumulative[:-1] + cumulative[1:] - 1)
+    h, k = np.meshgrid(*edges, indexing="ij")
+
+    def density(t):
+        return np.exp((2 * t * h * k - h**2 - k**2) / (2 - 2 * t**2)) / np.sqrt(1 - t**2)
+
+    # The law grows with the correlation at the rate of its density, and at 0 the sum is 0.
+    beyond_independence = integrate.quad_vec(density, 0, r)[0] / (2 * np.pi)
+    return len(x) * score[0] @ np.diff(np.diff(beyond_independence, axis=0)) @ score[1]

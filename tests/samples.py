@@ -49,3 +49,22 @@ def by_site():
     rng = np.random.default_rng(0)
     site = rng.integers(0, 2, 2000)
     return rng.poisson(0.2 + 3 * site[:, np.newaxis], (2000, 2)), site
+
+
+def with_covariates(n_rows=300, n_columns=6, seed=0):
+    """Counts that follow three covariates. Beyond those, only the first two are related."""
+    rng = np.random.default_rng(seed)
+    age, cover = rng.normal(size=n_rows), rng.random(n_rows) < 0.4
+    region = rng.integers(3, size=n_rows)
+    level = np.outer(age + 0.5 * cover + 0.4 * region, rng.uniform(0.3, 0.8, n_columns))
+    level[:, :2] += rng.normal(0, 0.8, (n_rows, 1))
+    X = rng.poisson(np.exp(level + np.linspace(0, -2.5, n_columns)))
+    covariates = {"age": age, "cover": cover, "region": np.array(list("NSW"))[region]}
+    return pd.DataFrame(X).add_prefix("c"), pd.DataFrame(covariates)
+
+
+def in_groups(n_groups=40, n_columns=8, seed=0):
+    """Independent counts whose level is that of their group, and the groups, of 1 to 6 rows."""
+    rng = np.random.default_rng(seed)
+    groups = rng.permutation(np.arange(n_groups).repeat(rng.integers(1, 7, n_groups)))
+    return rng.poisson(0.6 * rng.lognormal(0, 1, (n_groups, n_columns))[groups]), groups

@@ -8,7 +8,15 @@ from pandas.testing import assert_frame_equal
 from scipy import sparse
 
 from tests.samples import by_site, related
-from zidep import DataWarning, ZISpearman, ZISpearmanSelector, plot, zi_corr_matrix, zi_corr_pairs
+from zidep import (
+    DataWarning,
+    ZISpearman,
+    ZISpearmanSelector,
+    plot,
+    size_factors,
+    zi_corr_matrix,
+    zi_corr_pairs,
+)
 
 # anndata holds pandas back, so CI has it only beside the oldest dependencies.
 anndata = pytest.importorskip("anndata")
@@ -126,3 +134,30 @@ def test_where_names_cannot_be_looked_up_the_error_points_to_obs():
         zi_corr_pairs(data.raw, strata="batch")
     with pytest.raises(ValueError, match=r"strata=adata.obs\['batch'\]"):
         ZISpearmanSelector().fit(data, OBS["depth"], strata="batch")
+
+
+@pytest.mark.parametrize("backed", [False, True])
+def test_counts_in_a_layer(backed, tmp_path):
+    data = cells(sparse.csr_matrix)
+    data.layers["counts"] = data.X
+    data.X, data.uns["log1p"] = data.X.log1p().multiply(-1), {}
+    if backed:
+        data.write_h5ad(tmp_path / "cells.h5ad")
+        data = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")
+    found = zi_corr_pairs(data[5:], layer="counts", covariates=["batch", "depth"])
+    assert_frame_equal(found, zi_corr_pairs(FRAME[5:], covariates=OBS))
+    assert size_factors(data, layer="counts").equals(size_factors(FRAME))
+    with pytest.raises(KeyError, match=r"no layer 'raw'.*\['counts'\]"):
+        zi_corr_matrix(data, layer="raw")
+
+
+@pytest.mark.usefixtures("close_figures")
+def test_genes_and_columns_of_obs_against_the_rest():
+    data, frame = cells(sparse.csr_matrix), FRAME.join(OBS["depth"])
+    for names in ("gene 2", "depth", ["gene 2", "depth"]):
+        wanted = zi_corr_pairs(FRAME if names == "gene 2" else frame, names)
+        assert_frame_equal(zi_corr_pairs(data, names), wanted)
+    labels = [text.get_text() for text in plot.bounds(data[:, "gene 2"], data).get_yticklabels()]
+    assert (len(labels), "gene 2  &  gene 2" in labels) == (6, False)
+    with pytest.raises(KeyError, match=r"'Depth'.*'depth'"):
+        zi_corr_pairs(data, "Depth")

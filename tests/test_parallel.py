@@ -9,7 +9,7 @@ from distributed import Client, LocalCluster, get_task_stream
 from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 
-from tests.samples import METHODS, awkward, counts, related
+from tests.samples import METHODS, awkward, counts, related, with_covariates
 from zidep import zi_corr_matrix, zi_corr_pairs
 from zidep._pairwise import comparison, schedule
 
@@ -68,10 +68,16 @@ def test_a_task_carries_only_its_own_columns(tiled, monkeypatch):
     assert largest[1] < 1.1 * largest[0]
 
 
+def adjusted_table():
+    X, covariates = with_covariates()
+    resampling = {"confidence_level": 0.9, "n_resamples": 5, "random_state": 0}
+    return zi_corr_pairs(X, covariates=covariates, groups=X.index // 2, top=1, **resampling)
+
+
 @pytest.mark.parametrize("n_workers", [1, 2])
 def test_a_dask_cluster_does_the_work_and_gets_each_block_once(tiled, monkeypatch, n_workers):
     X = awkward(missing=True)
-    matrix, pairs = zi_corr_matrix(X), zi_corr_pairs(X, top=9)
+    matrix, pairs, adjusted = zi_corr_matrix(X), zi_corr_pairs(X, top=9), adjusted_table()
     options = {"n_workers": n_workers, "threads_per_worker": 1, "host": "127.0.0.1"}
     with (
         LocalCluster(**options, dashboard_address="127.0.0.1:0") as cluster,
@@ -87,6 +93,7 @@ def test_a_dask_cluster_does_the_work_and_gets_each_block_once(tiled, monkeypatc
         assert sum("run_tile" in str(task["key"]) for task in stream.data) == 6
         assert len(sent) == 3 + 1  # The blocks, and the description of the rows.
         assert_frame_equal(zi_corr_pairs(X, top=9), pairs, check_exact=True)
+        assert_frame_equal(adjusted_table(), adjusted, check_exact=True)
 
 
 def test_progress_counts_the_tiles(tiled, capsys):

@@ -16,7 +16,7 @@ PAIR = ["doctor_visits", "drug_spending"]
 
 
 def fit_all():
-    """Give the estimators that the stored files hold. Format 1 has the first two."""
+    """Give the estimators that the stored files hold. Format 1 has two, and format 2 five."""
     rows = datasets.load_rand_hie()[:300]
     X, y = rows.drop(columns="admissions"), rows["admissions"]
     panel = datasets.load_rand_hie(full=True)[::40]
@@ -27,13 +27,15 @@ def fit_all():
         ZIKendall().fit(panel[PAIR], strata=panel[["site", "female"]]),
         ZISpearman().fit(panel[PAIR], exposure=panel["age"] // 20, groups=panel["person"] // 100),
         classes.fit(panel[X.columns], panel["site"]),
+        ZISpearman().fit(panel[PAIR], covariates=panel[["age", "female"]], strata=panel["site"]),
+        ZISpearmanSelector(k=2, per_class=True).fit(panel[X.columns], panel["site"]),
     )
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_stored_estimators_still_work(rand, version):
     stored = pickle.loads((DATA / f"fitted_v{version}.pickle").read_bytes())
-    assert len(stored) == (2 if version == 1 else 5)
+    assert len(stored) == {1: 2, 2: 5, 3: 7}[version]
     # A fit keeps the p-values that it was stored with, and format 1 had another approximation.
     changed = ["pvalue", "qvalue", "score"] if version == 1 else []
     for old, fresh in zip(stored, fit_all(), strict=False):
@@ -44,12 +46,24 @@ def test_stored_estimators_still_work(rand, version):
             X = rand.drop(columns="admissions")
             assert_allclose(old.transform(X), fresh.transform(X))
             continue
-        assert_series_equal(*(fit.summary().drop(changed[:1]) for fit in (old, fresh)))
-        assert_frame_equal(old.strata_summary(), fresh.strata_summary(), check_index_type=False)
+        had_no_pvalue = version < 3 and old._groups is not None
+        stale = ["pvalue"] if had_no_pvalue else changed[:1]
+        assert_series_equal(*(fit.summary().drop(stale) for fit in (old, fresh)))
+        assert old.latent_correlation_ == pytest.approx(fresh.latent_correlation_)
+        for bands in (True, False):
+            summaries = old.strata_summary(bands), fresh.strata_summary(bands)
+            assert_frame_equal(*summaries, check_index_type=False)
         assert_allclose(*(fit.bootstrap(50, random_state=0).standard_error for fit in (old, fresh)))
     assert_series_equal(
         *(fit.partial_fit(rand[PAIR]).summary() for fit in (stored[0], fit_all()[0]))
     )
+
+
+def test_only_new_selectors_have_a_class_summary():
+    old, new = (pickle.loads((DATA / f"fitted_v{k}.pickle").read_bytes())[4] for k in (2, 3))
+    assert_frame_equal(new.class_summary(), fit_all()[4].class_summary(), check_index_type=False)
+    with pytest.raises(ValueError, match=r"earlier release.*Fit again"):
+        old.class_summary()
 
 
 def test_pickles_name_no_private_module():

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tests.samples import STATISTICS, awkward, counts, related
-from zidep import ZISpearman, plot
+from tests.samples import STATISTICS, awkward, counts, related, with_covariates
+from zidep import DataWarning, ZISpearman, plot
+from zidep._pairwise import quantities
 
 pytestmark = pytest.mark.usefixtures("close_figures")
 
@@ -17,6 +18,14 @@ PICTURES = {
     "heatmap": lambda df, **options: df.zi.plot_heatmap(**options),
     "joint table": lambda df, **options: df.zi.plot_joint_table(*df.columns[:2], **options),
 }
+
+
+def names(ax):
+    return [label.get_text() for label in ax.get_yticklabels()]
+
+
+def cells(ax):
+    return ax.images[0].get_array().filled(np.nan)
 
 
 @pytest.mark.parametrize("picture", PICTURES)
@@ -59,7 +68,7 @@ def test_bounds_prints_significant_digits_and_greys_out_chance(rand):
     mental = rand.zi.plot_bounds("mental_health_visits", "mental_health_spending").texts[0]
     assert (mental.get_text(), mental.get_color()) == ("0.0757  (99.9% of bound)", "black")
     ax = plot.bounds(np.eye(1000, 2))
-    assert ax.texts[0].get_text() == "-3e-6  (100% of bound)"
+    assert ax.texts[0].get_text() == "-3e-6  (could be chance)"
     assert "could be chance" in [text.get_text() for text in ax.get_legend().texts]
 
 
@@ -89,12 +98,13 @@ def test_the_heatmap_is_centred_on_zero(statistic):
     assert_allclose(image.get_array().filled(np.nan), wanted)
 
 
-@pytest.mark.parametrize("n_columns", [6, 40, 300])
-def test_heatmap_labels_do_not_overlap(n_columns):
+@pytest.mark.parametrize("n_columns", [6, 40, 140, 300])
+def test_a_heatmap_names_every_row_or_none(n_columns):
     ax = pd.DataFrame(related(50, n_columns)).add_prefix("gene ").zi.plot_heatmap()
     ax.figure.canvas.draw()
     boxes = [label.get_window_extent() for label in ax.get_yticklabels()]
-    assert len(boxes) >= 6
+    assert len(boxes) == (n_columns if n_columns <= 150 else 0)
+    assert ("too many columns to name" in ax.get_xlabel()) == (n_columns > 150)
     assert not any(one.overlaps(other) for one, other in itertools.pairwise(boxes))
 
 
@@ -113,12 +123,14 @@ def test_clustering_brings_related_columns_together():
     assert np.count_nonzero(np.diff(families)) == 2
 
 
-def test_a_large_clustered_heatmap_shows_only_the_columns_with_a_discovery():
-    X = counts(200, 70)
-    X[:, 50] += X[:, 3]
-    ax = plot.heatmap(X, fdr=1e-6, order="cluster")
-    assert {label.get_text() for label in ax.get_yticklabels()} == {"3", "50"}
-    assert "68 columns without" in ax.get_title()
+@pytest.mark.parametrize("order", [None, "cluster"])
+def test_a_heatmap_shows_only_the_columns_with_a_discovery(order):
+    X = counts(200, 20)
+    X[:, 15] += X[:, 3]
+    ax = plot.heatmap(X, fdr=1e-6, order=order)
+    assert set(names(ax)) == {"3", "15"}
+    assert "18 columns without" in ax.get_title()
+    assert ax.get_xlabel() == "Grey: a column with itself."
 
 
 @pytest.mark.parametrize("picture", PICTURES)
@@ -158,3 +170,107 @@ def test_errors(rand):
         plot.joint_table(rand)
     with pytest.raises(ValueError, match="no pair to draw"):
         plot.bounds(rand["admissions"])
+
+
+X, Z = with_covariates(400, 14)
+
+
+@pytest.mark.parametrize("picture", PICTURES)
+def test_every_picture_says_what_was_adjusted_for(picture):
+    assert PICTURES[picture](X.iloc[:, :3]).get_title().endswith("unadjusted; 400 rows")
+    title = PICTURES[picture](
+        X.iloc[:, :3].join(Z.iloc[:, 1:]), strata=["cover", "region"]
+    ).get_title()
+    assert title.endswith("within cover and region; 400 rows")
+    assert ("within each stratum" in title) == (picture == "joint table")
+    if picture != "joint table":
+        title = PICTURES[picture](X.iloc[:, :3], covariates=Z, groups=X.index // 2).get_title()
+        assert "adjusted for age, cover and region; grouped by" in title
+
+
+@pytest.mark.parametrize("fdr", [None, 0.05])
+@pytest.mark.parametrize("statistic", ["rho", "latent"])
+def test_top_keeps_the_columns_of_the_strongest_pairs(statistic, fdr):
+    ax = X.zi.plot_heatmap(statistic=statistic, top=3, fdr=fdr, strata=Z["region"])
+    kept = X.columns[X.columns.isin(X.zi.spearman(top=3, strata=Z["region"])[["x", "y"]].stack())]
+    assert names(ax) == kept.tolist()
+    wanted, q = (X.zi.corr(statistic=name, strata=Z["region"]) for name in (statistic, "qvalue"))
+    assert_allclose(cells(ax), wanted.mask(q > (fdr or 1)).loc[kept, kept])
+
+
+def test_the_heatmap_tests_its_pairs_once(monkeypatch):
+    calls, log_pvalue = [], quantities.log_pvalue
+    monkeypatch.setattr(quantities, "log_pvalue", lambda *a: calls.append(1) or log_pvalue(*a))
+    X.zi.plot_heatmap(statistic="pvalue", fdr=0.05, order="cluster")
+    assert len(calls) == 1
+
+
+def test_the_heatmap_chooses_columns_as_the_table_does():
+    assert_allclose(
+        cells(X.zi.plot_heatmap(["c1", "c2"])), X.zi.corr().drop(columns=["c1", "c2"])[1:3]
+    )
+    x, y = ["c3", "c1", "c9"], ["c1", "c3", "c12"]
+    drawn = pd.DataFrame(cells(X.zi.plot_heatmap(x, y, statistic="qvalue")), x, y)
+    for row in X.zi.spearman(x, y).itertuples():
+        assert 10 ** -drawn.loc[row.x, row.y] == pytest.approx(row.qvalue)
+    assert drawn.loc["c3", "c1"] == pytest.approx(drawn.loc["c1", "c3"])
+
+
+def test_a_triangle_in_other_colours():
+    ax = X.zi.plot_heatmap(triangle=True, cmap="PuOr")
+    assert_array_equal(np.isnan(cells(ax)), ~np.tri(14, dtype=bool))
+    assert ax.images[0].get_cmap().name == "PuOr"
+    with pytest.raises(ValueError, match="same columns on both sides"):
+        X.zi.plot_heatmap("c0", triangle=True)
+
+
+def test_a_matrix_is_drawn_as_it_stands():
+    ours, theirs = X.zi.corr(statistic="latent", strata=Z["region"]), X.corr() - 0.5
+    for matrix in (ours, ours.iloc[:3, 5:], theirs, theirs.to_numpy(), X.zi.corr(statistic="n")):
+        assert_array_equal(cells(plot.heatmap(matrix)), matrix)
+    assert plot.heatmap(ours).get_title() == "within region; 400 rows"
+    assert len(names(plot.heatmap(theirs, top=1, order="cluster"))) == 2
+    with pytest.raises(ValueError, match="as it stands, so fdr cannot apply"):
+        plot.heatmap(ours, fdr=0.05)
+
+
+def test_a_filtered_table_is_drawn_as_it_stands():
+    table = X.iloc[:, :5].zi.kendall(confidence_level=0.9, n_resamples=20, strata=Z["region"])
+    chosen = table[table["x"] == "c1"][::-1]
+    ax = plot.bounds(chosen)
+    assert_allclose(ax.lines[0].get_xdata(), chosen["tau"])
+    assert_allclose(
+        np.array(ax.collections[0].get_segments())[..., 0], chosen[["tau_low", "tau_high"]]
+    )
+    assert (ax.get_xlabel(), ax.get_title()) == ("Kendall's tau", "within region; 400 rows")
+    with pytest.raises(ValueError, match="as it stands, so strata cannot apply"):
+        plot.bounds(chosen, strata=Z["region"])
+
+
+def test_weak_real_pairs_are_visible_and_luck_gets_no_share():
+    cells = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0], [0, 0, 1]]
+    options = {"sample_weight": [60_000, 3000, 3000, 230, 3]}
+    ax = plot.bounds(cells, **options)
+    assert ax.lines[0].get_xdata()[0] > 0.5 * np.ptp(ax.get_xlim())
+    assert ["of bound" in text.get_text() for text in ax.texts] == [True, False, False]
+    marks = plot.bounds(cells, scale="normalized", **options).lines[0].get_xdata()
+    assert np.isnan(marks).tolist() == [False, True, True]
+
+
+def test_doubtful_intervals_do_not_look_like_sound_ones():
+    frame = X[["c0", "c1"]].assign(rare=X.index < 3)
+    options = {"confidence_level": 0.9, "n_resamples": 20}
+    with pytest.warns(DataWarning, match="NaN for 2 of 3"):
+        ax = frame.zi.plot_bounds(**options)
+    assert len(ax.collections[0].get_segments()) == 1
+    assert ["too few rows" in text.get_text() for text in ax.texts] == [False, True, True]
+    with pytest.warns(DataWarning, match="10 groups"):
+        few = frame.zi.plot_bounds("c0", "c1", groups=X.index // 40, **options)
+    assert few.collections[0].get_linestyle() != ax.collections[0].get_linestyle()
+
+
+def test_the_joint_tables_bins_follow_the_rows_and_keep_signed_values(rand):
+    pair = rand[["outpatient_spending", "drug_spending"]]
+    assert [len(plot.joint_table(pair[:n]).get_yticks()) for n in (70, 500, 5000)] == [4, 7, 11]
+    ax = plot.joint_table([[0, -2], [1, 0], [1, 3]], signed=True)
+    assert names(ax) == ["", "-2", "0", "3"]

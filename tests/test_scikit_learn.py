@@ -60,6 +60,7 @@ class WideKendall(AnyWidth, ZIKendall):
         WideKendall(),
         ZISpearmanSelector(),
         ZISpearmanSelector(k=2, fdr=0.5),
+        ZISpearmanSelector(k=3, per_class=True),
         ZISpearmanSelector(k="all", target="classes", max_redundancy=0.9, method="kendall"),
     ]
 )

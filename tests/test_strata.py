@@ -258,7 +258,7 @@ def test_copies_in_a_group_add_no_evidence(estimator):
     error, pvalue = estimator.bootstrap(random_state=0), estimator.permutation_test(random_state=0)
     estimator.fit(X.repeat(4, axis=0), groups=np.arange(120).repeat(4))
     assert estimator.summary().iloc[1] == pytest.approx(estimate)
-    assert np.isnan(estimator.pvalue_)
+    assert estimator.pvalue_ == pytest.approx(pvalue.pvalue, abs=0.03)
     grouped = estimator.bootstrap(random_state=1), estimator.permutation_test(random_state=1)
     assert grouped[0].standard_error == pytest.approx(error.standard_error, rel=0.1)
     assert grouped[1].pvalue == pytest.approx(pvalue.pvalue, abs=0.03)
@@ -281,5 +281,7 @@ def test_groups_that_allow_no_test_are_refused():
     X = related(60, 2, seed=4)
     with pytest.raises(ValueError, match="groups"):
         ZISpearman().fit(X, groups=CODES, strata=CODES).permutation_test()
+    with pytest.warns(DataWarning, match="one label"):
+        fit = ZISpearman().fit(X, groups=np.zeros(60))
     with pytest.raises(ValueError, match="several groups"):
-        ZISpearman().fit(X, groups=np.zeros(60)).bootstrap()
+        fit.bootstrap()

@@ -15,7 +15,7 @@ from zidep._results import ConfidenceInterval
 from zidep._typing import Array
 
 # With fewer units than this in effect, BCa alone is too narrow.
-FEW_UNITS = 100
+FEW_UNITS = 300
 
 
 class Resampled(Protocol):
@@ -55,9 +55,8 @@ def bootstrap(
 
     observed = evaluate([units.masses(units.copies[np.newaxis])])
     resampled = evaluate(resampled_masses(units, n_resamples, rng))
-    sizes = units.members.sum(axis=1)
-    effective = effective_count(sizes, units.copies)
-    has_few_units = sizes.max() > 1 and effective < FEW_UNITS
+    effective = effective_count(units.members.sum(axis=1), units.copies)
+    has_few_units = not units.are_rows and effective < FEW_UNITS
     left_out = None
     if has_few_units or len(units.copies) <= pair.most_jackknifed:
         left_out = evaluate(_left_out_masses(units))

@@ -85,8 +85,11 @@ def resemblance_from_sums(
 
 def extra_variance(x: Resemblance, y: Resemblance, n: Array) -> Array:
     """Give what the groups add to the statistic's variance, for pairs with n complete rows."""
-    n_mates = n * np.minimum(x.mates, y.mates)
-    return np.maximum(x.covariance * y.covariance * n_mates, 0)
+    extra = np.asarray(np.minimum(x.mates, y.mates))
+    # In place, since a search does this for every pair.
+    for factor in (n, x.covariance, y.covariance):
+        extra *= factor
+    return np.maximum(extra, 0, out=extra)
 
 
 def allow_for_groups(null: Cumulants, extra: Array) -> Cumulants:

@@ -82,8 +82,12 @@ def jackknife_interval(
     n = copies.sum()
     mean = np.average(left_out, weights=copies)
     centre = estimate - (n - 1) * (mean - estimate)
-    standard_error = np.sqrt((n - 1) * np.average((left_out - mean) ** 2, weights=copies))
-    reach = special.stdtrit(max(effective - 1, 1), (1 + level) / 2) * standard_error
+    squares = (left_out - mean) ** 2
+    variance = np.average(squares, weights=copies)
+    # Where a few units carry most of the variance, that is less certain still (Satterthwaite).
+    scatter = np.average((squares - variance) ** 2, weights=copies)
+    freedom = min(effective - 1, 2 * n * variance**2 / scatter if scatter > 0 else np.inf)
+    reach = special.stdtrit(max(freedom, 1), (1 + level) / 2) * np.sqrt((n - 1) * variance)
     return ConfidenceInterval(*np.clip([centre - reach, centre + reach], -1, 1).tolist())
 
 

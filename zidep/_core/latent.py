@@ -5,6 +5,7 @@ coefficient is a sum, over the strata, of a number for X times a number for Y (d
 """
 
 import itertools
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -48,8 +49,11 @@ def mehler_terms(cumulative: Array, strata: Segments) -> Iterator[Array]:
     current = np.where(has_step, jump * np.exp(-z * z / 2) / np.sqrt(2 * np.pi), 0)
     previous = np.zeros_like(current)
     for k in itertools.count(1):
-        yield strata.sum(current) / np.sqrt(k)
-        previous, current = current, (z * current - np.sqrt(k - 1) * previous) / np.sqrt(k)
+        yield np.add.reduceat(current, strata.first, axis=-1) / math.sqrt(k)
+        following = z * current
+        following -= math.sqrt(k - 1) * previous
+        following *= 1 / math.sqrt(k)
+        previous, current = current, following
 
 
 def without_half_step(statistic: Array, null: Cumulants, row_mass: Array | float = 1.0) -> Array:

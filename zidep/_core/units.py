@@ -23,10 +23,14 @@ class Groups(NamedTuple):
 
 
 class Units(NamedTuple):
-    """The sample as `copies[k]` units of each kind k, which puts `members[k, c]` into cell c."""
+    """The sample as `copies[k]` units of each kind k, which puts `members[k, c]` into cell c.
+
+    They `are_rows` if there are no groups, and small strata hold at most half of the rows.
+    """
 
     copies: Array
     members: sparse.csr_array
+    are_rows: bool
 
     def masses(self, counts: Array) -> Array:
         """Give the cells' masses, for each row of counts of the kinds."""
@@ -55,7 +59,8 @@ def units_of_cells(cell_mass: Array, cell_stratum: Array, groups: Groups | None)
     unit_copies[unit[~is_joined]] = copies[~is_joined]
     mass = mass * np.where(is_joined, copies, 1)[kind]
     members = sparse.csr_array((mass, (unit[kind], cell)), shape=(len(unit_copies), n_cells))
-    return Units(unit_copies, members)
+    are_rows = groups is None and 2 * copies[is_joined].sum() <= copies.sum()
+    return Units(unit_copies, members, bool(are_rows))
 
 
 def _join_small_strata(copies: Array, kind: Array, stratum: Array) -> tuple[Array, Array]:

@@ -9,13 +9,14 @@ import numpy as np
 from scipy import sparse, special
 from scipy.interpolate import CubicSpline
 
+from zidep._covariates.blas import one_blas_thread
 from zidep._typing import Array
 
 # The standard deviations of the coefficients' normal priors.
 NUMBER_SD, BEND_SD = 2.5, 0.3
 EXPOSURE_SD, EXPOSURE_BEND_SD = 30.0, 1.0
 LABEL_SD = 1.5
-PRODUCT_SD = 0.1
+PRODUCT_SD = 0.25
 
 _FEWEST_KNOTS, _MOST_KNOTS = 3, 9
 _MOST_PRODUCTS, _ROWS_PER_PRODUCT = 200, 10
@@ -83,6 +84,7 @@ class Basis:
         return _pieces(self.dense, self.indicators)
 
 
+@one_blas_thread()
 def make_basis(covariates: Sequence[Covariate], weights: Array) -> Basis:
     """Give the basis on rows whose weights add up to the number of observations."""
     first_order: list[Term] = []

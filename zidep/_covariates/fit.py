@@ -13,9 +13,9 @@ MOST_THRESHOLDS = 256
 MOST_STEPS = 100
 _MOST_HALVINGS = 40
 # Newton's decrement is the squared distance from the optimum, in standard errors.
-_NEAR, _CONVERGED = 1.0, 1e-9
+_NEAR, _CONVERGED = 10.0, 1e-9
 # A Hessian is used again while each step leaves at most this share of the decrement.
-_SLOW = 0.15
+_SLOW = 0.4
 
 
 class Model(NamedTuple):

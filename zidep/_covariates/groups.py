@@ -5,12 +5,14 @@ from scipy import sparse
 
 from zidep._core.groups import Grouping, make_grouping
 from zidep._covariates.basis import Basis
+from zidep._covariates.blas import one_blas_thread
 from zidep._typing import Array
 
 # A row's information about eta is the variance of its score. This is the most that it can be.
 _INFORMATION = 1 / 3
 
 
+@one_blas_thread()
 def group_given_covariates(group: Array, weights: Array, basis: Basis) -> Grouping:
     """Describe the groups as a linear ridge regression on the basis would leave them.
 

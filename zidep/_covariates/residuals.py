@@ -11,9 +11,10 @@ from scipy import sparse
 from zidep._core.cumulants import Cumulants
 from zidep._core.groups import Grouping, Resemblance, resemblance
 from zidep._covariates.basis import Basis
+from zidep._covariates.blas import one_blas_thread
 from zidep._covariates.fit import Model, fit_column, sigmoid
 from zidep._covariates.laws import Grid, Moments, interpolate, latent_terms, moments
-from zidep._covariates.misfit import misfit
+from zidep._covariates.misfit import is_misfit
 from zidep._typing import Array
 
 # Rows times columns that are scored at a time. Nothing of that size is kept.
@@ -37,7 +38,7 @@ class FittedColumn(NamedTuple):
     moments: Moments
     two_tailed: bool
     calibration: float
-    misfit: float
+    is_misfit: bool
     resemblance: Resemblance | None = None
 
     @property
@@ -53,6 +54,7 @@ class FittedColumn(NamedTuple):
         scores[self.missing] = 0
         return scores
 
+    @one_blas_thread()
     def with_groups(self, weights: Array, basis: Basis, grouping: Grouping) -> "FittedColumn":
         weights = weights.copy()
         weights[self.missing] = 0
@@ -62,12 +64,14 @@ class FittedColumn(NamedTuple):
         return _at(self.moments.second, self.grid, eta)
 
 
+@one_blas_thread()
 def fit_and_describe(
     levels: Array,
     weights: Array,
     basis: Basis,
     start: Model | None = None,
 ) -> FittedColumn:
+    """Fit one column. A resample has the full fit as its `start`, and is not judged again."""
     model = fit_column(levels, weights, basis, start)
     weights = np.where(levels < 0, 0, weights)
     known = np.maximum(levels, 0)
@@ -80,6 +84,7 @@ def fit_and_describe(
     grid = Grid.over(eta)
     on_grid = moments(model.thresholds, grid.points(), two_tailed)
     expected_squares = weights @ _at(on_grid.second, grid, eta)
+    penalty = basis.precision @ model.coefficients**2
     entries = np.flatnonzero(levels).astype(np.int32)
     return FittedColumn(
         model=model,
@@ -90,7 +95,7 @@ def fit_and_describe(
         moments=on_grid,
         two_tailed=two_tailed,
         calibration=weights @ scores**2 / expected_squares if expected_squares > 0 else 0.0,
-        misfit=misfit(scores, eta, weights) if start is None else 0.0,
+        is_misfit=start is None and is_misfit(scores, eta, weights, penalty),
     )
 
 
@@ -225,6 +230,7 @@ class FittedPairs:
     def _calibrations(self) -> Array:
         return np.outer([c.calibration for c in self.x.each], [c.calibration for c in self.y.each])
 
+    @one_blas_thread()
     def _add_up(self, of_x: Functions, of_y: Functions) -> Array:
         """Add up each function of X times its counterpart of Y, some rows at a time."""
         n_columns = len(self.x.each) + len(self.y.each)

@@ -78,8 +78,8 @@ def _warn_of_failed_fits(comparison: Comparison) -> None:
 
 def _warn_of_misfit(comparison: Comparison) -> None:
     def misfitting(side: Side) -> pd.Series:
-        misfit = _of_each_fit(side, lambda column: column.misfit)
-        return misfit[misfit > 1].sort_values(ascending=False, kind="stable")
+        is_misfit = _of_each_fit(side, lambda column: column.is_misfit)
+        return is_misfit[is_misfit]
 
     misfit = _on_both_sides(comparison, misfitting)
     if len(misfit) > 1:
@@ -87,8 +87,7 @@ def _warn_of_misfit(comparison: Comparison) -> None:
             f"{len(misfit):,} columns still follow the covariates in a way that their models miss: "
             f"{list_some(misfit.index)}. Pairs among them can look associated through that alone, "
             "so their p-values are too small. This happens with large, regular counts, and with "
-            "values that have already been divided by the exposure; see the manual on comparing "
-            "like with like."
+            "sudden steps in a covariate's effect; see the manual on comparing like with like."
         )
 
 

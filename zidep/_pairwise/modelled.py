@@ -10,6 +10,7 @@ from zidep._core.cumulants import Cumulants
 from zidep._core.groups import Resemblance
 from zidep._core.latent import solve
 from zidep._core.table import encode
+from zidep._covariates.blas import one_blas_thread
 from zidep._covariates.bounds import Laws, lower_bound, upper_bound
 from zidep._covariates.residuals import FittedColumn, FittedColumns, FittedPairs, fit_and_describe
 from zidep._input import Columns
@@ -113,6 +114,7 @@ class ModelledTile:
             sums = sums._replace(n_both=n_both, expected_both=expected_both)
         return sums
 
+    @one_blas_thread()
     def bound(self, side: Array) -> Array:
         """Take some columns of X at a time, so that their rows' laws need little memory."""
         basis, weights = self._pairs.basis, self._pairs.weights

@@ -136,8 +136,9 @@ def _test(tile: Tile, wanted: Array, limits: Limits) -> tuple[Places, Array, int
     n = np.where(has_too_few_rows(tile, sums.n), 0, sums.n)
     variance = tile.variance(wanted)
     if tile.rows.grouping is not None:
-        widened = variance + Pairs(tile, None).variance_from_groups(n)
-        variance = np.where(variance > 0, widened, 0)
+        # Where there is no variance, a column is constant and there is no test.
+        extra = Pairs(tile, None).variance_from_groups(n)
+        variance = np.add(variance, extra, out=np.zeros_like(extra), where=variance > 0)
     z = np.abs(z_score(sums.statistic, variance, n))
     tested = wanted & ~np.isnan(z)
     n_tests = int(np.count_nonzero(tested))
