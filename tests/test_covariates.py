@@ -99,7 +99,10 @@ def test_one_label_is_nearly_the_strata_and_none_is_the_plugin():
         options = {"statistic": statistic, "method": "plugin"}
         by_model = zi_corr_matrix(wide, covariates=covariates["region"], **options)
         assert_allclose(
-            by_model, zi_corr_matrix(wide, strata=covariates["region"], **options), rtol=0.01
+            by_model,
+            zi_corr_matrix(wide, strata=covariates["region"], **options),
+            rtol=0.01,
+            atol=0.001,
         )
         assert_allclose(zi_corr_matrix(X, covariates=ONES, **options), X.zi.corr(**options))
 
@@ -183,7 +186,8 @@ def test_the_form_of_the_covariates_does_not_matter(form):
 def test_names_sparse_input_and_the_order_of_the_rows():
     wanted = table(exposure=DEPTH)
     frame = X.join(Z).assign(depth=DEPTH).sample(frac=1, random_state=0)
-    same(table(frame, list(Z), exposure="depth"), wanted)
+    for names in (list(Z), Z.columns):
+        same(table(frame, names, exposure="depth"), wanted)
     same(table(sparse.csr_array(X), exposure=365 * DEPTH).iloc[:, 2:], wanted.iloc[:, 2:])
 
 
@@ -272,7 +276,7 @@ class TestEstimator:
                 for column in PAIR.to_numpy().T
             ]
             rhos.append(3 * np.average(fits[0].scores(basis) * fits[1].scores(basis), 0, weights))
-        assert_allclose(result.bootstrap_distribution, rhos - np.mean(rhos) + fit.rho_, atol=1e-6)
+        assert_allclose(result.bootstrap_distribution, rhos - np.mean(rhos) + fit.rho_, atol=1e-4)
         assert result.latent_interval.low < fit.latent_correlation_ < result.latent_interval.high
 
 

@@ -158,7 +158,7 @@ class TestSizeFactors:
     def test_labels_and_empty_rows(self):
         frame = pd.DataFrame(self.DATA, index=range(30, 0, -1))
         assert_series_equal(
-            size_factors(frame), pd.Series(self.WANTED, frame.index, name="size_factor")
+            size_factors(frame), pd.Series(self.WANTED, frame.index, name="size factor")
         )
         assert_allclose(size_factors([[0, 0], [np.nan, np.nan], [255, 255]]), [0.5, np.nan, 255.5])
 

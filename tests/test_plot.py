@@ -271,6 +271,11 @@ def test_doubtful_intervals_do_not_look_like_sound_ones():
 
 def test_the_joint_tables_bins_follow_the_rows_and_keep_signed_values(rand):
     pair = rand[["outpatient_spending", "drug_spending"]]
-    assert [len(plot.joint_table(pair[:n]).get_yticks()) for n in (70, 500, 5000)] == [4, 7, 11]
+    assert [len(plot.joint_table(pair[:n]).get_yticks()) for n in (70, 500, 5000)] == [4, 6, 11]
     ax = plot.joint_table([[0, -2], [1, 0], [1, 3]], signed=True)
     assert names(ax) == ["", "-2", "0", "3"]
+
+
+def test_a_heatmap_in_a_subfigure_without_room_for_names():
+    ax = plt.figure(figsize=(4, 2)).subfigures(1, 2)[0].subplots()
+    assert names(plot.heatmap(counts(50, 40), ax=ax)) == []

@@ -12,7 +12,7 @@ from zidep._selection import ZISpearmanSelector, zi_spearman_score
 from zidep._size_factors import size_factors
 from zidep._warnings import DataWarning
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BootstrapResult",

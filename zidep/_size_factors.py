@@ -50,7 +50,7 @@ def size_factors(X: Any, *, layer: str | None = None) -> Any:
     logs, totals, n_present = _add_up_rows(columns)
     _refuse_proportions(columns, totals)
     sizes = np.exp(logs / np.where(n_present > 0, n_present, np.nan)) / 2
-    return sizes if source.index is None else pd.Series(sizes, source.index, name="size_factor")
+    return sizes if source.index is None else pd.Series(sizes, source.index, name="size factor")
 
 
 def _add_up_rows(columns: Columns) -> tuple[Array, Array, Array]:

@@ -13,7 +13,7 @@ MOST_THRESHOLDS = 256
 MOST_STEPS = 100
 _MOST_HALVINGS = 40
 # Newton's decrement is the squared distance from the optimum, in standard errors.
-_NEAR, _CONVERGED = 10.0, 1e-9
+_NEAR, _CONVERGED, _CONVERGED_IN_RESAMPLE = 10.0, 1e-9, 1e-5
 # A Hessian is used again while each step leaves at most this share of the decrement.
 _SLOW = 0.4
 
@@ -55,11 +55,11 @@ def fit_column(levels: Array, weights: Array, basis: Basis, start: Model | None 
     likelihood = Likelihood(steps.searchsorted(levels), len(steps), weights, basis)
     if start is None:
         point = likelihood.at(np.append(logits[steps], np.zeros(len(basis.precision))))
-        hessian = likelihood.hessian_without_effects(point)
+        hessian, tolerance = likelihood.hessian_without_effects(point), _CONVERGED
     else:
         point = likelihood.at(np.append(start.edges[steps + 1], start.coefficients))
-        hessian = likelihood.hessian(point)
-    parameters, factor, converged = _maximize(likelihood, point, hessian)
+        hessian, tolerance = likelihood.hessian(point), _CONVERGED_IN_RESAMPLE
+    parameters, factor, converged = _maximize(likelihood, point, hessian, tolerance)
 
     thresholds, coefficients = np.split(parameters, [len(steps)])
     # Between the fitted steps, the edges keep the spacing of the marginal logits.
@@ -165,7 +165,9 @@ class Likelihood:
         return np.bincount(self.bins, self.weights * values, self.n_thresholds + 1)
 
 
-def _maximize(likelihood: Likelihood, point: Point, hessian: Array) -> tuple[Array, Array, bool]:
+def _maximize(
+    likelihood: Likelihood, point: Point, hessian: Array, tolerance: float
+) -> tuple[Array, Array, bool]:
     """Take Newton steps, with a new Hessian only when the old one has become slow.
 
     Gives the parameters, the Cholesky factor of a Hessian near them, and whether they converged.
@@ -183,7 +185,7 @@ def _maximize(likelihood: Likelihood, point: Point, hessian: Array) -> tuple[Arr
             step = linalg.cho_solve((factor, True), gradient, check_finite=False)
             decrement = gradient @ step
             is_from_near = decrement < _NEAR
-        if decrement < _CONVERGED:
+        if decrement < tolerance:
             return point.parameters + step, factor, True
         better = _step_uphill(likelihood, point, step)
         if better is None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from zidep._core.units import Groups, Units, units_of_cells
 from zidep._covariates.basis import Covariate
+from zidep._covariates.blas import one_blas_thread
 from zidep._covariates.groups import group_given_covariates
 from zidep._covariates.residuals import FittedColumn, fit_and_describe
 from zidep._input import Rows
@@ -44,7 +45,7 @@ class ModelledRows:
             weights=rows.weights,
             counts_rows=rows.counts_rows,
             strata=None if rows.strata is None else rows.strata.codes,
-            group=None if rows.groups is None else rows.groups.codes,
+            group=rows.groups.codes if rows.groups and rows.is_one_group else rows.tested_groups,
         )
 
     @classmethod
@@ -86,6 +87,7 @@ class ModelledPair:
         strata = np.zeros(n_rows, np.intp) if self.kept.strata is None else self.kept.strata
         return units_of_cells(self.weights, strata, groups)
 
+    @one_blas_thread()
     def evaluate(self, masses: Array, with_latent: bool) -> dict[str, Array]:
         names: list[Quantity] = ["estimate", "lower", "upper"]
         if with_latent:

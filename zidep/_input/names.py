@@ -16,6 +16,8 @@ def is_name(value: Any) -> bool:
 
 def names_columns(value: Any, labels: pd.Index, n_rows: int) -> bool:
     """Tell a label, or a list of labels, from a vector with one value for each row."""
+    if _is_short_array(value, n_rows):
+        value = value.tolist()
     if not isinstance(value, list | tuple):
         return is_name(value)
     if not value or not all(map(pd.api.types.is_hashable, value)):
@@ -28,6 +30,12 @@ def names_columns(value: Any, labels: pd.Index, n_rows: int) -> bool:
         return True
     # Text that is too short to be a vector names columns that are misspelt or absent.
     return len(value) < n_rows and all(isinstance(label, str) for label in value)
+
+
+def _is_short_array(value: Any, n_rows: int) -> bool:
+    """Tell whether this could be a part of `df.columns`, and cannot be a vector."""
+    is_array = isinstance(value, pd.Index) or (isinstance(value, np.ndarray) and value.ndim == 1)
+    return is_array and len(value) < n_rows and all(isinstance(item, str) for item in value)
 
 
 def names_other_side(Y: Any, table: Source) -> bool:

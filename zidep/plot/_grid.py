@@ -128,7 +128,8 @@ def _name_all(ax: "Axes", cells: Cells) -> bool:
         )
 
     # How much room the cells get shows only once the figure has been laid out.
-    ax.figure.draw_without_rendering()  # type: ignore[union-attr]
+    whole_figure: Any = ax.figure.figure  # That of a subfigure too.
+    whole_figure.draw_without_rendering()
     box = ax.get_window_extent()
     all_named = True
     for (axis, names, _), pixels in zip(sides, (box.width, box.height), strict=True):

@@ -47,7 +47,7 @@ def joint_table(
         A table of two columns, or one column each. The first goes along the horizontal axis.
     max_bins : int, optional
         A column with more positive values than this has them grouped into ranges. If left out, it
-        follows the number of rows, from 3 to 10.
+        follows the number of rows that have a positive value, from 3 to 10.
     strata, exposure, sample_weight, layer, signed, nan_policy : optional
         As in `zi_corr_matrix`. The expected rows are added up over the strata.
     ax : matplotlib Axes, optional
@@ -85,7 +85,8 @@ def joint_table(
     if not sample.counts_rows:  # Such weights have no unit of their own.
         table = table.with_mass(table.mass / table.mass.sum() * sample.n_rows.sum())
     if max_bins is None:
-        side = np.sqrt(table.mass.sum() / _ROWS_PER_CELL)
+        has_positive = (table.x.rank > 0) | (table.y.rank > 0)
+        side = np.sqrt(table.mass[has_positive].sum() / _ROWS_PER_CELL)
         max_bins = int(np.clip(side - 1, _FEWEST_BINS, _MOST_BINS))
     x_bins, x_labels = _bin(table.x, table.mass, max_bins, x.categories.get(0))
     y_bins, y_labels = _bin(table.y, table.mass, max_bins, y.categories.get(last))
@@ -104,6 +105,10 @@ def joint_table(
     style = slanted if max(map(len, x_labels)) > 5 else {}
     ax.set_xticks(_place(len(x_labels))[1], x_labels, **style, **PLAIN)
     ax.set_yticks(_place(len(y_labels))[1], y_labels, **PLAIN)
+    if not x_labels[0]:  # A signed column has no zeros to set apart.
+        ax.set_xlim(left=1 + _GAP)
+    if not y_labels[0]:
+        ax.set_ylim(bottom=1 + _GAP)
     x_name, y_name = spell_labels([x.names[0], y.names[last]])
     ax.set_xlabel(x_name, **PLAIN)
     ax.set_ylabel(y_name, **PLAIN)
