@@ -307,3 +307,10 @@ def test_progress_covers_the_fits_and_blas_is_left_as_it_was(capsys):
     table(progress=True, n_jobs=2)
     assert "fitting: 100%" in capsys.readouterr().err
     assert [pool["num_threads"] for pool in threadpoolctl.threadpool_info()] == before
+
+
+def test_many_small_labels_keep_the_level():
+    rng, labels = np.random.default_rng(0), np.arange(300) // 3
+    data = rng.poisson(np.exp(rng.normal(size=(100, 1))[labels] + rng.uniform(-3, 1, 40)))
+    p = zi_corr_matrix(data, covariates=pd.Categorical(labels), statistic="pvalue")
+    assert np.mean(p[np.triu_indices(40, 1)] <= 0.05) < 0.07

@@ -15,7 +15,7 @@ from zidep._typing import Array
 # The standard deviations of the coefficients' normal priors.
 NUMBER_SD, BEND_SD = 2.5, 0.3
 EXPOSURE_SD, EXPOSURE_BEND_SD = 30.0, 1.0
-LABEL_SD = 1.5
+LABEL_SD = 6.0  # What a narrower one leaves of many labels' effects adds up to false discoveries.
 PRODUCT_SD = 0.25
 
 _FEWEST_KNOTS, _MOST_KNOTS = 3, 9
