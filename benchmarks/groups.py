@@ -16,7 +16,7 @@ from benchmarks import data
 from benchmarks.report import Row, best_times, discoveries, print_setup, print_table
 
 N_COLUMNS, N_SETS = 300, 10
-REPETITIONS = 1000
+REPETITIONS = 2000
 LEVELS = (0.05, 0.001)
 
 pvalues = partial(zidep.zi_corr_matrix, statistic="pvalue", n_jobs=-1)

@@ -216,3 +216,11 @@ class TestErrors:
     def test_an_empty_column_is_named(self, rows):
         with pytest.raises(ValueError, match=r"'note'.* is missing in every row"):
             DF.assign(site=SITE, note=np.nan).zi.corr(**rows)
+
+
+def test_an_estimator_never_takes_a_vector_for_names():
+    frame, weights = pd.DataFrame(counts(4, 9)), [1, 2, 3, 4]
+    found, wanted = (
+        ZISpearmanSelector().fit(frame, [0, 1, 2, 3], w) for w in (weights, np.array(weights))
+    )
+    assert_frame_equal(found.summary(), wanted.summary())

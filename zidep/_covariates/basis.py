@@ -29,9 +29,10 @@ class Covariate(NamedTuple):
 
     kind: Literal["number", "labels", "exposure"]
     values: Array
+    name: str = ""  # For messages
 
     def take(self, rows: Array) -> "Covariate":
-        return Covariate(self.kind, self.values[rows])
+        return self._replace(values=self.values[rows])
 
 
 class Term(NamedTuple):
@@ -64,18 +65,24 @@ class Basis:
     def n_rows(self) -> int:
         return len(self.dense)
 
+    @property
+    def has_indicators(self) -> bool:
+        """A small basis has them among its dense columns, which is faster."""
+        return self.indicators.shape[1] > 0
+
     def times(self, coefficients: Array, rows: slice | None = None) -> Array:
         """Multiply some rows by a vector of coefficients, or by a matrix of such columns."""
         width = self.dense.shape[1]
-        product = self.dense[rows or slice(None)] @ coefficients[:width]
-        if width < len(coefficients):
+        dense = self.dense if rows is None else self.dense[rows]
+        product = dense @ coefficients[:width]
+        if self.has_indicators:
             indicators = self.indicators if rows is None else self.indicators[rows]
             product += indicators @ coefficients[width:]
         return product
 
     def sum_rows(self, weights: Array) -> Array:
         sums = weights @ self.dense
-        if len(sums) < len(self.precision):
+        if self.has_indicators:
             sums = np.append(sums, self.indicators.T @ weights)
         return sums
 

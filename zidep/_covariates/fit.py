@@ -22,12 +22,13 @@ class Model(NamedTuple):
     """A fitted column, with eta = basis times `coefficients`.
 
     Level l lies between `edges[l]` and `edges[l + 1]`, which are equal if no row has it. Level 0
-    is the value 0. `thresholds` are the edges that were fitted. `freedom` is the effective number
-    of coefficients.
+    is the value 0. `thresholds` are the edges that were fitted, and `logits` the marginal log odds
+    there. `freedom` is the effective number of coefficients.
     """
 
     edges: Array
     thresholds: Array
+    logits: Array
     coefficients: Array
     freedom: float
     converged: bool
@@ -48,24 +49,29 @@ def fit_column(levels: Array, weights: Array, basis: Basis, start: Model | None 
     steps = np.flatnonzero(mass)[:-1]
     if len(steps) == 0:  # A constant column has nothing to fit.
         edges = np.append(-np.inf, logits)
-        return Model(edges, np.zeros(0), np.zeros(len(basis.precision)), 0.0, converged=True)
+        none = np.zeros(0)
+        return Model(edges, none, none, np.zeros(len(basis.precision)), 0.0, converged=True)
     if len(steps) > MOST_THRESHOLDS:
         steps = steps[np.linspace(0, len(steps) - 1, MOST_THRESHOLDS).round().astype(int)]
 
     likelihood = Likelihood(steps.searchsorted(levels), len(steps), weights, basis)
     if start is None:
         point = likelihood.at(np.append(logits[steps], np.zeros(len(basis.precision))))
-        hessian, tolerance = likelihood.hessian_without_effects(point), _CONVERGED
+        hessian = likelihood.hessian_without_effects(point)
     else:
-        point = likelihood.at(np.append(start.edges[steps + 1], start.coefficients))
-        hessian, tolerance = likelihood.hessian(point), _CONVERGED_IN_RESAMPLE
-    parameters, factor, converged = _maximize(likelihood, point, hessian, tolerance)
+        # The thresholds start as far from the new marginal logits as they were from the old ones.
+        shifts = np.interp(logits[steps], start.logits, start.thresholds - start.logits)
+        point = likelihood.at(np.append(logits[steps] + shifts, start.coefficients))
+        hessian = likelihood.hessian(point)
+    parameters, factor, converged = _maximize(likelihood, point, hessian, start is not None)
 
     thresholds, coefficients = np.split(parameters, [len(steps)])
     # Between the fitted steps, the edges keep the spacing of the marginal logits.
     edges = np.where(np.isfinite(logits), np.interp(logits, logits[steps], thresholds), logits)
     freedom = _degrees_of_freedom(factor, basis.precision)
-    return Model(np.append(-np.inf, edges), thresholds, coefficients, freedom, converged)
+    return Model(
+        np.append(-np.inf, edges), thresholds, logits[steps], coefficients, freedom, converged
+    )
 
 
 def _marginal_logits(mass: Array) -> Array:
@@ -166,14 +172,15 @@ class Likelihood:
 
 
 def _maximize(
-    likelihood: Likelihood, point: Point, hessian: Array, tolerance: float
+    likelihood: Likelihood, point: Point, hessian: Array, is_resample: bool
 ) -> tuple[Array, Array, bool]:
     """Take Newton steps, with a new Hessian only when the old one has become slow.
 
     Gives the parameters, the Cholesky factor of a Hessian near them, and whether they converged.
     """
     factor = _factorize(hessian)
-    is_from_near = False
+    is_from_near = is_resample
+    tolerance = _CONVERGED_IN_RESAMPLE if is_resample else _CONVERGED
     previous = np.inf
     for _ in range(MOST_STEPS):
         gradient = likelihood.gradient(point)
@@ -184,7 +191,7 @@ def _maximize(
             factor = _factorize(likelihood.hessian(point))
             step = linalg.cho_solve((factor, True), gradient, check_finite=False)
             decrement = gradient @ step
-            is_from_near = decrement < _NEAR
+            is_from_near = is_resample or decrement < _NEAR
         if decrement < tolerance:
             return point.parameters + step, factor, True
         better = _step_uphill(likelihood, point, step)

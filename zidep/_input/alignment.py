@@ -49,7 +49,7 @@ def pair_by_position(sources: list[Source]) -> None:
     for other in sources[1:]:
         _check_same_length(sources[0], other)
     labelled = [source for source in sources if source.index is not None]
-    for first, second in itertools.pairwise(labelled):
+    for first, second in itertools.combinations(labelled, 2):
         ours, theirs = _comparable_indexes(first, second)
         if ours.nlevels == theirs.nlevels and not ours.equals(theirs) and _same_set(ours, theirs):
             warn(

@@ -18,8 +18,11 @@ def open_arguments(
 
     Names are looked up in the `obs` of an AnnData, and among the columns of any other frame.
     """
-    if table.obs is not None:
-        named: Source | None = replace(table, data=table.obs, labels=table.obs.columns)
+    named: Source | None
+    if not allow_names:
+        named = None
+    elif table.obs is not None:
+        named = replace(table, data=table.obs, labels=table.obs.columns)
     elif table.index_kind != "anndata" and table.labels is not None and not table.is_vector:
         named = table
     else:
@@ -31,7 +34,7 @@ def open_arguments(
     for name, value in arguments._asdict().items():
         for part in _parts(name, value, table.shape[0]):
             if names_columns(part, labels, table.shape[0]):
-                if named is None or not allow_names:
+                if named is None:
                     raise _no_names_error(name, part, table)
                 positions = find(labels, part)
                 part = replace(named.take_columns(positions), was_logged=False)

@@ -23,9 +23,9 @@ _QUANTITIES = (
 _PROBES = 16
 
 
-def read_covariates(sources: list[Source]) -> dict[str, Covariate]:
-    """Give each covariate under its description. A missing value has the code -1."""
-    covariates: dict[str, Covariate] = {}
+def read_covariates(sources: list[Source]) -> list[Covariate]:
+    """Number each covariate's values in order. A missing value has the code -1."""
+    covariates = []
     for source in sources:
         for position, column in enumerate(source.columns()):
             labels = read_label_column(source, position, column)
@@ -33,10 +33,8 @@ def read_covariates(sources: list[Source]) -> dict[str, Covariate]:
             if not is_categorical:
                 _check_finite(source, position, labels)
             is_number = not is_categorical and _inferred_type(labels.values) in _QUANTITIES
-            where = describe_column(source, position)
-            while where in covariates:  # Two covariates may have one name, or none.
-                where += " "
-            covariates[where] = Covariate("number" if is_number else "labels", labels.codes)
+            name = describe_column(source, position)
+            covariates.append(Covariate("number" if is_number else "labels", labels.codes, name))
     return covariates
 
 

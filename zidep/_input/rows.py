@@ -32,7 +32,7 @@ class Rows:
     has_bands: bool = False
     exposure: Array | None = None
     groups: Labels | None = None
-    covariates: dict[str, Covariate] | None = None
+    covariates: list[Covariate] | None = None
 
     @property
     def copies(self) -> Array | None:
@@ -57,9 +57,9 @@ class Rows:
 
     def all_covariates(self) -> list[Covariate]:
         """Give all that a model adjusts for: the covariates, the strata and the exposure."""
-        covariates = list((self.covariates or {}).values())
+        covariates = list(self.covariates or [])
         if self.strata is not None:
-            covariates.append(Covariate("labels", self.strata.codes))
+            covariates.append(Covariate("labels", self.strata.codes, "strata, as a covariate,"))
         if self.exposure is not None:
             covariates.append(Covariate("exposure", self.exposure))
         return covariates
@@ -77,7 +77,7 @@ class Rows:
             field = getattr(self, name)
             taken[name] = None if field is None else field.take(rows)
         if self.covariates is not None:
-            taken["covariates"] = {name: own.take(rows) for name, own in self.covariates.items()}
+            taken["covariates"] = [covariate.take(rows) for covariate in self.covariates]
         kept = rows if self.kept is None else self.kept[rows]
         return replace(self, kept=kept, **taken)
 
@@ -112,7 +112,8 @@ def read_rows(
     if "covariates" in given:
         covariates = read_covariates(given["covariates"])
         rows = replace(rows, covariates=covariates)
-        missing |= {where.strip(): own.values < 0 for where, own in covariates.items()}
+        for _, codes, name in covariates:  # Two of them may have one name, or none.
+            missing[name] = missing.get(name, False) | (codes < 0)
 
     usable = np.ones(n_rows, dtype=bool) if rows.weights is None else rows.weights > 0
     incomplete: dict[str, int] = {}

@@ -96,20 +96,16 @@ def _check_strata(rows: "Rows") -> None:
 
 
 def _check_few_labels(rows: "Rows") -> None:
-    assert rows.covariates is not None
-    counts = {}
-    for where, (kind, codes) in rows.covariates.items():
-        if kind == "labels":
-            counts[where] = int(np.count_nonzero(np.bincount(codes)))
-        n_rows = len(codes) if rows.copies is None else rows.copies.sum()
-    if rows.strata is not None:
-        counts["strata, which is a part of the model when there are covariates,"] = len(
-            rows.strata.values
-        )
-    where, most = max(counts.items(), key=lambda item: item[1], default=("", 0))
-    if look_like_ids(most, n_rows) or sum(counts.values()) > _MOST_LABELS:
+    covariates = rows.all_covariates()
+    n_rows = len(covariates[0].values) if rows.copies is None else rows.copies.sum()
+    counts = [
+        np.count_nonzero(np.bincount(codes)) if kind == "labels" else 0
+        for kind, codes, _ in covariates
+    ]
+    most, where = int(max(counts)), covariates[counts.index(max(counts))].name
+    if look_like_ids(most, n_rows) or sum(counts) > _MOST_LABELS:
         raise ValueError(
-            f"{capital(where.strip())} has {most:,} distinct labels in {n_rows:,.0f} rows: too "
+            f"{capital(where)} has {most:,} distinct labels in {n_rows:,.0f} rows: too "
             "many for a model, which takes one for every two rows and at most "
             f"{_MOST_LABELS:,} in all. Leave out an ID or free text, or pass an ID as groups. "
             "Convert a quantity to numbers, or pool rare labels."
