@@ -13,6 +13,8 @@ from zidep._pairwise.kernels.shared import SharedRows, first_rows
 from zidep._typing import Array
 
 UNMARKED = 2**32 - 1
+# Numba would compile a function once for a literal True, and again for False.
+MARK, WIPE = np.bool_(True), np.bool_(False)
 
 
 class Weights(NamedTuple):
@@ -36,14 +38,14 @@ def empty_marks(n_rows: int, n_strata: int) -> Marks:
 
 
 @inlined
-def mark_strata(y: Entries, column: int, marks: Marks, is_on: bool) -> None:
+def mark_strata(y: Entries, column: int, marks: Marks, is_on: np.bool_) -> None:
     """Write a column's marks for the strata, or wipe them again."""
     for margin in range(y.first_margin[column], y.first_margin[column + 1]):
         marks.margin[y.stratum[margin]] = margin if is_on else UNMARKED
 
 
 @helper
-def mark_rows(y: Entries, column: int, marks: Marks, is_on: bool) -> None:
+def mark_rows(y: Entries, column: int, marks: Marks, is_on: np.bool_) -> None:
     """Write a column's marks for the rows, or wipe them again."""
     for margin in range(y.first_margin[column], y.first_margin[column + 1]):
         zero = y.first_level[margin]

@@ -7,12 +7,16 @@ on the pair.
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from zidep._core import cumulants
 from zidep._core.cumulants import Cumulants
 from zidep._pairwise.kernels.arrays import Side, levels_of
 from zidep._pairwise.kernels.compiler import helper, inlined, kernel
 from zidep._pairwise.kernels.lookup import (
+    MARK,
     UNMARKED,
+    WIPE,
     Marks,
     Weights,
     drop_missing,
@@ -58,7 +62,7 @@ def add_bounds(
 ) -> None:
     """Add each pair's rows times its lower bound where `side` is -1, or upper where it is 1."""
     for j in y_columns:
-        _mark(y, j, work, True)
+        _mark(y, j, work, MARK)
         for i in range(len(side)):
             if side[i, j] == 0:
                 continue
@@ -71,7 +75,7 @@ def add_bounds(
                 if x.masses.missing[i] + y.masses.missing[j] > 0:
                     F, G = _on_complete_rows(x, a, F, G, weights, work)
                 out[i, j] += bound(F, G, method, side[i, j] > 0)
-        _mark(y, j, work, False)
+        _mark(y, j, work, WIPE)
 
 
 @kernel
@@ -87,7 +91,7 @@ def add_cumulants(
 ) -> None:
     """Add the wanted pairs' cumulants to `out`, and what missing values cost them to `lost`."""
     for j in y_columns:
-        _mark(y, j, work, True)
+        _mark(y, j, work, MARK)
         for i in range(len(wanted)):
             if not wanted[i, j]:
                 continue
@@ -113,11 +117,11 @@ def add_cumulants(
                 out.third_either_way[i, j] += own.third_either_way
                 out.fourth[i, j] += own.fourth
                 out.weighted_step[i, j] += own.weighted_step
-        _mark(y, j, work, False)
+        _mark(y, j, work, WIPE)
 
 
 @inlined
-def _mark(y: Side, column: int, work: Workspace, is_on: bool) -> None:
+def _mark(y: Side, column: int, work: Workspace, is_on: np.bool_) -> None:
     mark_strata(y.entries, column, work.marks, is_on)
     if work.has_missing:
         mark_rows(y.entries, column, work.marks, is_on)

@@ -16,7 +16,9 @@ from zidep._pairwise.kernels.arrays import (
 )
 from zidep._pairwise.kernels.compiler import helper, inlined, kernel
 from zidep._pairwise.kernels.lookup import (
+    MARK,
     UNMARKED,
+    WIPE,
     Marks,
     Weights,
     drop_missing,
@@ -76,8 +78,8 @@ def add_pairs_by_lookup(
     of X, so this suits dense columns, and tiles of which few pairs are wanted.
     """
     for j in y_columns:
-        mark_strata(y.entries, j, marks, True)
-        mark_rows(y.entries, j, marks, True)
+        mark_strata(y.entries, j, marks, MARK)
+        mark_rows(y.entries, j, marks, MARK)
         for i in range(len(request.wanted)):
             if not request.wanted[i, j]:
                 continue
@@ -86,8 +88,8 @@ def add_pairs_by_lookup(
                 if b != UNMARKED:
                     rows = gather(x.entries, x_levels, a, marks, weights, work.shared)
                     add_pair(x, a, y, b, rows, weights, request, work, out)
-        mark_strata(y.entries, j, marks, False)
-        mark_rows(y.entries, j, marks, False)
+        mark_strata(y.entries, j, marks, WIPE)
+        mark_rows(y.entries, j, marks, WIPE)
 
 
 @inlined
