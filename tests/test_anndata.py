@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from pandas.testing import assert_frame_equal
+from pandas.testing import assert_frame_equal, assert_series_equal
 from scipy import sparse
 
 from tests.samples import by_site, related
@@ -146,7 +146,8 @@ def test_counts_in_a_layer(backed, tmp_path):
         data = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")
     found = zi_corr_pairs(data[5:], layer="counts", covariates=["batch", "depth"])
     assert_frame_equal(found, zi_corr_pairs(FRAME[5:], covariates=OBS))
-    assert size_factors(data, layer="counts").equals(size_factors(FRAME))
+    # Sparse and dense rows are added up in different orders, which moves the last digit.
+    assert_series_equal(size_factors(data, layer="counts"), size_factors(FRAME), rtol=1e-14, atol=0)
     with pytest.raises(KeyError, match=r"no layer 'raw'.*\['counts'\]"):
         zi_corr_matrix(data, layer="raw")
 
