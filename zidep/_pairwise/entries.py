@@ -13,6 +13,9 @@ from zidep._pairwise.kernels import encoding
 from zidep._pairwise.kernels.arrays import Entries
 from zidep._typing import Array
 
+# Short columns are ranked together, about this many entries at a time, to spare calls of NumPy.
+_RANKED_TOGETHER = 1024
+
 
 class Unsorted(NamedTuple):
     """Some columns' entries, in the order of the rows. Column c has those from `starts[c]`.
@@ -118,7 +121,8 @@ def _find_levels(starts: Array, rows: Array, keys: Array, stratum: Array | None)
 def _ranks(starts: Array, values: Array) -> Array:
     """Replace amounts by small keys in the same order within each column. 0 stays 0."""
     keys = np.empty(len(values), np.uint32)
-    for begin, end in itertools.pairwise(starts.tolist()):
+    _, first_columns = np.unique(starts[1:] // _RANKED_TOGETHER, return_index=True)
+    for begin, end in itertools.pairwise([*starts[first_columns], len(values)]):
         own = values[begin:end]
         order = own.argsort()
         rising = own[order]
