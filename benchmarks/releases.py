@@ -20,7 +20,7 @@ from benchmarks.report import Row, print_setup, print_table
 
 ROOT = Path(__file__).parents[1]
 FIRST_RELEASE = "4a46142"
-ROUNDS = 9
+ROUNDS = 15
 # For each line that names a file of arguments, this times one call.
 TIMER = """
 import pickle, sys, time, zidep

@@ -107,10 +107,10 @@ def run_pairs(
         return
     request = pairs.Request(np.ascontiguousarray(wanted), METHOD_NUMBERS[method], counts_positives)
     weights, work = _weights(rows), _pairs_workspace(x, y)
-    x_levels = x.level_of_entries()
     x_wanted, y_wanted = columns_in(wanted)
     uses_index, cost = plan.find_shared_rows(x.sizes, y.sizes, rows, wanted)
     if not uses_index:
+        x_levels = x.level_of_entries()
         marks = empty_marks(rows.n_rows, rows.n_strata)
         for columns in plan.cut_into_calls(y_wanted, cost):
             pairs.add_pairs_by_lookup(
@@ -121,10 +121,13 @@ def run_pairs(
     y_margins = y.select(y.margins_of(y_wanted), rows.n_strata)
     index = _index_by_row(y, y_margins, rows)
     most_shared = min(x.sizes.entries[x_wanted].max(), y.sizes.entries[y_wanted].max())
-    dealt = _room_for_dealing(int(y_wanted.sum()), most_shared, weights.is_weighted)
+    n_lanes = int(y_wanted.sum())
+    dealt = _room_for_dealing(n_lanes, most_shared, weights.is_weighted)
+    most_met = n_lanes * most_shared + LANES
+    met = by_row.Met(*(np.empty(most_met, np.uint32) for _ in by_row.Met._fields))
     for columns in plan.cut_into_calls(x_wanted, cost):
         by_row.add_pairs_by_row(
-            x.side, x_levels, columns, y.side, y_margins, index, dealt, weights, request, work, out
+            x.side, columns, y.side, y_margins, index, met, dealt, weights, request, work, out
         )
 
 
@@ -176,8 +179,11 @@ def _index_by_row(y: Block, selected: Selection, rows: SortedRows) -> by_row.Row
     lanes = found.indices.astype(np.int32, copy=False)
     if rows.n_strata > 1:  # Lanes are numbered anew in each stratum.
         lanes -= selected.start[entries.stratum[selected.margins]].take(lanes)
+    spare = np.zeros(LANES, np.int32)  # A vector may be read from the last entry.
     return by_row.RowIndex(
-        found.indptr.astype(np.uint32), lanes.view(np.uint32), found.data.view(np.uint32)
+        start=found.indptr.astype(np.uint32),
+        lane=np.append(lanes, spare).view(np.uint32),
+        level=np.append(found.data, spare).view(np.uint32),
     )
 
 
@@ -196,6 +202,7 @@ def _room_for_dealing(n_lanes: int, most_shared: int, is_weighted: bool) -> by_r
         n_rows=np.zeros(width, np.int32),
         lift_products=np.zeros(width),
         excess=np.zeros(width),
+        left=np.empty(width + 1, np.uint32),
     )
 
 

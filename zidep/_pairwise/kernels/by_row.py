@@ -1,23 +1,25 @@
 """The pairs of sparse columns, at the cost of their shared rows alone.
 
-Y is indexed by row. A margin of X walks through its rows once, and deals each out to the margins
-of Y that have an entry there. Those are numbered within their stratum, as lanes.
+Y is indexed by row. A margin of X lists the entries of Y that it meets in its rows, and then deals
+them out to their margins. Those are numbered within their stratum, as lanes.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from zidep._pairwise.kernels.arrays import (
     KENDALL,
+    Entries,
     Selection,
     Side,
     Totals,
+    levels_of,
     of_stratum,
     span,
 )
 from zidep._pairwise.kernels.compiler import helper, inlined, kernel
-from zidep._pairwise.kernels.lookup import Weights, entries_of
+from zidep._pairwise.kernels.lookup import Weights
 from zidep._pairwise.kernels.pairs import Request, Workspace, add_pair
 from zidep._pairwise.kernels.shared import SharedRows, excess, first_rows
 from zidep._pairwise.kernels.vectors import LANES, floats, load, repeat, store
@@ -38,6 +40,15 @@ class RowIndex(NamedTuple):
     level: Array
 
 
+class Met(NamedTuple):
+    """The entries of Y that one margin of X meets in its rows, in the order of X's levels."""
+
+    x_level: Array
+    y_level: Array
+    lane: Array
+    row: Array  # Only if the rows are weighted
+
+
 class Dealt(NamedTuple):
     """What one margin of X shares with each lane.
 
@@ -50,23 +61,24 @@ class Dealt(NamedTuple):
     n_rows: Array
     lift_products: Array
     excess: Array  # Right only for a lane with few rows
+    left: Array  # The lanes whose pairs are still to be added
 
 
 @kernel
 def add_pairs_by_row(
     x: Side,
-    x_levels: Array,
     x_columns: Array,
     y: Side,
     y_margins: Selection,
     index: RowIndex,
+    met: Met,
     dealt: Dealt,
     weights: Weights,
     request: Request,
     work: Workspace,
     out: Totals,
 ) -> None:
-    """Add the totals of the wanted pairs of some columns of X. `x_levels` has each entry's level.
+    """Add the totals of the wanted pairs of some columns of X.
 
     Most sparse pairs share only a few rows, and loops of such uneven lengths are slow. So these
     pairs are finished with vectors, and only the others go through `add_pair`.
@@ -75,56 +87,98 @@ def add_pairs_by_row(
     has_shortcut &= request.method != KENDALL
     for i in x_columns:
         for a in range(x.entries.first_margin[i], x.entries.first_margin[i + 1]):
-            stratum = x.entries.stratum[a]
-            partners = y_margins.margins[of_stratum(y_margins, stratum)]
-            _deal_out(x, x_levels, a, y.masses.lift, index, weights, dealt)
-            if has_shortcut:
+            partners = y_margins.margins[of_stratum(y_margins, x.entries.stratum[a])]
+            n_met = _meet(x.entries, a, index, weights.is_weighted, met)
+            x_lift = x.masses.lift[levels_of(x.entries, a)]
+            _deal_out(met, n_met, x_lift, y.masses.lift, weights, dealt)
+            n_left = _list_wanted(y.entries, partners, request.wanted[i], dealt.left)
+            if has_shortcut and x.masses.missing[i] == 0:
                 _excess_of_few_rows(dealt, len(partners))
-
-            n, x_mean = weights.of_stratum[stratum], x.masses.mean_lift[a]
-            scale = (weights.total / n) ** 2
-            for lane in range(np.uint64(len(partners))):
-                b = np.uint64(partners[lane])
-                j = y.entries.column[b]
-                if not request.wanted[i, j]:
-                    continue
-                is_complete = x.masses.missing[i] + y.masses.missing[j] == 0
-                mean_product = x_mean * y.masses.mean_lift[b]
-                if has_shortcut and is_complete and dealt.n_rows[lane] <= FEW_ROWS:
-                    if mean_product > 0:  # Otherwise a margin is constant.
-                        statistic = dealt.lift_products[lane] - n * mean_product
-                        out.statistic[i, j] += scale * statistic
-                        out.excess[i, j] += scale * dealt.excess[lane]
-                else:
-                    y_zero = y.entries.first_level[b]
-                    rows = _rows_of_lane(dealt, np.int64(lane), y_zero, weights, work.shared)
-                    add_pair(x, a, y, np.int64(b), rows, weights, request, work, out)
+                n_left = _add_few_rows(x, a, y, partners, n_left, dealt, weights, out)
+            for lane in dealt.left[:n_left]:
+                b = partners[lane]
+                rows = _rows_of_lane(dealt, lane, y.entries.first_level[b], weights, work.shared)
+                add_pair(x, a, y, b, rows, weights, request, work, out)
             _wipe(dealt, len(partners))
 
 
 @helper
+def _meet(x: Entries, margin: int, index: RowIndex, is_weighted: bool, met: Met) -> Any:
+    """List Y's entries in the rows of a margin of X, and give their number.
+
+    A row's entries are copied as whole vectors, and the next row overwrites what was too much. A
+    loop over so few entries would end at a place that the processor cannot predict.
+    """
+    count = np.int64(0)
+    zero, end = span(x.first_level, margin)
+    for level in range(zero, end):
+        for entry in range(*span(x.first_entry, level)):
+            row = x.rows[entry]
+            start = np.int64(index.start[row])
+            size = np.int64(index.start[row + 1]) - start
+            for k in range(0, size, LANES):
+                store(met.x_level, count + k, repeat(np.uint32(level - zero)))
+                store(met.y_level, count + k, load(index.level, start + k))
+                store(met.lane, count + k, load(index.lane, start + k))
+                if is_weighted:
+                    store(met.row, count + k, repeat(row))
+            count += size
+    return count
+
+
+@helper
 def _deal_out(
-    x: Side,
-    x_levels: Array,
-    margin: int,
-    y_lift: Array,
-    index: RowIndex,
-    weights: Weights,
-    dealt: Dealt,
+    met: Met, n_met: int, x_lift: Array, y_lift: Array, weights: Weights, dealt: Dealt
 ) -> None:
-    zero = np.uint64(x.entries.first_level[margin])
-    for entry in entries_of(x.entries, margin):
-        row, level = x.entries.rows[entry], x_levels[entry]
-        lift = x.masses.lift[zero + level]
-        for k in range(*span(index.start, row)):
-            lane = index.lane[k]
-            place = np.uint64(dealt.n_rows[lane] * dealt.width + lane)
-            dealt.n_rows[lane] += 1
-            dealt.lift_products[lane] += lift * y_lift[index.level[k]]
-            dealt.rows.x[place] = level
-            dealt.rows.y[place] = index.level[k]
-            if weights.is_weighted:
-                dealt.rows.weight[place] = weights.of_row[row]
+    """Put each row that was met into the next free place of its lane."""
+    for k in range(np.uint64(n_met)):
+        lane, x_level, y_level = met.lane[k], met.x_level[k], met.y_level[k]
+        place = np.uint64(dealt.n_rows[lane] * dealt.width + lane)
+        dealt.n_rows[lane] += 1
+        dealt.lift_products[lane] += x_lift[x_level] * y_lift[y_level]
+        dealt.rows.x[place] = x_level
+        dealt.rows.y[place] = y_level
+        if weights.is_weighted:
+            dealt.rows.weight[place] = weights.of_row[met.row[k]]
+
+
+@helper
+def _list_wanted(y: Entries, partners: Array, is_wanted: Array, lanes: Array) -> Any:
+    """Write the lanes of the wanted pairs into `lanes`, without a branch, and give their number."""
+    count = np.uint64(0)
+    for lane in range(np.uint64(len(partners))):
+        lanes[count] = lane
+        count += np.uint64(is_wanted[y.column[np.uint64(partners[lane])]])
+    return np.int64(count)
+
+
+@helper
+def _add_few_rows(
+    x: Side,
+    a: int,
+    y: Side,
+    partners: Array,
+    n_left: int,
+    dealt: Dealt,
+    weights: Weights,
+    out: Totals,
+) -> int:
+    """Finish the complete pairs with few rows, and keep only the other lanes in `dealt.left`."""
+    i = x.entries.column[a]
+    n, x_mean = weights.of_stratum[x.entries.stratum[a]], x.masses.mean_lift[a]
+    scale = (weights.total / n) ** 2
+    count = 0
+    for lane in dealt.left[:n_left]:
+        b = np.uint64(partners[lane])
+        j = y.entries.column[b]
+        mean_product = x_mean * y.masses.mean_lift[b]
+        if dealt.n_rows[lane] > FEW_ROWS or y.masses.missing[j] > 0:
+            dealt.left[count] = lane
+            count += 1
+        elif mean_product > 0:  # Otherwise a margin is constant.
+            out.statistic[i, j] += scale * (dealt.lift_products[lane] - n * mean_product)
+            out.excess[i, j] += scale * dealt.excess[lane]
+    return count
 
 
 @helper

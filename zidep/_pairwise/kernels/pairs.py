@@ -129,7 +129,7 @@ def add_pair(
 
     # Scores are lifts less their mean, and only the shared rows have two lifts.
     product_of_means = n * (x_mean * y_mean)
-    statistic = sum_products(rows, x_lift, y_lift) - product_of_means
+    statistic = sum_products(rows, weights.is_weighted, x_lift, y_lift) - product_of_means
     # The concordance of the pairs of rows of which at most one is shared.
     outside = -x_mean * y_mean
     if request.method == KENDALL:

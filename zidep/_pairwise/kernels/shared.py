@@ -33,6 +33,12 @@ def first_rows(rows: SharedRows, count: int) -> SharedRows:
 
 
 @inlined
+def _weight(rows: SharedRows, k: Any, is_weighted: bool) -> float:
+    """With a plain 1, the compiler makes a copy of the loop that multiplies by no weight."""
+    return rows.weight[k] if is_weighted else 1.0
+
+
+@inlined
 def excess(shared: Any, products: Any, x_spread: Any, y_spread: Any) -> Any:
     """Give n^3 (arends - plugin), which is shared^3 (classical - plug-in rho_S11).
 
@@ -43,14 +49,15 @@ def excess(shared: Any, products: Any, x_spread: Any, y_spread: Any) -> Any:
 
 
 @inlined
-def sum_products(rows: SharedRows, x_values: Array, y_values: Array) -> float:
+def sum_products(rows: SharedRows, is_weighted: bool, x_values: Array, y_values: Array) -> float:
     """Add up weight times the values of both levels."""
-    x, y, weight = rows
+    x, y, _ = rows
     total = 0.0
     for start in range(0, len(x), _CHUNK):
         first = second = 0.0  # Two sums take turns, so that no addition waits for the last.
         for k in range(np.uint64(start), np.uint64(min(start + _CHUNK, len(x)))):
-            first, second = second, first + weight[k] * (x_values[x[k]] * y_values[y[k]])
+            product = x_values[x[k]] * y_values[y[k]]
+            first, second = second, first + _weight(rows, k, is_weighted) * product
         total += first + second
     return total
 
@@ -64,7 +71,7 @@ def excess_of_rows(
     It scores Y's levels on these rows, and then meets those scores with X's. A level of mass t, put
     above a mass b, raises a spread by b t (b + t), in which nothing cancels.
     """
-    x, y, weight = rows
+    x, y, _ = rows
     may_be_ranks = not is_weighted and len(y) <= min(n_levels, _MOST_RANKS) and not _has_ties(x)
     if may_be_ranks or n_levels > _LEVELS_PER_ROW * len(y):
         n_levels = _close_up(y, n_levels, bits)
@@ -73,7 +80,7 @@ def excess_of_rows(
 
     clear(scores, n_levels)
     for k in range(np.uint64(len(y))):
-        scores[y[k]] += weight[k]
+        scores[y[k]] += _weight(rows, k, is_weighted)
     shared = 0.0
     for level in range(np.uint64(n_levels)):
         tied = scores[level]
@@ -88,11 +95,12 @@ def excess_of_rows(
         below = seen if is_higher else below
         below_scores = seen_scores if is_higher else below_scores
         score = scores[y[k]] - shared
-        products += weight[k] * (score * below - below_scores)
-        x_spread += weight[k] * below * (2 * seen + weight[k] - below)
-        y_spread += weight[k] * score * score
-        seen += weight[k]
-        seen_scores += weight[k] * score
+        weight = _weight(rows, k, is_weighted)
+        products += weight * (score * below - below_scores)
+        x_spread += weight * below * (2 * seen + weight - below)
+        y_spread += weight * score * score
+        seen += weight
+        seen_scores += weight * score
         previous = x[k]
     return excess(shared, products, x_spread, y_spread)
 
