@@ -188,6 +188,15 @@ def test_every_picture_says_what_was_adjusted_for(picture):
         assert "adjusted for age, cover and region; grouped by" in title
 
 
+def test_a_long_caption_breaks_between_its_clauses():
+    person = pd.Series(X.index // 2, name="the holder of the policy")
+    ax = plot.bounds(X.iloc[:, :2], covariates=Z, groups=person)
+    assert ax.get_title().splitlines()[-2:] == [
+        "adjusted for age, cover and region; grouped by the holder of the policy;",
+        "400 rows",
+    ]
+
+
 @pytest.mark.parametrize("fdr", [None, 0.05])
 @pytest.mark.parametrize("statistic", ["rho", "latent"])
 def test_top_keeps_the_columns_of_the_strongest_pairs(statistic, fdr):

@@ -35,8 +35,16 @@ def axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
 
 
 def set_title(ax: "Axes", lines: list[str], **style: Any) -> None:
-    wrapped = [textwrap.fill(line, _TITLE_WIDTH) for line in lines if line]
+    wrapped = [_wrap(line) for line in lines if line]
     ax.set_title("\n".join(wrapped), fontsize=10, **style, **PLAIN)
+
+
+def _wrap(line: str) -> str:
+    """Break a long line after its semicolons, and inside a clause only if that is too long."""
+    head, _, last = line.rpartition("; ")
+    if head and len(line) > _TITLE_WIDTH:
+        return f"{_wrap(head)};\n{_wrap(last)}"
+    return textwrap.fill(line, _TITLE_WIDTH)
 
 
 def refuse_options(what: str, instead: str, X: Any, options: dict[str, Any]) -> None:
