@@ -16,7 +16,7 @@ import zidep
 from benchmarks import data
 from benchmarks.report import Row, best_times, discoveries, peak_of, print_setup, print_table
 
-N_COLUMNS, N_SETS, RUNS = 300, 10, 8
+N_COLUMNS, N_SETS, RUNS = 300, 10, 40
 REPETITIONS = 600
 KINDS = ("bends", "interactions", "hurdles")
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal, assert_series_equal
 from scipy import sparse, stats
 from sklearn import config_context
-from sklearn.linear_model import PoissonRegressor
+from sklearn.linear_model import LinearRegression, PoissonRegressor
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from statsmodels.miscmodels.ordinal_model import OrderedModel
@@ -314,3 +314,12 @@ def test_many_small_labels_keep_the_level():
     data = rng.poisson(np.exp(rng.normal(size=(100, 1))[labels] + rng.uniform(-3, 1, 40)))
     p = zi_corr_matrix(data, covariates=pd.Categorical(labels), statistic="pvalue")
     assert np.mean(p[np.triu_indices(40, 1)] <= 0.05) < 0.07
+
+
+@pytest.mark.parametrize("law", [stats.uniform, stats.norm])
+def test_the_basis_follows_an_interaction_of_flat_and_of_bell_shaped_covariates(law):
+    first, second = stats.zscore(law.rvs(size=(2, 4000), random_state=0), axis=1)
+    basis = make_basis([Covariate("number", first), Covariate("number", second)], np.ones(4000))
+    fit = LinearRegression().fit(basis.dense, first * second)
+    # Normal scores alone reach 0.91 of the flat law, and ranks alone of the other.
+    assert fit.score(basis.dense, first * second) > 0.97

@@ -47,6 +47,22 @@ class Term(NamedTuple):
     prior_sd: float
 
 
+class Bends(NamedTuple):
+    """A spline's columns at a number's distinct values, and each row's place among those."""
+
+    table: Array
+    codes: Array
+    prior_sd: float
+
+
+class Effects(NamedTuple):
+    """What one covariate adds to the basis. Its `factors` stand for its `terms` in products."""
+
+    terms: list[Term]
+    factors: list[Term]
+    bends: list[Bends]
+
+
 @dataclass(frozen=True, eq=False)
 class Basis:
     """The columns of `dense`, and then those of `indicators`.
@@ -95,17 +111,19 @@ class Basis:
 def make_basis(covariates: Sequence[Covariate], weights: Array) -> Basis:
     """Give the basis on rows whose weights add up to the number of observations."""
     first_order: list[Term] = []
-    bends: list[tuple[Array, Array, float]] = []
+    factors: list[Term] = []
+    bends: list[Bends] = []
     for covariate in covariates:
-        terms, own_bends = _main_effects(covariate, weights)
-        first_order += terms
-        bends += own_bends
-    products = _choose_products(first_order, weights)
+        effects = _main_effects(covariate, weights)
+        first_order += effects.terms
+        factors += effects.factors
+        bends += effects.bends
+    products = _choose_products(factors, weights)
 
     # Products and bends are made one at a time, straight into their places.
     width = sum(term.width == 1 for term in first_order)
     width += sum(first.width == second.width == 1 for first, second in products)
-    width += sum(table.shape[1] for table, _, _ in bends)
+    width += sum(own.table.shape[1] for own in bends)
     dense = np.empty((len(weights), width))
     dense_sds: list[float] = []
     for table, codes, prior_sd in bends:
@@ -128,41 +146,48 @@ def make_basis(covariates: Sequence[Covariate], weights: Array) -> Basis:
     return Basis(dense, indicators, prior_sds**-2.0, mean, gram)
 
 
-def _main_effects(
-    covariate: Covariate, weights: Array
-) -> tuple[list[Term], list[tuple[Array, Array, float]]]:
-    """Give a covariate's first-order terms, and its bends as (table, rows' codes, prior sd)."""
+def _main_effects(covariate: Covariate, weights: Array) -> Effects:
     distinct, codes = np.unique(covariate.values, return_inverse=True)
     codes = codes.astype(np.int32)
     mass = np.bincount(codes, weights)
     if len(distinct) == 1:
-        return [], []
+        return Effects(terms=[], factors=[], bends=[])
     if covariate.kind == "exposure":
         return _exposure_effects(distinct, codes, mass)
     if len(distinct) == 2:
-        return [_indicator(codes == 1, weights)], []
-    if covariate.kind == "labels":
-        return [Term(np.broadcast_to(1.0, len(codes)), codes, len(distinct), LABEL_SD)], []
+        term = _indicator(codes == 1, weights)
+    elif covariate.kind == "labels":
+        term = Term(np.broadcast_to(1.0, len(codes)), codes, len(distinct), LABEL_SD)
+    else:
+        return _number_effects(codes, mass)
+    return Effects(terms=[term], factors=[term], bends=[])
+
+
+def _number_effects(codes: Array, mass: Array) -> Effects:
     midranks = mass.cumsum() - (mass - 1) / 2
     score = _standardized(special.ndtri(midranks / (mass.sum() + 1)), mass)
-    return [_number(score[codes], NUMBER_SD)], [(_bends(score, mass), codes, BEND_SD)]
+    # Products have no bends, so their factor must suit flat laws, like age, as well as bell shapes.
+    halfway = _standardized(score + _standardized(midranks, mass), mass)
+    return Effects(
+        terms=[_number(score[codes], NUMBER_SD)],
+        factors=[_number(halfway[codes], NUMBER_SD)],
+        bends=[Bends(_bends(score, mass), codes, BEND_SD)],
+    )
 
 
-def _exposure_effects(
-    distinct: Array, codes: Array, mass: Array
-) -> tuple[list[Term], list[tuple[Array, Array, float]]]:
-    terms = []
+def _exposure_effects(distinct: Array, codes: Array, mass: Array) -> Effects:
+    terms, bends = [], []
     if distinct[0] == 0:  # It has no logarithm, so it takes the least one's, and an indicator.
         is_zero = (codes == 0) - mass[0] / mass.sum()
         terms.append(_number(is_zero, EXPOSURE_SD))
         codes = np.maximum(codes - 1, 0)
         distinct, mass = distinct[1:], np.append(mass[0] + mass[1], mass[2:])
     logs = np.log(distinct)
-    if np.ptp(logs) < 1e-9:  # They are equal but for rounding.
-        return terms, []
-    score = _standardized(logs, mass)
-    terms.append(_number(score[codes], EXPOSURE_SD))
-    return terms, [(_bends(score, mass), codes, EXPOSURE_BEND_SD)]
+    if np.ptp(logs) >= 1e-9:  # Otherwise they are equal but for rounding.
+        score = _standardized(logs, mass)
+        terms.append(_number(score[codes], EXPOSURE_SD))
+        bends.append(Bends(_bends(score, mass), codes, EXPOSURE_BEND_SD))
+    return Effects(terms=terms, factors=terms, bends=bends)
 
 
 def _number(values: Array, prior_sd: float) -> Term:
