@@ -5,7 +5,7 @@ import math
 from fractions import Fraction
 
 import numpy as np
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 
 def sign(a, b):
@@ -178,9 +178,25 @@ def sharp_bound(x_law, y_law, side):
     return 3 * np.diff(cuts) @ (u[i] * v[j])
 
 
-def modelled_statistics(columns, fits):
+def variance_ratios(squares, expected, design, own):
+    """Minimize the ridge objective of the rows `own` along one direction, by a search."""
+    excess, covariance = squares - expected, np.cov(design.T, ddof=0)
+    ridge = excess @ excess / expected.sum() / 0.15**2
+    curvature = expected.sum() * covariance + ridge * np.eye(len(covariance))
+    direction = np.linalg.inv(curvature) @ design[own].T @ excess
+    line = design[own] @ direction
+    line -= np.average(line, weights=expected)
+
+    def objective(length):
+        misses = squares / expected - 1 - length * line
+        return expected @ misses**2 + ridge * length**2 * (direction @ direction)
+
+    return np.maximum(1 + optimize.minimize_scalar(objective).x * line, 0.25)
+
+
+def modelled_statistics(columns, fits, design):
     """Every statistic of a pair, row by row. A fit is (thresholds, each row's eta, freedom)."""
-    laws, scores, moments, gaps, calibration, positive, share = ([] for _ in range(7))
+    laws, scores, moments, gaps, calibration, positive, share, ratios = ([] for _ in range(8))
     both = ~np.isnan(columns).any(axis=0)
     for values, (thresholds, eta, freedom) in zip(columns, fits, strict=True):
         own = ~np.isnan(values)
@@ -191,6 +207,7 @@ def modelled_statistics(columns, fits):
         gap = [np.diff(s).max() if mass.max() > 0.5 else s[1] - s[0] for mass, s in each]
         chance = [1 - mass[0] * (np.nanmin(values) == 0) for mass, _ in each]
         calibration.append(u @ u / m[:, 0].sum())
+        ratios.append(variance_ratios(u**2, calibration[-1] * m[:, 0], design, own)[both[own]])
         share.append(freedom / own.sum())
         laws.append(list(itertools.compress(each, both[own])))
         for parts, part in zip((scores, moments, gaps, positive), (u, m, gap, chance), strict=True):
@@ -199,8 +216,9 @@ def modelled_statistics(columns, fits):
     n, statistic = both.sum(), scores[0] @ scores[1]
     second, third, fourth = (moments[0] * moments[1]).T
     scale = np.prod(calibration) * n / (n - 1 - n * max(share))
-    k2, k3, k4 = (scale * k.sum() for k in (second, third, fourth - 3 * second**2))
-    step = np.average(gaps[0] * gaps[1], weights=second) / math.sqrt(k2)
+    ratio = ratios[0] * ratios[1]
+    k2, k3, k4 = (scale * ratio @ k for k in (second, third, fourth - 3 * second**2))
+    step = np.average(gaps[0] * gaps[1], weights=ratio * second) / math.sqrt(k2)
     distance, skewness = (
         abs(statistic) / math.sqrt(k2) - step / 2,
         np.sign(statistic) * k3 / k2**1.5,

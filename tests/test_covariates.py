@@ -31,6 +31,7 @@ from zidep._covariates import fit as fit_module
 from zidep._covariates import residuals
 from zidep._covariates.basis import Covariate, make_basis
 from zidep._covariates.fit import fit_column
+from zidep._covariates.spread import fit_spread
 from zidep._pairwise import plan
 from zidep._pairwise.modelled import levels_of
 
@@ -79,7 +80,7 @@ def test_every_statistic_matches_the_rows_own_laws(data):
         fits[name] = model.thresholds, basis.times(model.coefficients), model.freedom
     for row in table(data)[::2].itertuples():
         columns = data[[row.x, row.y]].to_numpy(float).T
-        wanted = naive.modelled_statistics(columns, [fits[row.x], fits[row.y]])
+        wanted = naive.modelled_statistics(columns, [fits[row.x], fits[row.y]], basis.dense)
         for name in ("n", "rho", "n_both", "expected_both"):
             assert getattr(row, name) == pytest.approx(wanted[name], rel=1e-5)
         assert_allclose([row.lower, row.upper], [wanted["lower"], wanted["upper"]], rtol=0.01)
@@ -323,3 +324,21 @@ def test_the_basis_follows_an_interaction_of_flat_and_of_bell_shaped_covariates(
     fit = LinearRegression().fit(basis.dense, first * second)
     # Normal scores alone reach 0.91 of the flat law, and ranks alone of the other.
     assert fit.score(basis.dense, first * second) > 0.97
+
+
+def test_the_variance_follows_a_covariate_that_the_model_misses():
+    # The covariate widens both columns and shifts neither, so eta cannot show it.
+    rng, is_wide = np.random.default_rng(0), np.arange(3000) < 1000
+    data = np.exp(rng.normal(size=(3000, 60)) * np.where(is_wide, 3, 1)[:, np.newaxis]).round(1)
+    p = zi_corr_matrix(data, covariates=is_wide, statistic="pvalue")
+    z = stats.norm.isf(p[np.triu_indices(60, 1)] / 2)
+    assert np.mean(z**2) == pytest.approx(1, abs=0.1)
+
+
+def test_variance_ratios_do_not_overshoot_where_few_rows_hold_all_the_variance():
+    labels = np.minimum(np.arange(100_000) // 1000, 2)
+    weights = np.ones(len(labels))
+    basis = make_basis([Covariate("labels", labels)], weights)
+    expected, true = np.array([[0.3, 0.3, 1e-6], [1.2, 0.8, 1]])[:, labels]
+    found = fit_spread(expected * true, expected, weights, basis).ratios(basis, slice(None))
+    assert_allclose(found, true, atol=0.01)

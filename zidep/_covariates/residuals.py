@@ -15,6 +15,7 @@ from zidep._covariates.blas import one_blas_thread
 from zidep._covariates.fit import Model, fit_column, sigmoid
 from zidep._covariates.laws import Grid, Moments, interpolate, latent_terms, moments
 from zidep._covariates.misfit import is_misfit
+from zidep._covariates.spread import Spread, fit_spread
 from zidep._typing import Array
 
 # Rows times columns that are scored at a time. Nothing of that size is kept.
@@ -27,7 +28,8 @@ class FittedColumn(NamedTuple):
     """A column's model, and all that its pairs need beside its rows.
 
     `levels` are those of the rows `entries`, where -1 is missing. All other rows have level 0.
-    `calibration` is the sum of squared scores over what the model expects of it.
+    `calibration` is the sum of squared scores over what the model expects of it, and `spread` says
+    how that ratio differs between the rows.
     """
 
     model: Model
@@ -38,6 +40,7 @@ class FittedColumn(NamedTuple):
     moments: Moments
     two_tailed: bool
     calibration: float
+    spread: Spread
     is_misfit: bool
     resemblance: Resemblance | None = None
 
@@ -83,7 +86,9 @@ def fit_and_describe(
     two_tailed = bool((3 * in_middle > 2 * mass.sum()).any())
     grid = Grid.over(eta)
     on_grid = moments(model.thresholds, grid.points(), two_tailed)
-    expected_squares = weights @ _at(on_grid.second, grid, eta)
+    squares = scores**2
+    expected = _at(on_grid.second, grid, eta)
+    calibration = weights @ squares / (weights @ expected) if weights @ expected > 0 else 0.0
     penalty = basis.precision @ model.coefficients**2
     entries = np.flatnonzero(levels).astype(np.int32)
     return FittedColumn(
@@ -94,7 +99,8 @@ def fit_and_describe(
         grid=grid,
         moments=on_grid,
         two_tailed=two_tailed,
-        calibration=weights @ scores**2 / expected_squares if expected_squares > 0 else 0.0,
+        calibration=calibration,
+        spread=fit_spread(squares, calibration * expected, weights, basis),
         is_misfit=start is None and is_misfit(scores, eta, weights, penalty),
     )
 
@@ -103,6 +109,8 @@ class Piece(NamedTuple):
     """Some rows of some columns. Its methods give arrays of shape (functions, rows, columns)."""
 
     fitted: "FittedColumns"
+    basis: Basis
+    rows: slice
     levels: Array
     eta: Array
 
@@ -119,6 +127,9 @@ class Piece(NamedTuple):
         above_zero = self.fitted.edges[self.fitted.first_edge + 1]
         return np.array([self.levels > 0, sigmoid(self.eta - above_zero)])
 
+    def variance_ratios(self) -> Array:
+        return self.fitted.spread.ratios(self.basis, self.rows)[np.newaxis]
+
     def read(self, tables: Array) -> Array:
         return interpolate(tables, self.fitted.grid, self.eta)
 
@@ -133,6 +144,7 @@ class FittedColumns:
     edges: Array
     first_edge: Array
     grid: Grid
+    spread: Spread
     has_missing: bool
 
     @classmethod
@@ -149,6 +161,10 @@ class FittedColumns:
             edges=np.concatenate(edges),
             first_edge=np.cumsum([0, *map(len, edges[:-1])]),
             grid=Grid(*np.transpose([column.grid for column in each])),
+            spread=Spread(
+                intercept=np.array([column.spread.intercept for column in each]),
+                slopes=np.column_stack([column.spread.slopes for column in each]),
+            ),
             has_missing=bool((levels < 0).any()),
         )
 
@@ -158,7 +174,8 @@ class FittedColumns:
         return FittedColumns.of([self.each[place] for place in places], self.levels.shape[0])
 
     def piece(self, basis: Basis, rows: slice) -> Piece:
-        return Piece(self, self.levels[rows].toarray(), basis.times(self.coefficients, rows))
+        eta = basis.times(self.coefficients, rows)
+        return Piece(self, basis, rows, self.levels[rows].toarray(), eta)
 
 
 # Gives some functions of a piece's rows.
@@ -261,10 +278,10 @@ def _zero_where_missing(functions: Functions, piece: Piece) -> Array:
 
 
 def _moments_of(fitted: FittedColumns) -> Functions:
-    """Give the `Moments`, and then the square of the second."""
+    """Give the `Moments`, and then the square of the second, times each row's variance ratio."""
     tables = np.array([(*column.moments, column.moments.second**2) for column in fitted.each])
     tables = np.ascontiguousarray(tables.swapaxes(0, 1))
-    return lambda piece: piece.read(tables)
+    return lambda piece: piece.read(tables) * piece.variance_ratios()
 
 
 def _next_terms(terms: list[Any]) -> Functions:
