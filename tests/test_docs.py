@@ -31,7 +31,13 @@ def run_examples(text, names, title):
     names.update(test.globs)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=name)
+def as_case(page):
+    # That page refits the whole panel's models in every resample.
+    marks = [pytest.mark.slow] if page.name == "getting-started.md" else []
+    return pytest.param(page, marks=marks, id=name(page))
+
+
+@pytest.mark.parametrize("page", [as_case(page) for page in PAGES])
 def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text("utf-8"), {}

@@ -125,6 +125,7 @@ class TestFewUnits:
         assert centre + reach <= high < centre + 1.25 * reach
 
     @pytest.mark.filterwarnings("ignore::zidep.DataWarning")
+    @pytest.mark.slow
     def test_fifteen_unequal_groups_are_covered(self):
         rng, hits = np.random.default_rng(0), []
         for _ in range(300):

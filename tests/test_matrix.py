@@ -41,6 +41,7 @@ def expected(method, kind, rows):
 @pytest.mark.parametrize("rows", ROWS)
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("method", ALL_METHODS)
+@pytest.mark.slow
 def test_every_cell_matches_the_naive_definition(path, method, kind, rows):
     X, (strata, weights) = awkward(**KINDS[kind]), ROWS[rows]
     for statistic, wanted in expected(method, kind, rows).items():
@@ -73,14 +74,14 @@ def test_each_kernel_matches_the_naive_definition(use_kernels, monkeypatch, rout
 
 @pytest.mark.parametrize("rows", ROWS)
 @pytest.mark.parametrize("decimals", [2, 15], ids=["a few ties", "no ties"])
-@pytest.mark.parametrize("way", ["lookup", "index"])
 @pytest.mark.parametrize("missing", [False, True])
-def test_amounts_one_pair_at_a_time(use_kernels, way, missing, rows, decimals):
-    use_kernels(way)
+def test_amounts_one_pair_at_a_time(use_kernels, missing, rows, decimals):
     X = awkward(missing=missing) * np.random.default_rng(0).uniform(0.5, 1.5, (80, 14))
     X, (strata, weights) = X.round(decimals), ROWS[rows]
     wanted = [[naive.statistics(x, y, "arends", *ROWS[rows])["rho"] for y in X.T] for x in X.T]
-    same(zi_corr_matrix(X, strata=strata, sample_weight=weights), wanted)
+    for way in ("lookup", "index"):
+        use_kernels(way)
+        same(zi_corr_matrix(X, strata=strata, sample_weight=weights), wanted, err_msg=way)
 
 
 @pytest.mark.parametrize("rows", ROWS)

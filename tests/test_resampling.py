@@ -59,6 +59,7 @@ class TestBootstrap:
         monkeypatch.setattr(ResampledTable, "most_jackknifed", 0)
         assert acceleration(x, y, method) == pytest.approx(by_jackknife, rel=0.01)
 
+    @pytest.mark.slow
     def test_intervals_cover_the_true_values(self):
         rng = np.random.default_rng(0)
         results = [

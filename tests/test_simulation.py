@@ -15,6 +15,7 @@ from zidep import simulation
 from zidep.population import FrechetCopula, GaussianCopula, ZeroInflated, sample
 
 
+@pytest.mark.slow
 def test_table_s1():
     copulas = [FrechetCopula(0.2), FrechetCopula(0.8)]
     ours = simulation.estimator_table(copulas=copulas, sample_sizes=[150], random_state=0)
@@ -26,6 +27,7 @@ def test_table_s1():
     assert_allclose(100 * ours.mse, paper.mse_100, rtol=margin * np.sqrt(2), atol=0.005)
 
 
+@pytest.mark.slow
 def test_table_s2():
     ours = simulation.bootstrap_table(n_resamples=200, random_state=0)
     assert_allclose(ours.sd_bootstrap, printed("s2").sd_bootstrap, rtol=0, atol=0.003)
