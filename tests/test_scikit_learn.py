@@ -1,3 +1,4 @@
+import inspect
 import pickle
 
 import numpy as np
@@ -10,7 +11,7 @@ from sklearn import config_context
 from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
 from sklearn.linear_model import PoissonRegressor
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.utils import estimator_checks
@@ -145,6 +146,24 @@ def test_grid_search_routes_strata_and_exposure():
         search = GridSearchCV(model, grid, cv=2, error_score="raise").fit(X[:, 1:], X[:, 0], **rows)
     direct = ZISpearmanSelector().fit(X[:, 1:], X[:, 0], **rows)
     assert_array_equal(search.best_estimator_[0].scores_, direct.scores_)
+
+
+def test_groups_for_the_splitter_pass_the_selector_by():
+    X, groups = related(300, 9), np.arange(300) // 5
+    model = make_pipeline(ZISpearmanSelector(k=1), PoissonRegressor())
+    wanted = cross_val_score(model, X[:, 1:], X[:, 0], cv=GroupKFold(2), groups=groups)
+    with config_context(enable_metadata_routing=True):
+        routed = {"cv": GroupKFold(2), "params": {"groups": groups}, "error_score": "raise"}
+        assert_array_equal(cross_val_score(model, X[:, 1:], X[:, 0], **routed), wanted)
+
+
+@pytest.mark.parametrize("estimator", [ZISpearman(), ZIKendall(), ZISpearmanSelector()], ids=str)
+def test_no_metadata_since_the_first_release_is_requested(estimator):
+    for method in ("fit", "partial_fit"):
+        if hasattr(estimator, method):
+            later = set(inspect.signature(getattr(estimator, method)).parameters) - {"X", "y"}
+            wanted = dict.fromkeys(later, False) | {"sample_weight": None}
+            assert getattr(estimator.get_metadata_routing(), method).requests == wanted
 
 
 def test_selector_after_a_scaler_says_so():

@@ -32,6 +32,15 @@ class RowArguments(NamedTuple):
     groups: Any = None
 
 
+def not_requested(*names: str) -> dict[str, bool]:
+    """Give scikit-learn's routing defaults for parameters that `fit` has gained since 0.1.
+
+    A router refuses metadata that a step could take but has said nothing about, so a new parameter
+    would break a pipeline that sends metadata of that name elsewhere.
+    """
+    return dict.fromkeys(names, False)
+
+
 class Settings(NamedTuple):
     """The few options that the engine and its workers need. `method` is among the `MEASURES`."""
 

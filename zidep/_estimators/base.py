@@ -28,7 +28,7 @@ from zidep._estimators.sample import Sample
 from zidep._estimators.strata import summarize_strata
 from zidep._fitted import check_same_labels, fitted_labels, fitted_names, store_fit
 from zidep._input import Columns, Rows, read_compared, read_rows_by_position, unwrap
-from zidep._options import RowArguments
+from zidep._options import RowArguments, not_requested
 from zidep._results import BootstrapResult, Bounds, PermutationTestResult
 from zidep._typing import Alternative, Array, NanPolicy, Seed
 from zidep._warnings import warn
@@ -51,6 +51,9 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
     _categories: list[list[str] | None]
     _needs_all_rows: bool
     _modelled_latent: float | None
+
+    __metadata_request__fit = not_requested("strata", "exposure", "covariates", "groups")
+    __metadata_request__partial_fit = not_requested("strata", "covariates")
 
     def fit(
         self,

@@ -23,7 +23,7 @@ from zidep._compat.sklearn import wanted_output
 from zidep._core.measures import MEASURES
 from zidep._fitted import check_same_labels, fitted_names, store_fit, upgrade_format_1
 from zidep._input import as_plain_numbers, factorize, fractional_weights_error, is_instance, unwrap
-from zidep._options import RowArguments, Settings
+from zidep._options import RowArguments, Settings, not_requested
 from zidep._pairwise import Comparison
 from zidep._selection.report import Rules, make_report
 from zidep._selection.scores import compare_with_target
@@ -90,6 +90,8 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
     _report: dict[str, Array]
     _class_report: dict[str, Array]
     _classes: StoredIndex | None
+
+    __metadata_request__fit = not_requested("strata", "exposure", "covariates", "groups")
 
     def __init__(
         self,
