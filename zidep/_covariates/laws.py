@@ -11,6 +11,7 @@ from zidep._covariates.fit import sigmoid
 from zidep._typing import Array
 
 GRID_POINTS = 128
+_BEYOND_ONE_ROW = 3
 
 
 class Grid(NamedTuple):
@@ -20,8 +21,14 @@ class Grid(NamedTuple):
     step: Array
 
     @classmethod
-    def over(cls, eta: Array) -> "Grid":
-        return cls(eta.min(), np.maximum(np.ptp(eta), 1e-6) / (GRID_POINTS - 1))
+    def over(cls, eta: Array, thresholds: Array, n: float) -> "Grid":
+        """Span the n rows' eta, but only as far from the thresholds as anything still changes."""
+        # Further out, all the rows together would hold a small part of one row's variance.
+        reach = np.log(max(n, 1)) + _BEYOND_ONE_ROW
+        ends = np.array([eta.min(), eta.max()])
+        if len(thresholds):
+            ends = ends.clip(thresholds[0] - reach, thresholds[-1] + reach)
+        return cls(ends[0], np.maximum(np.ptp(ends), 1e-6) / (GRID_POINTS - 1))
 
     def points(self) -> Array:
         return self.start + self.step * np.arange(GRID_POINTS)

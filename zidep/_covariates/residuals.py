@@ -84,7 +84,7 @@ def fit_and_describe(
     mass = np.bincount(known, weights)
     in_middle = mass[mass > 0][1:-1]
     two_tailed = bool((3 * in_middle > 2 * mass.sum()).any())
-    grid = Grid.over(eta)
+    grid = Grid.over(eta, model.thresholds, mass.sum())
     on_grid = moments(model.thresholds, grid.points(), two_tailed)
     squares = scores**2
     expected = _at(on_grid.second, grid, eta)

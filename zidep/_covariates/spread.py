@@ -15,6 +15,8 @@ from zidep._typing import Array
 
 PRIOR_SD = 0.15
 LEAST_RATIO = 0.25
+# In a balanced design every squared score is the expected one, and the ridge would vanish.
+_LEAST_DISPERSION = 1e-3
 
 
 class Spread(NamedTuple):
@@ -39,7 +41,8 @@ def fit_spread(squares: Array, expected: Array, weights: Array, basis: Basis) ->
     gradient = basis.sum_rows(weights * excess)
     if mass.sum() == 0 or not gradient.any():
         return Spread(1.0, np.zeros(len(gradient)))
-    dispersion = weights @ excess**2 / mass.sum()
+    typical = mass.sum() / weights.sum()
+    dispersion = max(weights @ excess**2 / mass.sum(), _LEAST_DISPERSION * typical)
     ridge = dispersion / PRIOR_SD**2
 
     # The direction supposes that all rows expect the same, which needs no pass over them.
