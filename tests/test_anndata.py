@@ -147,7 +147,9 @@ def test_counts_in_a_layer(backed, tmp_path):
     found = zi_corr_pairs(data[5:], layer="counts", covariates=["batch", "depth"])
     assert_frame_equal(found, zi_corr_pairs(FRAME[5:], covariates=OBS))
     # Sparse and dense rows are added up in different orders, which moves the last digit.
-    assert_series_equal(size_factors(data, layer="counts"), size_factors(FRAME), rtol=1e-14, atol=0)
+    with pytest.warns(DataWarning, match="from 7 columns"):
+        sizes = size_factors(data, layer="counts"), size_factors(FRAME)
+    assert_series_equal(*sizes, rtol=1e-14, atol=0)
     with pytest.raises(KeyError, match=r"no layer 'raw'.*\['counts'\]"):
         zi_corr_matrix(data, layer="raw")
 

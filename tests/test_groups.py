@@ -143,6 +143,7 @@ class TestFewUnits:
             fit(data, groups=np.minimum(np.arange(300), 100)).bootstrap(9)
 
 
+@pytest.mark.filterwarnings("ignore:Size factors from 9 columns")
 class TestSizeFactors:
     DATA = np.where(counts(30, 9, zeros=0.1, seed=1) == 0, np.nan, 100 * counts(30, 9))
     WANTED = np.exp(np.nanmean(np.log(DATA + 0.5), axis=1))

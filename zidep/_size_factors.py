@@ -8,11 +8,14 @@ from scipy import sparse
 
 from zidep._input import Columns, check_layer, read_compared, unwrap
 from zidep._typing import Array
+from zidep._warnings import warn
 
 # Values whose logarithms are held at a time.
 _CHUNK = 2**22
 # Proportions that were rounded for print still add up to within this share of their total.
 _ROUNDING = 0.03
+# Fewer rows than this give no discoveries, false or true.
+_FEWEST_JUDGED = 10
 
 
 def size_factors(X: Any, *, layer: str | None = None) -> Any:
@@ -20,7 +23,8 @@ def size_factors(X: Any, *, layer: str | None = None) -> Any:
 
     When one taxon blooms, all the others fall together at the same depth, and look associated. The
     size factor follows those others: it is the geometric mean of a row's counts, each plus one
-    half. It assumes that most columns are not associated with each other.
+    half. It assumes that most columns are not associated with each other, and warns if there
+    are fewer of them than twice the root of the number of rows.
 
     Parameters
     ----------
@@ -49,6 +53,7 @@ def size_factors(X: Any, *, layer: str | None = None) -> Any:
         raise ValueError(f"Column {name!r} holds ordered text, but size factors need counts.")
     logs, totals, n_present = _add_up_rows(columns)
     _refuse_proportions(columns, totals)
+    _warn_of_few_columns(columns)
     sizes = np.exp(logs / np.where(n_present > 0, n_present, np.nan)) / 2
     return sizes if source.index is None else pd.Series(sizes, source.index, name="size factor")
 
@@ -72,6 +77,18 @@ def _add_up_rows(columns: Columns) -> tuple[Array, Array, Array]:
             own[start : start + step] = part.sum(axis=1)
     logs, totals, n_missing = sums
     return logs, totals, columns.n_columns - n_missing
+
+
+def _warn_of_few_columns(columns: Columns) -> None:
+    """A column is part of its own size factor, which shifts z by about sqrt(rows) / columns."""
+    needed = 2 * np.sqrt(columns.n_rows)
+    if columns.n_columns < needed and columns.n_rows >= _FEWEST_JUDGED:
+        warn(
+            f"Size factors from {columns.n_columns:,} columns are too few for {columns.n_rows:,} "
+            f"rows, which need about {needed:,.0f}. Each column is part of its own size factor, so "
+            "at equal sizes unrelated columns look negatively associated. Take the size factors "
+            "from the whole table before you choose columns, or use a measured depth as exposure."
+        )
 
 
 def _refuse_proportions(columns: Columns, totals: Array) -> None:
