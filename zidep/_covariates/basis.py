@@ -29,7 +29,9 @@ class Covariate(NamedTuple):
 
     kind: Literal["number", "labels", "exposure"]
     values: Array
-    name: str = ""  # For messages
+    # For messages: its name, and the numbers or the text that its values stand for.
+    name: str = ""
+    given: Array | None = None
 
     def take(self, rows: Array) -> "Covariate":
         return self._replace(values=self.values[rows])

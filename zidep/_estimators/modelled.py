@@ -54,7 +54,7 @@ class ModelledRows:
         return replace(cls(**state), covariates=covariates)
 
     def to_state(self) -> dict[str, Any]:
-        covariates = [(kind, values.copy()) for kind, values, _ in self.covariates]
+        covariates = [(own.kind, own.values.copy()) for own in self.covariates]
         return vars(self) | {"covariates": covariates}
 
     @property

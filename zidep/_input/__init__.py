@@ -5,6 +5,7 @@ from zidep._input.columns import Columns, read_columns, read_compared
 from zidep._input.containers import check_layer, unwrap
 from zidep._input.extraction import is_instance
 from zidep._input.labels import Labels, cross, factorize
+from zidep._input.misread import could_be_labels
 from zidep._input.numbers import concatenate_exactly
 from zidep._input.operands import Operands, open_operands
 from zidep._input.passthrough import as_plain_numbers
@@ -21,6 +22,7 @@ __all__ = [
     "as_plain_numbers",
     "check_layer",
     "concatenate_exactly",
+    "could_be_labels",
     "cross",
     "factorize",
     "fractional_weights_error",

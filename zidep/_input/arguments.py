@@ -1,5 +1,6 @@
 """Open the arguments that describe the rows. Each is a vector, a table or some columns' names."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -50,40 +51,52 @@ def open_arguments(
 def open_vector(vector: Any, name: str) -> Source:
     source = unwrap(vector, name, allow_vector=True)
     if source.shape[1] != 1:
-        raise ValueError(f"{name} must be one column; got shape {source.shape}.")
+        advice = ""
+        if name == "exposure":
+            advice = " If the columns come from several libraries, pass each total in covariates."
+        raise ValueError(f"{name} must be one column; got shape {source.shape}.{advice}")
     return source
 
 
 def _parts(name: str, value: Any, n_rows: int) -> list[Any]:
-    """Take apart a list of columns, as `groupby` takes it. Anything else is one part."""
-    if value is None or (name == "covariates" and isinstance(value, list) and not value):
+    """Take apart a list or a dict of columns and tables. Anything else is one part."""
+    if value is None or (name == "covariates" and isinstance(value, list | dict) and not value):
         return []
+    if name in TABLES and isinstance(value, Mapping) and value:
+        return [_labelled(part, key, name) for key, part in value.items()]
     if name in TABLES and _lists_columns(value, n_rows):
         return list(value)
     return [value]
 
 
+def _labelled(part: Any, key: Any, name: str) -> Source:
+    source = unwrap(part, name, allow_vector=True)
+    labels = [key]
+    if source.shape[1] > 1:
+        labels = [f"{key}[{source.label(column)}]" for column in range(source.shape[1])]
+    return replace(source, labels=pd.Index(labels, tupleize_cols=False))
+
+
 def _lists_columns(value: Any, n_rows: int) -> bool:
-    """Tell a list of columns and names from a list of rows."""
+    """Tell a list of names, columns and tables from a list of rows."""
     if not isinstance(value, list | tuple) or not value:
         return False
-    if not all(is_name(item) or _is_vector(item) for item in value):
+    if not all(is_name(item) or _n_dimensions(item) in (1, 2) for item in value):
         return False
-    vectors = [item for item in value if not is_name(item)]
-    if not vectors:
+    arrays = [item for item in value if not is_name(item)]
+    if not arrays:
         return False
-    has_names = len(vectors) < len(value)
-    if has_names or isinstance(vectors[0], pd.Series):
+    has_names = len(arrays) < len(value)
+    has_tables = any(_n_dimensions(item) == 2 for item in arrays)
+    if has_names or has_tables or isinstance(arrays[0], pd.Series):
         return True
-    if isinstance(vectors[0], list) and len(value) == n_rows:
+    if isinstance(arrays[0], list) and len(value) == n_rows:
         return False
-    return len(value) < len(vectors[0])
+    return len(value) < len(arrays[0])
 
 
-def _is_vector(item: Any) -> bool:
-    if isinstance(item, list):
-        return True
-    return len(getattr(item, "shape", ())) == 1
+def _n_dimensions(item: Any) -> int:
+    return 1 if isinstance(item, list) else len(getattr(item, "shape", ()))
 
 
 def _no_names_error(argument: str, names: Any, table: Source) -> ValueError:

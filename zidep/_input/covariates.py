@@ -1,6 +1,8 @@
 """Read covariates: numbers, dates, booleans, text and categoricals."""
 
+import datetime
 from collections.abc import Iterator
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -10,15 +12,13 @@ from scipy import sparse
 from zidep._covariates.basis import Covariate
 from zidep._input.columns import Columns
 from zidep._input.errors import bad_value_error, capital, describe_column
-from zidep._input.extraction import categories_of
+from zidep._input.extraction import categories_of, from_column
 from zidep._input.labels import Labels, factorize, read_label_column
+from zidep._input.numbers import BadValue, read_numbers
 from zidep._input.source import Source
+from zidep._input.times import are_dates, are_durations, in_days
 from zidep._typing import Array
 
-_QUANTITIES = (
-    *("integer", "floating", "mixed-integer-float", "decimal", "boolean"),
-    *("datetime64", "datetime", "date", "time", "timedelta64", "timedelta", "period"),
-)
 # Rows on which all columns are compared with a covariate, before any is compared in full.
 _PROBES = 16
 
@@ -28,14 +28,43 @@ def read_covariates(sources: list[Source]) -> list[Covariate]:
     covariates = []
     for source in sources:
         for position, column in enumerate(source.columns()):
-            labels = read_label_column(source, position, column)
-            is_categorical = source.is_frame and categories_of(column) is not None
-            if not is_categorical:
-                _check_finite(source, position, labels)
-            is_number = not is_categorical and _inferred_type(labels.values) in _QUANTITIES
-            name = describe_column(source, position)
-            covariates.append(Covariate("number" if is_number else "labels", labels.codes, name))
+            covariates.append(_read_covariate(source, position, column))
     return covariates
+
+
+def _read_covariate(source: Source, position: int, column: Any) -> Covariate:
+    name = describe_column(source, position)
+    labels = read_label_column(source, position, column)
+    if source.is_frame and categories_of(column) is not None:
+        return Covariate("labels", labels.codes, name)
+    sizes = _as_quantities(source, position, labels)
+    if sizes is None:
+        return Covariate("labels", labels.codes, name, labels.values.to_numpy(object))
+
+    # Labels that differ, such as a date and its midnight, can be one quantity.
+    distinct, rank = np.unique(sizes, return_inverse=True)
+    codes = np.append(rank, -1)[labels.codes]
+    is_time = are_dates(labels.values) or are_durations(labels.values)
+    return Covariate("number", codes, name, None if is_time else distinct)
+
+
+def _as_quantities(source: Source, position: int, labels: Labels) -> Array | None:
+    """Give a number for each label, in the labels' true order, or None if they are no quantity."""
+    values, where = labels.values, capital(describe_column(source, position))
+    if are_dates(values) or are_durations(values):
+        return in_days(values, where)
+    objects = values.tolist() if values.dtype.kind == "O" else []
+    if objects and all(isinstance(value, datetime.time) for value in objects):
+        today = [datetime.datetime.combine(datetime.date(2000, 1, 1), time) for time in objects]
+        return in_days(pd.Index(today, dtype=object), where)
+    if values.dtype.kind in "US" or not all(isinstance(v, Number | np.bool_) for v in objects):
+        return None
+    try:
+        numbers = read_numbers(from_column(values.to_series()), allow_negative=True)
+    except BadValue as bad:
+        row = int(np.argmax(labels.codes == bad.position[0]))
+        raise bad_value_error(source, bad.cause, row, position, bad.value) from None
+    return numbers.values.astype(float)
 
 
 def check_not_compared(sources: list[Source], columns: Columns) -> None:
@@ -67,21 +96,6 @@ def _compared_error(where: str, twin: str) -> ValueError:
         f"{capital(where)} has the same values as {twin}, so adjusting for it would leave nothing "
         "to compare. Leave it out of the covariates."
     )
-
-
-def _inferred_type(values: pd.Index) -> str:
-    return pd.api.types.infer_dtype(values.to_numpy())
-
-
-def _check_finite(source: Source, position: int, labels: Labels) -> None:
-    kind = _inferred_type(labels.values)
-    if kind == "complex":
-        raise bad_value_error(source, "complex", 0, position, labels.values[0])
-    if kind in ("floating", "mixed-integer-float", "decimal"):
-        infinite = np.flatnonzero(np.isinf(labels.values.to_numpy(float)))
-        if len(infinite):
-            row = int(np.argmax(labels.codes == infinite[0]))
-            raise bad_value_error(source, "infinite", row, position, labels.values[infinite[0]])
 
 
 def _find_equal_column(values: Array, columns: Columns) -> int | None:

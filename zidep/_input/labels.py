@@ -91,15 +91,27 @@ def factorize(column: Any) -> Labels:
         return counted
     codes, found = pd.factorize(column)
     values = pd.Index(found, tupleize_cols=False)
-    order = np.arange(len(values))
-    with suppress(TypeError):
-        order = values.argsort()
-    if values.dtype.kind not in "biufMm":
-        blank = [isinstance(value, str | bytes) and not value.strip() for value in values[order]]
-        order = order[~np.array(blank, dtype=bool)]
+    order = np.flatnonzero(~_are_missing(values))
+    with suppress(TypeError, ValueError):  # Labels need no order.
+        order = order[values[order].argsort()]
     renumbered = np.full(len(values) + 1, -1)  # The code -1 picks the last place.
     renumbered[order] = np.arange(len(order))
     return Labels(renumbered[codes], values[order])
+
+
+def _are_missing(values: pd.Index) -> Array:
+    """Find what pandas takes for a value: blank text, and NaN inside a nullable column."""
+    if values.dtype.kind in "biuMm":
+        return np.zeros(len(values), dtype=bool)
+    if values.dtype.kind == "f":
+        return np.isnan(values.to_numpy(float, na_value=np.nan))
+
+    def is_missing(value: Any) -> bool:
+        if isinstance(value, str | bytes):
+            return not value.strip()
+        return isinstance(value, float) and np.isnan(value)
+
+    return np.array([is_missing(value) for value in values.tolist()], dtype=bool)
 
 
 def _warn_of_lookalikes(where: str, values: pd.Index) -> None:

@@ -1,6 +1,6 @@
 """A many-pairs question: its two sides and its rows, chosen by label, aligned, then checked."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from zidep._input.columns import Columns, read_compared
 from zidep._input.containers import check_layer, unwrap
 from zidep._input.covariates import check_not_compared
 from zidep._input.description import describe_rows
+from zidep._input.misread import warn_of_numbered_classes
 from zidep._input.names import names_other_side
 from zidep._input.rows import Rows, read_rows
 from zidep._input.signed import rank_signed_columns
@@ -22,6 +23,11 @@ from zidep._input.suspicions import check_comparable
 from zidep._options import Options
 from zidep._typing import Array
 
+_FOR_CLASSES = (
+    "use ZISpearmanSelector(target='classes') and its class_summary. If they are quantities, "
+    "convert them, as with .astype(int)."
+)
+
 
 @dataclass(frozen=True)
 class Operands:
@@ -29,7 +35,8 @@ class Operands:
 
     Column i of X and column j of Y make a distinct pair if `x_order[i] < y_order[j]`. That
     leaves out a column against itself, and one of the two ways round for columns on both sides.
-    `unmatched` counts the rows that were lost in aligning each argument.
+    `unmatched` counts the rows that were lost in aligning each argument. `targets` are the sides
+    that were singled out, by name or as a Y of one column.
     """
 
     x: Source
@@ -38,6 +45,7 @@ class Operands:
     y_order: Array
     row_sources: list[Source]
     unmatched: dict[str, int]
+    targets: list[Source] = field(default_factory=list)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -76,7 +84,12 @@ class Operands:
             check_not_compared(self.row_sources, columns)
             return rank_signed_columns(columns, rows) if options.signed else columns
 
-        return read_side(self.x), None if self.y is None else read_side(self.y), rows
+        if self.y is None:
+            return read_side(self.x), None, rows
+        x, y = read_side(self.x), read_side(self.y)
+        for source in self.targets:
+            warn_of_numbered_classes(source, _FOR_CLASSES)
+        return x, y, rows
 
 
 def open_operands(X: Any, Y: Any, options: Options) -> Operands:
@@ -104,7 +117,10 @@ def open_operands(X: Any, Y: Any, options: Options) -> Operands:
         order = np.arange(x.shape[1])
         return Operands(x, None, order, order, row_sources, unmatched)
     (x, y, *row_sources), unmatched = align([x, y, *row_sources])
-    return Operands(x, y, x_order, y_order, row_sources, unmatched)
+    targets = [x] if choice.x is not None else []
+    if choice.y is not None or y.shape[1] == 1:
+        targets.append(y)
+    return Operands(x, y, x_order, y_order, row_sources, unmatched, targets)
 
 
 def _are_equal(x: Source, y: Source) -> Array:

@@ -112,7 +112,7 @@ def read_rows(
     if "covariates" in given:
         covariates = read_covariates(given["covariates"])
         rows = replace(rows, covariates=covariates)
-        for _, codes, name in covariates:  # Two of them may have one name, or none.
+        for _, codes, name, _ in covariates:  # Two of them may have one name, or none.
             missing[name] = missing.get(name, False) | (codes < 0)
 
     usable = np.ones(n_rows, dtype=bool) if rows.weights is None else rows.weights > 0

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from zidep._input.errors import capital, describe_column
-from zidep._input.labels import factorize, look_like_ids
+from zidep._input.errors import describe_column
+from zidep._input.labels import factorize
+from zidep._input.misread import check_covariates
 from zidep._input.source import Source
 from zidep._typing import Array, NanPolicy
 from zidep._warnings import warn
@@ -15,8 +16,6 @@ if TYPE_CHECKING:
 
 _MOST_LOST = 0.05
 _MOST_ALONE = 0.1
-# Each label of a covariate is a coefficient, and a fit's time grows with their number squared.
-_MOST_LABELS = 1000
 _SURVEY_ROWS, _SURVEY_WEIGHT = 100, 10
 
 
@@ -67,7 +66,7 @@ def check_comparable(rows: "Rows", sources: list[Source]) -> None:
             "and there are no p-values. If the rows are independent, leave groups out."
         )
     if rows.covariates is not None:
-        _check_few_labels(rows)
+        check_covariates(rows.all_covariates(), rows.copies)
     elif rows.strata is not None:
         _check_strata(rows)
 
@@ -92,23 +91,6 @@ def _check_strata(rows: "Rows") -> None:
         warn(
             f"Rows are alone in their stratum, {n_alone:,} of {sizes.sum():,.0f}. They are "
             f"compared with no other row, so associations can be missed. {advice}"
-        )
-
-
-def _check_few_labels(rows: "Rows") -> None:
-    covariates = rows.all_covariates()
-    n_rows = len(covariates[0].values) if rows.copies is None else rows.copies.sum()
-    counts = [
-        np.count_nonzero(np.bincount(codes)) if kind == "labels" else 0
-        for kind, codes, _ in covariates
-    ]
-    most, where = int(max(counts)), covariates[counts.index(max(counts))].name
-    if look_like_ids(most, n_rows) or sum(counts) > _MOST_LABELS:
-        raise ValueError(
-            f"{capital(where)} has {most:,} distinct labels in {n_rows:,.0f} rows: too "
-            "many for a model, which takes one for every two rows and at most "
-            f"{_MOST_LABELS:,} in all. Leave out an ID or free text, or pass an ID as groups. "
-            "Convert a quantity to numbers, or pool rare labels."
         )
 
 

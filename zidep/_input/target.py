@@ -11,11 +11,11 @@ from zidep._input.columns import Columns, read_columns
 from zidep._input.errors import NotNumericError
 from zidep._input.extraction import categories_of
 from zidep._input.labels import Labels, look_like_ids, read_labels
+from zidep._input.misread import warn_of_numbered_classes
 from zidep._input.rows import Rows
 from zidep._input.signed import as_ranks
 from zidep._input.source import Source
 from zidep._typing import Array, TargetKind
-from zidep._warnings import warn
 
 
 class Target(NamedTuple):
@@ -47,12 +47,9 @@ def read_target(source: Source, kind: TargetKind, rows: Rows) -> Target:
         return _from_labels(source, kind, rows, error)
 
     values = column.column(0)
-    if kind == "auto" and categories is not None and pd.Series(values).nunique() > 2:
-        warn(
-            "The target y is an unordered categorical of digits, and is read as ordered numbers. "
-            "If they name classes, such as clusters, pass target='classes'. If they are "
-            "quantities, pass target='ordered'."
-        )
+    if kind == "auto":
+        way_out = "pass target='classes'. If they are quantities, pass target='ordered'."
+        warn_of_numbered_classes(source, way_out)
     return _as_ordered(values, rows, lowest_is_zero=not (values < 0).any())
 
 
