@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 DATA = Path(__file__).parent / "data"
 METHODS = ("arends", "plugin")
@@ -68,3 +69,10 @@ def in_groups(n_groups=40, n_columns=8, seed=0):
     rng = np.random.default_rng(seed)
     groups = rng.permutation(np.arange(n_groups).repeat(rng.integers(1, 7, n_groups)))
     return rng.poisson(0.6 * rng.lognormal(0, 1, (n_groups, n_columns))[groups]), groups
+
+
+def copula_counts(n_rows, means, correlation, seed=0):
+    """Two Poisson columns with a Gaussian copula."""
+    covariance = [[1, correlation], [correlation, 1]]
+    normal = np.random.default_rng(seed).multivariate_normal([0, 0], covariance, n_rows)
+    return stats.poisson.ppf(stats.norm.cdf(normal), np.maximum(means, 1e-300))

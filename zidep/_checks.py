@@ -88,6 +88,12 @@ def as_generator(random_state: Seed) -> np.random.Generator:
         ) from None
 
 
+def move_on(rng: np.random.Generator) -> None:
+    """Seed a generator anew from itself. A few draws would only shift the same numbers along."""
+    seed = rng.integers(2**63, size=4)
+    rng.bit_generator.state = type(rng.bit_generator)(seed).state
+
+
 def _spell(n_bytes: float) -> str:
     for unit, size in (("TiB", 2**40), ("GiB", 2**30), ("MiB", 2**20), ("KiB", 2**10)):
         if n_bytes >= size:

@@ -11,7 +11,7 @@ from zidep._core.significance import qvalues
 from zidep._input import Operands, open_operands
 from zidep._notes import Notes, attach
 from zidep._options import MAX_RESULT_BYTES, Options
-from zidep._pairwise import Comparison, Quantity, compare, matrices
+from zidep._pairwise import Comparison, Quantity, check_latent, compare, matrices
 from zidep._typing import AnyMethod, Array, NanPolicy, Statistic
 
 
@@ -133,6 +133,8 @@ def zi_corr_matrix(
     operands = open_operands(X, Y, options)
     check_matrix_size(operands, options)
     comparison = compare(operands, options)
+    if statistic == "latent":
+        check_latent(comparison)
     matrix = compute_matrix(comparison, statistic)
     x, y = comparison.x, comparison.y
     if x.labels is None and y.labels is None:

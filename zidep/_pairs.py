@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zidep._checks import as_generator, check_result_size
+from zidep._checks import as_generator, check_result_size, move_on
 from zidep._core.measures import MEASURES
 from zidep._estimators.resampling import Resampler
 from zidep._input import Operands, open_operands
@@ -17,7 +17,15 @@ from zidep._intervals import (
 )
 from zidep._notes import Notes, attach
 from zidep._options import MAX_RESULT_BYTES, Listing, Options
-from zidep._pairwise import PAIR_BYTES, Comparison, Quantity, compare, listed_pairs, strongest_pairs
+from zidep._pairwise import (
+    PAIR_BYTES,
+    Comparison,
+    Quantity,
+    check_latent,
+    compare,
+    listed_pairs,
+    strongest_pairs,
+)
 from zidep._typing import AnyMethod, NanPolicy, Seed
 
 _ESTIMATES: tuple[Quantity, ...] = ("n", "estimate", "lower", "upper", "normalized")
@@ -144,6 +152,7 @@ def list_pairs(
     if listing.counts:
         extra += ["n_both", "expected_both"]
     if listing.latent:
+        check_latent(comparison)
         extra += ["latent"]
     measured = found._asdict() | listed_pairs(comparison, found.x, found.y, *_ESTIMATES, *extra)
     columns = {name: measured[name] for name in ("x", "y", *_ESTIMATES, "pvalue", "qvalue", *extra)}
@@ -175,5 +184,5 @@ def _resampler(listing: Listing, options: Options) -> Resampler | None:
     rng = as_generator(listing.random_state)
     method = options.settings.method
     resampler = Resampler(method, listing.n_resamples, listing.confidence_level, rng)
-    rng.random()  # The resampler has a copy, and the caller's generator must move on.
+    move_on(rng)  # The resampler has a copy of it.
     return resampler

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import InitVar, dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
 from zidep._typing import Array
+from zidep._warnings import warn
 
 
 class Bounds(NamedTuple):
@@ -47,19 +47,32 @@ class BootstrapResult:
     normalized_interval: ConfidenceInterval
     bootstrap_distribution: Array = field(repr=False)
     _find_latent_interval: InitVar[Callable[[], ConfidenceInterval] | None] = None
+    _latent_doubt: InitVar[str | None] = None
 
-    def __post_init__(self, find: Callable[[], ConfidenceInterval] | None) -> None:
-        vars(self)["_find_latent_interval"] = find
+    def __post_init__(
+        self, find: Callable[[], ConfidenceInterval] | None, doubt: str | None
+    ) -> None:
+        vars(self).update(_find_latent_interval=find, _latent_doubt=doubt)
 
-    @cached_property
+    @property
     def latent_interval(self) -> ConfidenceInterval:
-        """NaN in a result that an earlier release stored."""
-        find = vars(self).get("_find_latent_interval")
-        return ConfidenceInterval(float("nan"), float("nan")) if find is None else find()
+        """NaN in a result that version 0.1 or 0.2 stored."""
+        if doubt := vars(self).get("_latent_doubt"):
+            warn(doubt)
+        return self._found_latent_interval()
 
     def __getstate__(self) -> dict[str, Any]:
         """Store the interval itself, and not the private function that finds it."""
-        return vars(self) | {"latent_interval": self.latent_interval, "_find_latent_interval": None}
+        self._found_latent_interval()
+        return vars(self) | {"_find_latent_interval": None}
+
+    def _found_latent_interval(self) -> ConfidenceInterval:
+        state = vars(self)
+        if "latent_interval" not in state:
+            find = state.get("_find_latent_interval")
+            undefined = ConfidenceInterval(float("nan"), float("nan"))
+            state["latent_interval"] = undefined if find is None else find()
+        return state["latent_interval"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,6 +22,7 @@ from zidep._estimators.resampling import (
     Resampler,
     check_resampling,
     doubt_of_few_groups,
+    doubt_of_latent,
     doubt_of_shared_rows,
 )
 from zidep._estimators.sample import Sample
@@ -125,6 +126,8 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
             return self._modelled_latent
         # It is computed here, so that a fit that does not need it does not pay for it.
         sample = Sample.from_state(vars(self))
+        if doubt := doubt_of_latent(sample):
+            warn(doubt)
         table = sample.whole_table()
         row_mass = table.total.sum() / max(self.n_samples_, 1)
         return float(latent_correlation(table, row_mass))
@@ -217,6 +220,7 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
             intervals["normalized"],
             draws,
             lambda: resampler.run(sample, with_latent=True).intervals["latent"],
+            doubt_of_latent(sample),
         )
 
     def permutation_test(

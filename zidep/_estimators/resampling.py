@@ -11,9 +11,11 @@ from zidep._core.groups import effective_count
 from zidep._core.intervals import Doubt, doubt_of_groups, doubt_of_rows
 from zidep._core.measures import MEASURES
 from zidep._core.resampled import ResampledTable
+from zidep._core.small_strata import doubt_of_small_strata
 from zidep._estimators.modelled import ModelledPair
 from zidep._estimators.sample import Sample
 from zidep._input import fractional_weights_error
+from zidep._pairwise.adjustment import finest_sizes
 from zidep._typing import Array
 
 
@@ -64,3 +66,16 @@ def doubt_of_shared_rows(sample: Sample) -> Doubt | None:
 def doubt_of_few_groups(group: Array, weights: Array | None) -> str | None:
     sizes = np.bincount(group, weights)
     return doubt_of_groups(len(sizes), effective_count(sizes))
+
+
+def doubt_of_latent(sample: Sample) -> str | None:
+    table, sizes, kept = sample.table, sample.sizes, sample.modelled
+    if kept is not None:
+        sizes = finest_sizes(kept.covariates, kept.weights if kept.counts_rows else None)
+    if len(sizes) < 2:
+        return None
+    x, y = (
+        np.bincount(np.unique(axis.values, return_inverse=True)[1][axis.level], table.mass)
+        for axis in (table.x, table.y)
+    )
+    return doubt_of_small_strata([x], [y], sizes)

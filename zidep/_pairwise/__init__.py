@@ -3,7 +3,7 @@
 This is the only layer that runs Numba and joblib. Numba is imported when it is first needed.
 """
 
-from zidep._pairwise.adjustment import check_adjustment
+from zidep._pairwise.adjustment import check_adjustment, check_latent
 from zidep._pairwise.assemble import listed_pairs, matrices
 from zidep._pairwise.comparison import Comparison
 from zidep._pairwise.quantities import Quantity
@@ -15,6 +15,7 @@ __all__ = [
     "Comparison",
     "Quantity",
     "check_adjustment",
+    "check_latent",
     "compare",
     "listed_pairs",
     "matrices",

@@ -7,12 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zidep._input import Columns
+from zidep._core.small_strata import doubt_of_small_strata
+from zidep._core.table import encode
+from zidep._covariates.basis import Covariate
+from zidep._input import Columns, Rows, could_be_labels
 from zidep._pairwise.assemble import matrices
 from zidep._pairwise.comparison import Comparison, Side
+from zidep._typing import Array
 from zidep._warnings import list_some, warn
 
 _BEYOND_CHANCE = 4.5
+_MOST_JUDGED = 9
 
 
 def check_adjustment(comparison: Comparison) -> None:
@@ -21,6 +26,37 @@ def check_adjustment(comparison: Comparison) -> None:
     if comparison.rows.covariates is not None:
         _warn_of_failed_fits(comparison)
         _warn_of_misfit(comparison)
+
+
+def check_latent(comparison: Comparison) -> None:
+    """Warn if the strata are too small for the latent correlation."""
+    rows = comparison.rows
+    sizes = finest_sizes(rows.all_covariates(), rows.copies)
+    if len(sizes) < 2:
+        return
+    x = _some_margins(comparison.x, rows)
+    y = x if comparison.is_symmetric else _some_margins(comparison.y, rows)
+    if doubt := doubt_of_small_strata(x, y, sizes):
+        warn(doubt)
+
+
+def finest_sizes(covariates: list[Covariate], copies: Array | None) -> Array:
+    """Give the rows of each label, of the strata or the covariate that has the most labels."""
+    each = [np.bincount(own.values, copies) for own in covariates if own.kind == "labels"]
+    return max(each, key=np.count_nonzero, default=np.zeros(0))
+
+
+def _some_margins(columns: Columns, rows: Rows) -> list[Array]:
+    """Give the masses of the levels of a few columns, from the sparsest to the densest."""
+    by_density = np.argsort(np.ravel((columns.values > 0).sum(axis=0)), kind="stable")
+    places = np.unique(np.linspace(0, len(by_density) - 1, _MOST_JUDGED).round().astype(int))
+    margins = []
+    for column in columns.take(by_density[places]).each_column():
+        values = rows.pick(column)
+        present = ~np.isnan(values)
+        weights = None if rows.weights is None else rows.weights[present]
+        margins.append(np.bincount(encode(values[present]).codes.astype(np.intp), weights))
+    return margins
 
 
 def _warn_of_drift(comparison: Comparison) -> None:
@@ -82,13 +118,23 @@ def _warn_of_misfit(comparison: Comparison) -> None:
         return is_misfit[is_misfit]
 
     misfit = _on_both_sides(comparison, misfitting)
-    if len(misfit) > 1:
-        warn(
-            f"{len(misfit):,} columns still follow the covariates in a way that their models miss: "
-            f"{list_some(misfit.index)}. Pairs among them can look associated through that alone, "
-            "so their p-values are too small. This happens with large, regular counts, and with "
-            "sudden steps in a covariate's effect; see the manual on comparing like with like."
+    if len(misfit) < 2:
+        return
+    cause = (
+        "This happens with large, regular counts, and with sudden steps in a covariate's effect; "
+        "see the manual on comparing like with like."
+    )
+    numbered = [own.name for own in comparison.rows.covariates or [] if could_be_labels(own)]
+    if numbered:
+        cause += (
+            f" The few whole values of {' and of '.join(numbered)} are read as a quantity. If they "
+            "number batches or regions, make them a categorical, as with .astype('category')."
         )
+    warn(
+        f"{len(misfit):,} columns still follow the covariates in a way that their models miss: "
+        f"{list_some(misfit.index)}. Pairs among them can look associated through that alone, "
+        f"so their p-values are too small. {cause}"
+    )
 
 
 def _of_each_fit(side: Side, describe: Callable[[Any], Any]) -> pd.Series:

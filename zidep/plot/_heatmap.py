@@ -10,7 +10,7 @@ from zidep._input import Choice, open_operands
 from zidep._matrix import check_matrix_size
 from zidep._notes import Notes
 from zidep._options import MAX_RESULT_BYTES, Options
-from zidep._pairwise import compare
+from zidep._pairwise import check_latent, compare
 from zidep._typing import AnyMethod, NanPolicy, Statistic
 from zidep.plot._canvas import pyplot, refuse_options
 from zidep.plot._cells import cells_of_data, cells_of_result, clustered, is_result
@@ -118,6 +118,8 @@ def heatmap(
         operands = open_operands(X, Y, options).with_twins_matched()
         check_matrix_size(operands, options)
         comparison = compare(operands, options, needs_pvalues=fdr is not None)
+        if statistic == "latent":
+            check_latent(comparison)
         clusters = order is not None
         cells = cells_of_data(comparison, operands, statistic, fdr=fdr, top=top, clusters=clusters)
     if triangle and not cells.is_square:
