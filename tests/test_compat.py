@@ -15,7 +15,7 @@ from zidep import ZISpearmanSelector, zi_corr_matrix
 from zidep._compat import numba as numba_compat
 from zidep._compat.joblib import Backend
 from zidep._compat.sklearn import wanted_output
-from zidep._pairwise.kernels import vectors
+from zidep._pairwise.compiled.kernels import vectors
 
 
 def second_of_first_row(table):

@@ -33,7 +33,7 @@ from zidep._covariates.basis import Covariate, make_basis
 from zidep._covariates.fit import fit_column
 from zidep._covariates.spread import fit_spread
 from zidep._pairwise import plan
-from zidep._pairwise.modelled import levels_of
+from zidep._pairwise.tiles.modelled import levels_of
 
 X, Z = with_covariates()
 PAIR, ONES = X[["c0", "c1"]], np.ones(len(X))

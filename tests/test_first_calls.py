@@ -13,7 +13,8 @@ from scipy import sparse, stats
 
 import zidep
 from tests.samples import STATISTICS, counts, related
-from zidep import ZISpearman, ZISpearmanSelector, _keywords, zi_corr_matrix, zi_corr_pairs
+from zidep import ZISpearman, ZISpearmanSelector, zi_corr_matrix, zi_corr_pairs
+from zidep._functions import keywords as _keywords
 
 DF = pd.DataFrame(related(60, 4, seed=4), columns=list("abcd"))
 

@@ -19,7 +19,7 @@ from zidep import (
     zi_corr_matrix,
     zi_corr_pairs,
 )
-from zidep._core.groups import extra_variance, group_within_strata, resemblance
+from zidep._core.testing.related import extra_variance, group_within_strata, resemblance
 
 X, GROUPS = in_groups()
 N = len(X)

@@ -10,7 +10,9 @@ from scipy import sparse, stats
 from tests import naive
 from tests.samples import ALL_METHODS, COUNTS, METHODS, STATISTICS, awkward, counts, related
 from zidep import ZISpearman, ZISpearmanSelector, zi_corr_matrix, zi_corr_pairs
-from zidep._pairwise import blocks, counted, plan
+from zidep._pairwise import plan
+from zidep._pairwise.compiled import blocks
+from zidep._pairwise.tiles import counted
 
 KINDS = {
     "counts": {},

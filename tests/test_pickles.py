@@ -10,7 +10,7 @@ from sklearn.base import clone
 
 from tests.samples import DATA
 from zidep import ZIKendall, ZISpearman, ZISpearmanSelector, datasets
-from zidep._fitted import FORMAT_VERSION
+from zidep._persistence.fitted import FORMAT_VERSION
 
 PAIR = ["doctor_visits", "drug_spending"]
 

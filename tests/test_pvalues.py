@@ -8,10 +8,10 @@ from scipy import stats
 from tests import naive
 from tests.samples import counts
 from zidep import ZISpearman, zi_corr_matrix
-from zidep._core.cumulants import Cumulants, null_cumulants
-from zidep._core.significance import least_z, log_pvalue, statistic_of
 from zidep._core.table import encode, tabulate
-from zidep._core.tail import normal_deviate
+from zidep._core.testing.cumulants import Cumulants, null_cumulants
+from zidep._core.testing.significance import least_z, log_pvalue, statistic_of
+from zidep._core.testing.tail import normal_deviate
 
 
 def table_pvalues(mass):

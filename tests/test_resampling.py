@@ -9,9 +9,9 @@ from scipy import stats
 from tests import naive
 from tests.samples import METHODS, counts
 from zidep import ZISpearman
-from zidep._core import bootstrap, intervals, permutation
 from zidep._core.measures import MEASURES
-from zidep._core.resampled import ResampledTable
+from zidep._core.resampling import bootstrap, intervals, permutation
+from zidep._core.resampling.resampled import ResampledTable
 from zidep._core.table import encode, tabulate
 from zidep.population import FrechetCopula, ZeroInflated, sample, spearman_rho
 

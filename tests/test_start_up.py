@@ -42,7 +42,7 @@ def test_the_cache_is_used_unless_it_is_damaged_or_the_source_changed(tmp_path):
     code = f"""
 import sys; sys.path.insert(0, {str(tmp_path)!r})
 import numpy as np
-from zidep._pairwise.kernels.encoding import sort_entries
+from zidep._pairwise.compiled.kernels.encoding import sort_entries
 rows = np.arange(2)
 sort_entries(np.array([0, 2]), np.array([1, 0]), rows, np.zeros(2, int), np.zeros(2, int))
 print(rows, sum(sort_entries.stats.cache_hits.values()))
@@ -85,7 +85,7 @@ import tempfile, numpy as np
 def refuse(*args, **kwargs):
     raise PermissionError
 tempfile.TemporaryFile = refuse
-from zidep._pairwise.kernels.encoding import sort_entries
+from zidep._pairwise.compiled.kernels.encoding import sort_entries
 rows = np.arange(2)
 sort_entries(np.array([0, 2]), np.array([1, 0]), rows, np.zeros(2, int), np.zeros(2, int))
 print(rows, sort_entries.stats.cache_path)
@@ -107,7 +107,7 @@ def test_each_kernel_compiles_for_one_set_of_dtypes(compiled):
     ):
         zi_corr_pairs(data)
         ZISpearmanSelector().fit(data, X[:, 0], sample_weight=X[:, 1])
-    modules = [module for name, module in sys.modules.items() if "zidep._pairwise.kernels." in name]
+    modules = [module for name, module in sys.modules.items() if ".compiled.kernels." in name]
     kernels = {
         item for module in modules for item in vars(module).values() if isinstance(item, Dispatcher)
     }
@@ -132,7 +132,7 @@ zidep.zi_corr_matrix(np.random.default_rng(0).poisson(0.3, (500, 200)), progress
     first, second = (run(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert ("compiling" in first, "compiling" in second) == (True, False)
     compiled = {file.name.split(".")[0] for file in tmp_path.rglob("*.nbi")}
-    assert compiled == {"encoding", "margins", "tables"}
+    assert compiled == {"encoding", "twins", "tables"}
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")

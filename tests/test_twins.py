@@ -11,11 +11,11 @@ from numpy.testing import assert_allclose
 from tests import naive
 from tests.samples import ALL_METHODS
 from zidep import zi_corr_matrix
-from zidep._core.cumulants import Shape, shape_of
 from zidep._core.margins import Margin
 from zidep._core.measures import MEASURES
-from zidep._pairwise.kernels import margins
-from zidep._pairwise.kernels.arrays import METHOD_NUMBERS
+from zidep._core.testing.cumulants import Shape, shape_of
+from zidep._pairwise.compiled.kernels import twins as margins
+from zidep._pairwise.compiled.kernels.arrays import METHOD_NUMBERS
 
 masses = st.sampled_from([1, 2, 3, 7, 40, 1000, 10**9])
 rows = st.lists(st.tuples(st.integers(0, 4), st.integers(0, 4), masses), min_size=1, max_size=8)

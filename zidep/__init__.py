@@ -3,13 +3,14 @@
 Importing the package also adds the accessor `df.zi` to pandas frames.
 """
 
-from zidep import _accessor, _pickling, datasets, plot, population, simulation  # noqa: F401
+from zidep import _accessor, datasets, plot, population, simulation  # noqa: F401
 from zidep._estimators import ZIKendall, ZISpearman
-from zidep._matrix import zi_corr_matrix
-from zidep._pairs import zi_corr_pairs
+from zidep._functions.matrix import zi_corr_matrix
+from zidep._functions.pairs import zi_corr_pairs
+from zidep._functions.size_factors import size_factors
+from zidep._persistence import pickling as _pickling
 from zidep._results import BootstrapResult, Bounds, ConfidenceInterval, PermutationTestResult
 from zidep._selection import ZISpearmanSelector, zi_spearman_score
-from zidep._size_factors import size_factors
 from zidep._warnings import DataWarning
 
 __version__ = "0.3.0"

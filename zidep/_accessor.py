@@ -7,8 +7,7 @@ import pandas as pd
 
 from zidep import plot
 from zidep._checks import check_known
-from zidep._input import Choice
-from zidep._keywords import (
+from zidep._functions.keywords import (
     BoundsKeywords,
     HeatmapKeywords,
     JointTableKeywords,
@@ -16,8 +15,9 @@ from zidep._keywords import (
     MatrixKeywords,
     PairsKeywords,
 )
-from zidep._matrix import zi_corr_matrix
-from zidep._pairs import zi_corr_pairs
+from zidep._functions.matrix import zi_corr_matrix
+from zidep._functions.pairs import zi_corr_pairs
+from zidep._input import Choice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,11 +12,11 @@ import numpy as np
 from scipy import special
 
 from zidep._core.bounds import sharp_bounds
-from zidep._core.cumulants import Cumulants, null_cumulants
 from zidep._core.margins import ratio
 from zidep._core.segments import Segments
-from zidep._core.significance import statistic_of
 from zidep._core.table import Table
+from zidep._core.testing.cumulants import Cumulants, null_cumulants
+from zidep._core.testing.significance import statistic_of
 from zidep._typing import Array
 
 # So many terms serve up to that size of r. Most pairs stop at the first line.

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from zidep._core.groups import Grouping, make_grouping
+from zidep._core.testing.related import Grouping, make_grouping
 from zidep._covariates.basis import Basis
 from zidep._covariates.blas import one_blas_thread
 from zidep._typing import Array

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from zidep._core.cumulants import Cumulants
-from zidep._core.groups import Grouping, Resemblance, resemblance
+from zidep._core.testing.cumulants import Cumulants
+from zidep._core.testing.related import Grouping, Resemblance, resemblance
 from zidep._covariates.basis import Basis
 from zidep._covariates.blas import one_blas_thread
 from zidep._covariates.fit import Model, fit_column, sigmoid

@@ -15,9 +15,8 @@ from zidep._core.decomposition import Decomposition
 from zidep._core.latent import latent_correlation
 from zidep._core.margins import pool
 from zidep._core.measures import MEASURES
-from zidep._core.permutation import MAX_ROWS, permutation_test
+from zidep._core.resampling.permutation import MAX_ROWS, permutation_test
 from zidep._estimators.headline import Headline, from_models, from_table
-from zidep._estimators.migration import migrate
 from zidep._estimators.resampling import (
     Resampler,
     check_resampling,
@@ -27,9 +26,10 @@ from zidep._estimators.resampling import (
 )
 from zidep._estimators.sample import Sample
 from zidep._estimators.strata import summarize_strata
-from zidep._fitted import check_same_labels, fitted_labels, fitted_names, store_fit
 from zidep._input import Columns, Rows, read_compared, read_rows_by_position, unwrap
 from zidep._options import RowArguments, not_requested
+from zidep._persistence.fitted import check_same_labels, fitted_labels, fitted_names, store_fit
+from zidep._persistence.migration import migrate
 from zidep._results import BootstrapResult, Bounds, PermutationTestResult
 from zidep._typing import Alternative, Array, NanPolicy, Seed
 from zidep._warnings import warn

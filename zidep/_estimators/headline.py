@@ -5,17 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from zidep._core.bounds import normalize
-from zidep._core.cumulants import Cumulants, null_cumulants
-from zidep._core.groups import Resemblance, allow_for_groups, extra_variance
 from zidep._core.margins import pool
 from zidep._core.measures import MEASURES
-from zidep._core.significance import log_pvalue, pvalue_from_log, statistic_of
 from zidep._core.table import Table
+from zidep._core.testing.cumulants import Cumulants, null_cumulants
+from zidep._core.testing.related import Resemblance, allow_for_groups, extra_variance
+from zidep._core.testing.significance import log_pvalue, pvalue_from_log, statistic_of
 from zidep._input import Columns, Rows
 from zidep._options import Settings
 from zidep._pairwise import Comparison, check_adjustment, listed_pairs
-from zidep._pairwise.direct import resemblances
 from zidep._pairwise.sorted_rows import SortedRows
+from zidep._pairwise.tiles.direct import resemblances
 from zidep._results import Bounds
 from zidep._typing import Array
 

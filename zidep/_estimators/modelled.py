@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from zidep._core.units import Groups, Units, units_of_cells
+from zidep._core.resampling.units import Groups, Units, units_of_cells
 from zidep._covariates.basis import Covariate
 from zidep._covariates.blas import one_blas_thread
 from zidep._covariates.groups import group_given_covariates
@@ -13,9 +13,9 @@ from zidep._covariates.residuals import FittedColumn, fit_and_describe
 from zidep._input import Rows
 from zidep._options import Settings
 from zidep._pairwise import Quantity
-from zidep._pairwise.modelled import FittedBlock, ModelledTile, levels_of
 from zidep._pairwise.quantities import measure
 from zidep._pairwise.sorted_rows import SortedRows
+from zidep._pairwise.tiles.modelled import FittedBlock, ModelledTile, levels_of
 from zidep._typing import Array
 
 _ONLY_PAIR = np.zeros(1, np.intp), np.zeros(1, np.intp)

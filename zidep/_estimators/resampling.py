@@ -5,13 +5,13 @@ import copy
 import numpy as np
 
 from zidep._checks import check_count, check_range
-from zidep._core.bootstrap import Bootstrap, Resampled, bootstrap
 from zidep._core.decomposition import Decomposition
-from zidep._core.groups import effective_count
-from zidep._core.intervals import Doubt, doubt_of_groups, doubt_of_rows
 from zidep._core.measures import MEASURES
-from zidep._core.resampled import ResampledTable
+from zidep._core.resampling.bootstrap import Bootstrap, Resampled, bootstrap
+from zidep._core.resampling.intervals import Doubt, doubt_of_groups, doubt_of_rows
+from zidep._core.resampling.resampled import ResampledTable
 from zidep._core.small_strata import doubt_of_small_strata
+from zidep._core.testing.related import effective_count
 from zidep._estimators.modelled import ModelledPair
 from zidep._estimators.sample import Sample
 from zidep._input import fractional_weights_error

@@ -9,11 +9,11 @@ import pandas as pd
 
 from zidep._core.counting import number_pairs
 from zidep._core.margins import whole_masses
+from zidep._core.resampling.units import Groups
 from zidep._core.table import Table, encode, tabulate
-from zidep._core.units import Groups
 from zidep._estimators.modelled import ModelledRows
 from zidep._input import Columns, Labels, Rows, concatenate_exactly, cross, factorize
-from zidep._storage import levels_of, load_index, store_index
+from zidep._persistence.labels import levels_of, load_index, store_index
 from zidep._typing import Array
 
 

@@ -4,18 +4,23 @@ import numpy as np
 import pandas as pd
 
 from zidep._core.bounds import normalize
-from zidep._core.cumulants import Cumulants, null_cumulants
-from zidep._core.groups import allow_for_groups, extra_variance, group_within_strata, resemblance
 from zidep._core.margins import ratio
 from zidep._core.measures import Measure
+from zidep._core.resampling.units import Groups
 from zidep._core.segments import Segments
-from zidep._core.significance import log_pvalue, pvalue_from_log, statistic_of
 from zidep._core.table import Table
-from zidep._core.units import Groups
+from zidep._core.testing.cumulants import Cumulants, null_cumulants
+from zidep._core.testing.related import (
+    allow_for_groups,
+    extra_variance,
+    group_within_strata,
+    resemblance,
+)
+from zidep._core.testing.significance import log_pvalue, pvalue_from_log, statistic_of
 from zidep._estimators.modelled import ModelledPair, ModelledRows
 from zidep._estimators.sample import Sample
 from zidep._pairwise import Quantity
-from zidep._storage import levels_of
+from zidep._persistence.labels import levels_of
 from zidep._typing import Array
 
 _NAMES: list[Quantity] = ["estimate", "lower", "upper", "normalized", "pvalue"]

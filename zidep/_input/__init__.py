@@ -1,17 +1,17 @@
 """From the user's containers to checked columns and rows. No other layer knows dtypes."""
 
-from zidep._input.choice import Choice
-from zidep._input.columns import Columns, read_columns, read_compared
-from zidep._input.containers import check_layer, unwrap
-from zidep._input.extraction import is_instance
-from zidep._input.labels import Labels, cross, factorize
-from zidep._input.misread import could_be_labels
-from zidep._input.numbers import concatenate_exactly
+from zidep._input.matching.choice import Choice
 from zidep._input.operands import Operands, open_operands
-from zidep._input.passthrough import as_plain_numbers
 from zidep._input.positional import read_rows_by_position
-from zidep._input.rows import Rows, fractional_weights_error
+from zidep._input.rows.misread import could_be_labels
+from zidep._input.rows.record import Rows, fractional_weights_error
 from zidep._input.target import open_target, read_target
+from zidep._input.values.columns import Columns, read_columns, read_compared
+from zidep._input.values.containers import check_layer, unwrap
+from zidep._input.values.extraction import is_instance
+from zidep._input.values.labels import Labels, cross, factorize
+from zidep._input.values.numbers import concatenate_exactly
+from zidep._input.values.passthrough import as_plain_numbers
 
 __all__ = [
     "Choice",

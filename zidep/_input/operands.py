@@ -7,19 +7,19 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from zidep._input.alignment import align
-from zidep._input.arguments import open_arguments
-from zidep._input.choice import Choice, choose, choose_other_side
-from zidep._input.columns import Columns, read_compared
-from zidep._input.containers import check_layer, unwrap
-from zidep._input.covariates import check_not_compared
-from zidep._input.description import describe_rows
-from zidep._input.misread import warn_of_numbered_classes
-from zidep._input.names import names_other_side
-from zidep._input.rows import Rows, read_rows
+from zidep._input.matching.alignment import align
+from zidep._input.matching.arguments import open_arguments
+from zidep._input.matching.choice import Choice, choose, choose_other_side
+from zidep._input.matching.names import names_other_side
+from zidep._input.rows.covariates import check_not_compared
+from zidep._input.rows.description import describe_rows
+from zidep._input.rows.misread import warn_of_numbered_classes
+from zidep._input.rows.record import Rows, read_rows
+from zidep._input.rows.suspicions import check_comparable
 from zidep._input.signed import rank_signed_columns
-from zidep._input.source import Source
-from zidep._input.suspicions import check_comparable
+from zidep._input.values.columns import Columns, read_compared
+from zidep._input.values.containers import check_layer, unwrap
+from zidep._input.values.source import Source
 from zidep._options import Options
 from zidep._typing import Array
 

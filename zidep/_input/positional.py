@@ -1,12 +1,12 @@
 """What an estimator is fitted to. As in scikit-learn, all its arguments go by position."""
 
-from zidep._input.alignment import pair_by_position
-from zidep._input.arguments import open_arguments
-from zidep._input.columns import Columns
-from zidep._input.covariates import check_not_compared, check_not_target
-from zidep._input.rows import Rows, read_rows
-from zidep._input.source import Source
-from zidep._input.suspicions import check_comparable
+from zidep._input.matching.alignment import pair_by_position
+from zidep._input.matching.arguments import open_arguments
+from zidep._input.rows.covariates import check_not_compared, check_not_target
+from zidep._input.rows.record import Rows, read_rows
+from zidep._input.rows.suspicions import check_comparable
+from zidep._input.values.columns import Columns
+from zidep._input.values.source import Source
 from zidep._options import RowArguments
 from zidep._typing import NanPolicy
 

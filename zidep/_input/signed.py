@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from zidep._input.columns import Columns
-from zidep._input.rows import Rows
+from zidep._input.rows.record import Rows
+from zidep._input.values.columns import Columns
 from zidep._typing import Array
 
 

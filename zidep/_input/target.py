@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from zidep._input.arguments import open_vector
-from zidep._input.columns import Columns, read_columns
-from zidep._input.errors import NotNumericError
-from zidep._input.extraction import categories_of
-from zidep._input.labels import Labels, look_like_ids, read_labels
-from zidep._input.misread import warn_of_numbered_classes
-from zidep._input.rows import Rows
+from zidep._input.matching.arguments import open_vector
+from zidep._input.rows.misread import warn_of_numbered_classes
+from zidep._input.rows.record import Rows
 from zidep._input.signed import as_ranks
-from zidep._input.source import Source
+from zidep._input.values.columns import Columns, read_columns
+from zidep._input.values.errors import NotNumericError
+from zidep._input.values.extraction import categories_of
+from zidep._input.values.labels import Labels, look_like_ids, read_labels
+from zidep._input.values.source import Source
 from zidep._typing import Array, TargetKind
 
 

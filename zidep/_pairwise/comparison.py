@@ -9,12 +9,12 @@ import numpy as np
 from zidep._input import Columns, Rows
 from zidep._options import Settings
 from zidep._pairwise import plan
-from zidep._pairwise.direct import DirectTile
-from zidep._pairwise.modelled import ModelledTile, fit_blocks
 from zidep._pairwise.progress import progress_bar
 from zidep._pairwise.schedule import Scheduler, Task
 from zidep._pairwise.sorted_rows import SortedRows
-from zidep._pairwise.tile import Tile
+from zidep._pairwise.tiles.direct import DirectTile
+from zidep._pairwise.tiles.modelled import ModelledTile, fit_blocks
+from zidep._pairwise.tiles.protocol import Tile
 from zidep._typing import Array
 
 # A tile is named by the numbers of its two blocks.
@@ -123,14 +123,14 @@ class Comparison:
     # The modules that need Numba are imported only once a comparison is too large to do without.
 
     def _count_cells(self, arguments: tuple[Any, ...]) -> Tile:
-        from zidep._pairwise.counted import CountedTile
+        from zidep._pairwise.tiles.counted import CountedTile
 
         with progress_bar(self.settings.progress, "reading"):
             return CountedTile(*arguments)
 
     def _encode(self) -> None:
-        from zidep._pairwise.blocks import make_blocks
-        from zidep._pairwise.compiled import CompiledTile
+        from zidep._pairwise.compiled.blocks import make_blocks
+        from zidep._pairwise.tiles.compiled import CompiledTile
 
         self._make_tile = CompiledTile
         n_threads = self.scheduler.n_local_threads

@@ -13,7 +13,7 @@ from zidep._input import Columns
 from zidep._pairwise import costs
 from zidep._pairwise.costs import Sizes
 from zidep._pairwise.sorted_rows import SortedRows
-from zidep._pairwise.tile import columns_in
+from zidep._pairwise.tiles.protocol import columns_in
 from zidep._typing import Array
 
 # Up to here a comparison is not worth the wait for Numba.

@@ -6,12 +6,12 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from zidep._core.bounds import normalize, share_of
-from zidep._core.cumulants import Cumulants
-from zidep._core.groups import Resemblance, allow_for_groups, extra_variance
 from zidep._core.latent import without_half_step
 from zidep._core.margins import ratio
-from zidep._core.significance import log_pvalue, pvalue_from_log, z_score
-from zidep._pairwise.tile import (
+from zidep._core.testing.cumulants import Cumulants
+from zidep._core.testing.related import Resemblance, allow_for_groups, extra_variance
+from zidep._core.testing.significance import log_pvalue, pvalue_from_log, z_score
+from zidep._pairwise.tiles.protocol import (
     LOWER,
     NEITHER,
     UPPER,

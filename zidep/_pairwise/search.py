@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from zidep._checks import check_result_size
-from zidep._core.significance import least_z, pvalue_from_log, qvalues, z_score
+from zidep._core.testing.significance import least_z, pvalue_from_log, qvalues, z_score
 from zidep._pairwise.comparison import Comparison, Reducer, TileName
 from zidep._pairwise.quantities import Pairs, measure
-from zidep._pairwise.tile import Needs, Places, Tile, has_too_few_rows, mask_of
+from zidep._pairwise.tiles.protocol import Needs, Places, Tile, has_too_few_rows, mask_of
 from zidep._typing import Array
 
 # A row of the table of pairs has nine fields of eight bytes.

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from zidep._core.groups import Grouping, group_within_strata
 from zidep._core.margins import whole_masses
 from zidep._core.segments import Segments
+from zidep._core.testing.related import Grouping, group_within_strata
 from zidep._covariates.basis import Basis, Covariate, make_basis
 from zidep._covariates.groups import group_given_covariates
 from zidep._input import Rows

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zidep._core.measures import MEASURES
-from zidep._core.significance import pvalue_from_log, qvalues
+from zidep._core.testing.significance import pvalue_from_log, qvalues
 from zidep._pairwise import Comparison, Quantity
 from zidep._selection.choosing import take_turns
 from zidep._selection.scores import Evidence, measure_target, strengths, weigh_evidence

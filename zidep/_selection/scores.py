@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from zidep._checks import check_choice
-from zidep._core.significance import pvalue_from_log
+from zidep._core.testing.significance import pvalue_from_log
 from zidep._input import open_target, read_compared, read_rows_by_position, read_target, unwrap
 from zidep._options import RowArguments, Settings
 from zidep._pairwise import Comparison, Quantity, check_adjustment, matrices

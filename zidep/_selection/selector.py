@@ -21,13 +21,13 @@ from zidep._checks import (
 )
 from zidep._compat.sklearn import wanted_output
 from zidep._core.measures import MEASURES
-from zidep._fitted import check_same_labels, fitted_names, store_fit, upgrade_format_1
 from zidep._input import as_plain_numbers, factorize, fractional_weights_error, is_instance, unwrap
 from zidep._options import RowArguments, Settings, not_requested
 from zidep._pairwise import Comparison
+from zidep._persistence.fitted import check_same_labels, fitted_names, store_fit, upgrade_format_1
+from zidep._persistence.labels import StoredIndex, load_index, store_index
 from zidep._selection.report import Rules, make_report
 from zidep._selection.scores import compare_with_target
-from zidep._storage import StoredIndex, load_index, store_index
 from zidep._typing import AnyMethod, Array, RankBy, TargetKind
 from zidep._warnings import warn
 

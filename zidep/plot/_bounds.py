@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from zidep._checks import check_choice, check_count, check_fdr
+from zidep._functions.pairs import list_pairs
 from zidep._input import Choice, Operands, open_operands
 from zidep._options import MAX_RESULT_BYTES, Listing, Options
-from zidep._pairs import list_pairs
 from zidep._pairwise import Comparison, strongest_pairs
 from zidep._typing import AnyMethod, Array, NanPolicy, Scale, Seed
 from zidep.plot._canvas import pyplot, refuse_options

@@ -9,10 +9,10 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 
 from zidep._core.measures import MEASURES
-from zidep._core.significance import pvalue_from_log, qvalues
+from zidep._core.testing.significance import pvalue_from_log, qvalues
+from zidep._functions.matrix import quantity_of
+from zidep._functions.notes import Notes, notes_of
 from zidep._input import Operands
-from zidep._matrix import quantity_of
-from zidep._notes import Notes, notes_of
 from zidep._pairwise import Comparison, Quantity, listed_pairs, matrices
 from zidep._typing import Array, Statistic
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from zidep._checks import check_choice, check_count, check_fdr, check_flag
+from zidep._functions.matrix import check_matrix_size
+from zidep._functions.notes import Notes
 from zidep._input import Choice, open_operands
-from zidep._matrix import check_matrix_size
-from zidep._notes import Notes
 from zidep._options import MAX_RESULT_BYTES, Options
 from zidep._pairwise import check_latent, compare
 from zidep._typing import AnyMethod, NanPolicy, Statistic

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from zidep._notes import Notes, notes_of
+from zidep._functions.notes import Notes, notes_of
 from zidep._typing import Array, Scale
 from zidep.plot._canvas import PLAIN, axes, set_title
 from zidep.plot._text import below_one, significant, spell_labels

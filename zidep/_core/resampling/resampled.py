@@ -1,0 +1,42 @@
+"""A joint table, as the bootstrap takes it."""
+
+from zidep._core.latent import latent_correlation
+from zidep._core.margins import pool
+from zidep._core.measures import Measure
+from zidep._core.resampling.units import Groups, independent_units
+from zidep._core.spearman import plugin_rho
+from zidep._core.table import Table
+from zidep._typing import Array
+
+
+class ResampledTable:
+    """`Resampled` describes the methods."""
+
+    most_jackknifed = 1000
+
+    def __init__(self, table: Table, groups: Groups | None, measure: Measure) -> None:
+        self.table = table
+        self.measure = measure
+        self.units = independent_units(table, groups)
+        self.is_adjusted = table.strata.count > 1
+
+    def evaluate(self, masses: Array, with_latent: bool) -> dict[str, Array]:
+        tables = self.table.with_mass(masses)
+        lower, upper = self.measure.bounds(tables.x_margin, tables.y_margin)
+        in_strata = {"estimate": self.measure.estimate(tables), "lower": lower, "upper": upper}
+        found = {name: pool(values, tables.total) for name, values in in_strata.items()}
+        if with_latent:
+            found["latent"] = latent_correlation(tables)
+        return found
+
+    def influence(self) -> Array:
+        """Give the plug-in rho's, in linear time. Only its skewness is used, for every method."""
+        table = self.table
+        x, y, strata = table.x.level, table.y.level, table.strata
+        u, v = table.x_margin.scores[x], table.y_margin.scores[y]
+        # A row also moves the scores of the other rows.
+        through_x = table.with_mass(table.mass * v).x_margin.scores[x]
+        through_y = table.with_mass(table.mass * u).y_margin.scores[y]
+        within = 3 * (u * v - through_x - through_y) / strata.spread(table.total) ** 2
+        rho = plugin_rho(table)
+        return within - 2 * strata.spread(rho) - pool(rho, table.total)

@@ -1,0 +1,175 @@
+"""`zi_corr_matrix`: one statistic for every pair of columns."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from zidep._checks import check_choice, check_result_size
+from zidep._core.measures import MEASURES
+from zidep._core.testing.significance import qvalues
+from zidep._functions.notes import Notes, attach
+from zidep._input import Operands, open_operands
+from zidep._options import MAX_RESULT_BYTES, Options
+from zidep._pairwise import Comparison, Quantity, check_latent, compare, matrices
+from zidep._typing import AnyMethod, Array, NanPolicy, Statistic
+
+
+def zi_corr_matrix(
+    X: Any,
+    Y: Any = None,
+    *,
+    statistic: Statistic = "rho",
+    method: AnyMethod = "arends",
+    strata: Any = None,
+    exposure: Any = None,
+    covariates: Any = None,
+    groups: Any = None,
+    sample_weight: Any = None,
+    layer: str | None = None,
+    signed: bool = False,
+    nan_policy: NanPolicy = "omit",
+    min_periods: int = 2,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    max_result_bytes: float = MAX_RESULT_BYTES,
+) -> Any:
+    """Compute one statistic for every pair of columns.
+
+    Each cell is what `ZISpearman` gives for that pair. The diagonal is no exception: rho of a
+    column with itself is below 1 if the column has zeros.
+
+    Parameters
+    ----------
+    X : table of shape (n_rows, n_x)
+        Non-negative counts or amounts: an array, a SciPy sparse matrix, a pandas or Polars frame,
+        an Arrow table or an AnnData. A vector counts as one column.
+    Y : table of shape (n_rows, n_y), name or list of names, optional
+        Pair X's columns with these instead of with each other. Names set those columns of X, or of
+        an AnnData's ``obs``, against all the others. Arguments with row labels, the vectors below
+        among them, are aligned on those.
+    statistic : str, default="rho"
+        - "rho": the estimate, which is tau for ``method="kendall"``.
+        - "lower", "upper": the method's own bounds.
+        - "normalized": the estimate as a share of the bound on its side.
+        - "latent": the correlation of two normal variables whose steps would give this pair. It
+          can be compared between pairs, and is the same for every method.
+        - "pvalue", "qvalue": the test of independence, alone and adjusted for all pairs as in
+          `zi_corr_pairs`. Without Y, "qvalue" is NaN on the diagonal.
+        - "n": the pair's complete rows.
+        - "n_both", "expected_both": the rows where both values are positive, as observed and as
+          expected under independence within the strata, or given the covariates.
+    method : {"arends", "plugin", "spearman", "kendall"}, default="arends"
+        See `ZISpearman` for the first three, and `ZIKendall`.
+    strata : vector or table of labels, optional
+        Compare a row only with rows of the same label, such as its batch or region. Several
+        columns of labels are crossed. If X is a frame, this may name its columns, which
+        then leave the comparison. For an AnnData it may name columns of ``obs``.
+    exposure : vector, optional
+        Each row's depth, duration or area. A row is compared only with rows of nearly the same
+        exposure. It may name a column, as `strata` may.
+    covariates : vector or table, optional
+        Score each row against the law that its own covariates predict, by a model for each column.
+        They may be numbers of any sign, dates, booleans, text or categoricals, or names as for
+        `strata`. Any strata and exposure then go into the model too. "arends" and "plugin" give
+        the same value, and "kendall" is refused.
+    groups : vector or table of labels, optional
+        Rows that belong together, such as one person's years. The estimates stay as they are, and
+        p-values allow for the groups. It may name a column, as `strata` may.
+    sample_weight : vector, optional
+        Whole numbers count repeated rows, each within its own group. Other weights give estimates
+        and bounds but no p-values, and the three counts then ignore them. It may name a column.
+    layer : str, optional
+        The layer of an AnnData to read, in place of its ``X``.
+    signed : bool, default=False
+        Read a column with negative values by its ranks, without any zeros, instead of refusing it.
+    nan_policy : {"omit", "raise"}, default="omit"
+        With "omit", each pair uses its own complete rows. A row that lacks a label, an exposure or
+        a covariate is left out.
+    min_periods : int, default=2
+        With fewer complete rows, every statistic but the three counts is NaN.
+    n_jobs : int, optional
+        The number of threads. None means 1, unless `joblib.parallel_config` says otherwise, and
+        -1 means all cores. The result does not depend on it.
+    progress : bool, default=False
+        Show a progress bar for each stage, and say when a kernel is compiled. It needs tqdm.
+    max_result_bytes : int, default=16 GiB
+        A larger result is refused before any work is done.
+
+    Returns
+    -------
+    DataFrame or ndarray of shape (n_x, n_y)
+        A labelled pandas frame if X or Y has labels. Without Y, n_y is n_x.
+
+    See Also
+    --------
+    zi_corr_pairs : All statistics, a row for each pair, without holding the matrix.
+
+    Examples
+    --------
+    >>> import zidep
+    >>> df = zidep.datasets.load_rand_hie()[["doctor_visits", "admissions"]]
+    >>> zidep.zi_corr_matrix(df).round(3)
+                   doctor_visits  admissions
+    doctor_visits          0.971       0.114
+    admissions             0.114       0.245
+    """
+    check_choice("statistic", statistic, Statistic)
+    options = Options(
+        method=method,
+        strata=strata,
+        exposure=exposure,
+        covariates=covariates,
+        groups=groups,
+        sample_weight=sample_weight,
+        layer=layer,
+        signed=signed,
+        nan_policy=nan_policy,
+        min_periods=min_periods,
+        n_jobs=n_jobs,
+        progress=progress,
+        max_result_bytes=max_result_bytes,
+    )
+    operands = open_operands(X, Y, options)
+    check_matrix_size(operands, options)
+    comparison = compare(operands, options)
+    if statistic == "latent":
+        check_latent(comparison)
+    matrix = compute_matrix(comparison, statistic)
+    x, y = comparison.x, comparison.y
+    if x.labels is None and y.labels is None:
+        return matrix
+    frame = pd.DataFrame(matrix, index=x.names.copy(), columns=y.names.copy(), copy=False)
+    symbol = MEASURES[comparison.settings.method].symbol
+    return attach(
+        frame, Notes(rows=operands.describe(comparison.rows), statistic=statistic, symbol=symbol)
+    )
+
+
+def check_matrix_size(operands: Operands, options: Options) -> None:
+    n_x, n_y = operands.shape
+    check_result_size(f"A matrix of {n_x:,} by {n_y:,}", 8 * n_x * n_y, options.max_result_bytes)
+
+
+def quantity_of(statistic: Statistic) -> Quantity:
+    """Say what the engine has to measure for a statistic."""
+    if statistic == "rho":
+        return "estimate"
+    return "pvalue" if statistic == "qvalue" else statistic
+
+
+def compute_matrix(comparison: Comparison, statistic: Statistic) -> Array:
+    (matrix,) = matrices(comparison, quantity_of(statistic)).values()
+    if statistic == "normalized" and comparison.is_symmetric:
+        np.fill_diagonal(matrix, np.sign(matrix.diagonal()))  # Rounding would miss 1.
+    if statistic != "qvalue":
+        return matrix
+    if not comparison.is_symmetric:
+        return qvalues(matrix.ravel()).reshape(matrix.shape)
+    # Each pair is one test.
+    above = ~np.tri(len(matrix), dtype=bool)
+    adjusted = qvalues(matrix[above])
+    matrix[above] = adjusted
+    matrix.T[above] = adjusted
+    np.fill_diagonal(matrix, np.nan)
+    return matrix

@@ -1,0 +1,188 @@
+"""`zi_corr_pairs`: a table of pairs, strongest evidence first."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from zidep._checks import as_generator, check_result_size, move_on
+from zidep._core.measures import MEASURES
+from zidep._estimators.resampling import Resampler
+from zidep._functions.intervals import (
+    check_number_of_intervals,
+    check_rows_for_intervals,
+    doubt_of_groups_in,
+    table_of_intervals,
+)
+from zidep._functions.notes import Notes, attach
+from zidep._input import Operands, open_operands
+from zidep._options import MAX_RESULT_BYTES, Listing, Options
+from zidep._pairwise import (
+    PAIR_BYTES,
+    Comparison,
+    Quantity,
+    check_latent,
+    compare,
+    listed_pairs,
+    strongest_pairs,
+)
+from zidep._typing import AnyMethod, NanPolicy, Seed
+
+_ESTIMATES: tuple[Quantity, ...] = ("n", "estimate", "lower", "upper", "normalized")
+
+
+def zi_corr_pairs(
+    X: Any,
+    Y: Any = None,
+    *,
+    top: int | None = None,
+    fdr: float | None = None,
+    counts: bool = False,
+    latent: bool = False,
+    confidence_level: float | None = None,
+    n_resamples: int = 1000,
+    random_state: Seed = None,
+    method: AnyMethod = "arends",
+    strata: Any = None,
+    exposure: Any = None,
+    covariates: Any = None,
+    groups: Any = None,
+    sample_weight: Any = None,
+    layer: str | None = None,
+    signed: bool = False,
+    nan_policy: NanPolicy = "omit",
+    min_periods: int = 2,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    max_result_bytes: float = MAX_RESULT_BYTES,
+) -> pd.DataFrame:
+    """List pairs of columns with all their statistics, strongest evidence first.
+
+    With `top` or `fdr` only candidates are kept in memory. The rows and their order are the same
+    as if the whole table had been cut.
+
+    Parameters
+    ----------
+    X : table of shape (n_rows, n_x)
+        Without Y, each unordered pair of X's columns is listed once.
+    Y : table of shape (n_rows, n_y), name or list of names, optional
+        List each column of X with each column of Y instead. Names set those columns of X, or of an
+        AnnData's ``obs``, against all the others.
+    top : int, optional
+        Keep at most this many pairs. Without `fdr`, their q-values are then upper bounds, since
+        the p-values further down are not kept.
+    fdr : float, optional
+        Keep the Benjamini-Hochberg discoveries at this false discovery rate. Their q-values are
+        exact.
+    counts : bool, default=False
+        Append the columns n_both and expected_both, which show the evidence in rows.
+    latent : bool, default=False
+        Append the latent correlation, which can be compared between pairs.
+    confidence_level : float, optional
+        Append rho_low, rho_high, normalized_low and normalized_high, and with `latent` also
+        latent_low and latent_high. They are `ZISpearman.bootstrap`'s intervals for the listed
+        pairs, of which there may be 10,000, or 1,000 with covariates. An interval that is unsound
+        for want of shared rows is NaN. Those of pairs picked for their evidence lean high.
+    n_resamples, random_state : optional
+        As in `ZISpearman.bootstrap`. Every pair gets the same random numbers.
+    method, strata, exposure, covariates, groups, sample_weight : optional
+        As in `zi_corr_matrix`. Weights that are not whole numbers give no p-values: `fdr` is then
+        refused, and pairs are ordered by the size of the weighted classical Spearman correlation.
+    layer, signed, nan_policy, min_periods, n_jobs, progress, max_result_bytes : optional
+        As in `zi_corr_matrix`.
+
+    Returns
+    -------
+    DataFrame
+        The columns are x, y, n, rho, lower, upper, normalized, pvalue and qvalue; with
+        ``method="kendall"``, rho is named tau. x and y hold labels, or positions if there are
+        none. The order stays right where p underflows to 0, and ties go by position. A pair with a
+        constant column or too few rows has p NaN, comes last and is not counted among the tests.
+
+    Examples
+    --------
+    >>> import zidep
+    >>> df = zidep.datasets.load_rand_hie()
+    >>> zidep.zi_corr_pairs(df, top=2)[["x", "y", "rho", "upper"]].round(3)
+                   x                    y    rho  upper
+    0  doctor_visits  outpatient_spending  0.858  0.971
+    1     admissions   inpatient_spending  0.242  0.242
+    """
+    options = Options(
+        method=method,
+        strata=strata,
+        exposure=exposure,
+        covariates=covariates,
+        groups=groups,
+        sample_weight=sample_weight,
+        layer=layer,
+        signed=signed,
+        nan_policy=nan_policy,
+        min_periods=min_periods,
+        n_jobs=n_jobs,
+        progress=progress,
+        max_result_bytes=max_result_bytes,
+    )
+    listing = Listing(top, fdr, counts, latent, confidence_level, n_resamples, random_state)
+    _, pairs = list_pairs(open_operands(X, Y, options), options, listing)
+    return pairs
+
+
+def list_pairs(
+    operands: Operands, options: Options, listing: Listing
+) -> tuple[Comparison, pd.DataFrame]:
+    """Test all pairs, and estimate those that stay."""
+    top, fdr, most_bytes = listing.top, listing.fdr, options.max_result_bytes
+    has_covariates = options.covariates is not None
+    resampler = _resampler(listing, options)
+    if fdr is None:  # How many pairs pass `fdr` shows only on the way.
+        n_listed = operands.n_pairs if top is None else min(operands.n_pairs, top)
+        if resampler is not None:
+            check_number_of_intervals(n_listed, has_covariates)
+        check_result_size(f"A table of {n_listed:,} pairs", n_listed * PAIR_BYTES, most_bytes)
+    comparison = compare(operands, options, needs_pvalues=fdr is not None)
+    if resampler is not None:
+        check_rows_for_intervals(comparison.rows)
+
+    orders = operands.x_order, operands.y_order
+    found = strongest_pairs(comparison, *orders, top=top, fdr=fdr, max_result_bytes=most_bytes)
+    if resampler is not None:
+        check_number_of_intervals(len(found.x), has_covariates)
+    extra: list[Quantity] = []
+    if listing.counts:
+        extra += ["n_both", "expected_both"]
+    if listing.latent:
+        check_latent(comparison)
+        extra += ["latent"]
+    measured = found._asdict() | listed_pairs(comparison, found.x, found.y, *_ESTIMATES, *extra)
+    columns = {name: measured[name] for name in ("x", "y", *_ESTIMATES, "pvalue", "qvalue", *extra)}
+    if resampler is not None:
+        defined = ~np.isnan(columns["normalized"])
+        columns |= table_of_intervals(
+            comparison, found.x, found.y, defined, resampler, listing.latent
+        )
+    table = _with_labels(pd.DataFrame(columns, copy=False), comparison)
+    notes = Notes(rows=operands.describe(comparison.rows))
+    if listing.confidence_level is not None:
+        notes["confidence_level"] = float(listing.confidence_level)
+        notes["has_few_groups"] = doubt_of_groups_in(comparison.rows) is not None
+    return comparison, attach(table, notes)
+
+
+def _with_labels(pairs: pd.DataFrame, comparison: Comparison) -> pd.DataFrame:
+    """Name the columns in x and y, and call the estimate rho or tau."""
+    pairs["x"] = comparison.x.names.to_flat_index().take(pairs["x"].to_numpy())
+    pairs["y"] = comparison.y.names.to_flat_index().take(pairs["y"].to_numpy())
+    symbol = MEASURES[comparison.settings.method].symbol
+    pairs.columns = [name.replace("estimate", symbol) for name in pairs.columns]
+    return pairs
+
+
+def _resampler(listing: Listing, options: Options) -> Resampler | None:
+    if listing.confidence_level is None:
+        return None
+    rng = as_generator(listing.random_state)
+    method = options.settings.method
+    resampler = Resampler(method, listing.n_resamples, listing.confidence_level, rng)
+    move_on(rng)  # The resampler has a copy of it.
+    return resampler

@@ -1,0 +1,117 @@
+"""Read covariates: numbers, dates, booleans, text and categoricals."""
+
+import datetime
+from collections.abc import Iterator
+from numbers import Number
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from zidep._covariates.basis import Covariate
+from zidep._input.values.columns import Columns
+from zidep._input.values.errors import bad_value_error, capital, describe_column
+from zidep._input.values.extraction import categories_of, from_column
+from zidep._input.values.labels import Labels, factorize, read_label_column
+from zidep._input.values.numbers import BadValue, read_numbers
+from zidep._input.values.source import Source
+from zidep._input.values.times import are_dates, are_durations, in_days
+from zidep._typing import Array
+
+# Rows on which all columns are compared with a covariate, before any is compared in full.
+_PROBES = 16
+
+
+def read_covariates(sources: list[Source]) -> list[Covariate]:
+    """Number each covariate's values in order. A missing value has the code -1."""
+    covariates = []
+    for source in sources:
+        for position, column in enumerate(source.columns()):
+            covariates.append(_read_covariate(source, position, column))
+    return covariates
+
+
+def _read_covariate(source: Source, position: int, column: Any) -> Covariate:
+    name = describe_column(source, position)
+    labels = read_label_column(source, position, column)
+    if source.is_frame and categories_of(column) is not None:
+        return Covariate("labels", labels.codes, name)
+    sizes = _as_quantities(source, position, labels)
+    if sizes is None:
+        return Covariate("labels", labels.codes, name, labels.values.to_numpy(object))
+
+    # Labels that differ, such as a date and its midnight, can be one quantity.
+    distinct, rank = np.unique(sizes, return_inverse=True)
+    codes = np.append(rank, -1)[labels.codes]
+    is_time = are_dates(labels.values) or are_durations(labels.values)
+    return Covariate("number", codes, name, None if is_time else distinct)
+
+
+def _as_quantities(source: Source, position: int, labels: Labels) -> Array | None:
+    """Give a number for each label, in the labels' true order, or None if they are no quantity."""
+    values, where = labels.values, capital(describe_column(source, position))
+    if are_dates(values) or are_durations(values):
+        return in_days(values, where)
+    objects = values.tolist() if values.dtype.kind == "O" else []
+    if objects and all(isinstance(value, datetime.time) for value in objects):
+        today = [datetime.datetime.combine(datetime.date(2000, 1, 1), time) for time in objects]
+        return in_days(pd.Index(today, dtype=object), where)
+    if values.dtype.kind in "US" or not all(isinstance(v, Number | np.bool_) for v in objects):
+        return None
+    try:
+        numbers = read_numbers(from_column(values.to_series()), allow_negative=True)
+    except BadValue as bad:
+        row = int(np.argmax(labels.codes == bad.position[0]))
+        raise bad_value_error(source, bad.cause, row, position, bad.value) from None
+    return numbers.values.astype(float)
+
+
+def check_not_compared(sources: list[Source], columns: Columns) -> None:
+    """Refuse a covariate that has the very values of a compared column."""
+    for where, values in _each_covariate(sources):
+        twin = _find_equal_column(values, columns)
+        if twin is not None:
+            name = columns.names[[twin]].tolist()[0]
+            raise _compared_error(where, f"the compared column {name!r}")
+
+
+def check_not_target(sources: list[Source], target: Source) -> None:
+    for where, values in _each_covariate(sources):
+        own, wanted = factorize(values), factorize(next(target.arrays()))
+        same_labels = len(own.values) > 1 and own.values.tolist() == wanted.values.tolist()
+        if same_labels and np.array_equal(own.codes, wanted.codes):
+            raise _compared_error(where, "the target y")
+
+
+def _each_covariate(sources: list[Source]) -> Iterator[tuple[str, Array]]:
+    for source in sources:
+        if source.name == "covariates":
+            for position, values in enumerate(source.arrays()):
+                yield describe_column(source, position), values
+
+
+def _compared_error(where: str, twin: str) -> ValueError:
+    return ValueError(
+        f"{capital(where)} has the same values as {twin}, so adjusting for it would leave nothing "
+        "to compare. Leave it out of the covariates."
+    )
+
+
+def _find_equal_column(values: Array, columns: Columns) -> int | None:
+    if values.dtype.kind not in "biuf":
+        if pd.api.types.infer_dtype(values) not in ("integer", "floating", "mixed-integer-float"):
+            return None
+        values = pd.to_numeric(values)
+    values = values.astype(float)
+    present = np.flatnonzero(~np.isnan(values))
+    if len(present) == 0 or np.ptp(values[present]) == 0:
+        return None
+    # The rows with the largest values rule out nearly all columns, however sparse those are.
+    probes = present[np.argsort(values[present])[-_PROBES:]]
+    seen: Any = columns.values[probes]
+    seen = seen.toarray() if sparse.issparse(seen) else seen
+    for candidate in np.flatnonzero((seen == values[probes, np.newaxis]).all(axis=0)).tolist():
+        if np.array_equal(columns.column(candidate), values, equal_nan=True):
+            return candidate
+    return None

@@ -1,0 +1,151 @@
+"""Get NumPy arrays out of other libraries' columns, with every value and every gap intact."""
+
+import sys
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from zidep._input.values.numbers import may_be_rounded
+from zidep._typing import Array
+
+
+class Categories(NamedTuple):
+    """A categorical column as `values[codes]`. The codes are floats, NaN where missing."""
+
+    codes: Array
+    values: Array
+    ordered: bool
+
+
+def from_column(column: Any) -> Array:
+    """Read a pandas, Polars or Arrow column, with NaN or None for each missing value."""
+    column = _unwrap_arrow(column)
+    return _from_pandas(column) if isinstance(column, pd.Series) else _from_columnar(column)
+
+
+def categories_of(column: Any) -> Categories | None:
+    """Take a categorical column of any library apart. Other columns give None."""
+    column = _unwrap_arrow(column)
+    if isinstance(column, pd.Series):
+        if not isinstance(column.dtype, pd.CategoricalDtype):
+            return None
+        codes = np.where(column.isna(), np.nan, column.cat.codes)
+        return Categories(codes, column.cat.categories.to_numpy(object), column.cat.ordered)
+    if is_instance(column, "polars", "Series"):
+        if is_instance(column.dtype, "polars", "Categorical"):
+            return categories_of(pd.Series(column.to_list(), dtype="category"))
+        if not is_instance(column.dtype, "polars", "Enum"):
+            return None
+        codes, values = from_column(column.to_physical()), from_column(column.dtype.categories)
+        return Categories(codes, values, ordered=True)
+    if not is_instance(column.type, "pyarrow", "DictionaryType"):
+        return None
+    whole = column.combine_chunks() if hasattr(column, "chunks") else column
+    codes = from_column(whole.indices).astype(float)
+    return Categories(codes, from_column(whole.dictionary), column.type.ordered)
+
+
+def is_instance(value: Any, module: str, *classes: str) -> bool:
+    """Test for a type of an optional library without importing it."""
+    library = sys.modules.get(module)
+    return library is not None and isinstance(value, tuple(getattr(library, c) for c in classes))
+
+
+def _exactly(fast: Array, as_objects: Callable[[], Any]) -> Array:
+    """Take NumPy's view of some values, unless a cast to float may have merged large integers."""
+    return np.array(as_objects(), dtype=object) if may_be_rounded(fast) else fast
+
+
+def from_array_like(container: Any, name: str) -> Array:
+    if np.ma.isMaskedArray(container):
+        missing, values = np.ma.getmaskarray(container), np.asarray(container.data)
+        if values.dtype.kind in "Mm":
+            return np.where(missing, np.array("NaT", values.dtype), values)
+        if values.dtype.kind in "cV":
+            return values  # Refused later, whatever the mask.
+        if values.dtype.kind not in "biuf":
+            return np.where(missing, np.array(None), values.astype(object))
+        with_nan = np.where(missing, np.float64("nan"), values)
+        return _exactly(with_nan, lambda: np.where(missing, np.array(None), values.astype(object)))
+    if not isinstance(container, list | tuple):
+        return np.asarray(container)
+    try:
+        values = np.asarray(container)
+    except ValueError:
+        lengths = sorted({len(row) if hasattr(row, "__len__") else 1 for row in container})
+        raise ValueError(f"{name} has rows of unequal lengths: {lengths}.") from None
+    if any(map(np.ma.isMaskedArray, container)):
+        return from_array_like(np.ma.stack(container), name)
+    if values.dtype.kind in "US":  # NumPy would spell NaN and True as text.
+        return np.array(container, dtype=object)
+    return _exactly(values, lambda: container)
+
+
+def canonical(matrix: Any) -> Any:
+    """Give a CSR or CSC array without duplicates or stored zeros, leaving `matrix` untouched."""
+    # Duplicates are added up, which must not wrap around in a narrow dtype.
+    wide_dtypes = {"i": np.int64, "u": np.uint64, "f": np.promote_types(matrix.dtype, float)}
+    wide = wide_dtypes.get(matrix.dtype.kind, matrix.dtype)
+    if matrix.format in ("csr", "csc"):
+        build = sparse.csr_array if matrix.format == "csr" else sparse.csc_array
+        # A new wrapper around the same memory: the flags cached on `matrix` may be stale.
+        view = build((matrix.data, matrix.indices, matrix.indptr), shape=matrix.shape)
+        if view.has_canonical_format and view.data.all():
+            return view
+        parts = (view.data.astype(wide), view.indices.copy(), view.indptr.copy())
+        result = build(parts, shape=matrix.shape)
+    else:
+        entries = matrix.tocoo()
+        places = (entries.row, entries.col)
+        result = sparse.csr_array((entries.data.astype(wide), places), shape=matrix.shape)
+    result.sum_duplicates()
+    result.eliminate_zeros()
+    return result
+
+
+def _from_pandas(column: pd.Series) -> Array:
+    if isinstance(column.dtype, np.dtype):
+        return column.to_numpy()
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        categories = _from_pandas(column.cat.categories.to_series())
+        if categories.dtype.kind not in "biuf" or may_be_rounded(categories.astype(float)):
+            categories = column.cat.categories.to_numpy(dtype=object)
+        # Code -1 is a missing value.
+        return np.append(categories, np.float64("nan"))[column.cat.codes.to_numpy()]
+    if isinstance(column.dtype, pd.SparseDtype):
+        stored, fill = column.sparse.sp_values, column.sparse.fill_value
+        fill = np.nan if pd.isna(fill) else fill
+
+        def spread(dtype: Any) -> Array:
+            dense = np.full(len(column), fill, dtype=dtype)
+            dense[column.array.sp_index.indices] = stored
+            return dense
+
+        if stored.dtype.kind not in "biuf":
+            return spread(object)
+        return _exactly(spread(float), lambda: spread(object))
+    if column.dtype.kind not in "biuf":
+        return column.to_numpy(dtype=object)
+    return _exactly(column.to_numpy(dtype=float, na_value=np.nan), column.tolist)
+
+
+def _unwrap_arrow(column: Any) -> Any:
+    """Give the Arrow column inside a pandas one: pandas cannot convert all of Arrow's types."""
+    backed = isinstance(column, pd.Series) and isinstance(column.dtype, pd.ArrowDtype)
+    return column.array.__arrow_array__() if backed else column
+
+
+def _from_columnar(column: Any) -> Array:
+    if is_instance(column, "polars", "Series"):
+        if column.dtype.is_integer() or column.dtype.is_float():
+            return _exactly(column.cast(float).to_numpy(), column.to_list)
+        objects = column.to_list()
+    else:
+        types = sys.modules["pyarrow"].types
+        if types.is_integer(column.type) or types.is_floating(column.type):
+            return _exactly(np.asarray(column), column.to_pylist)
+        objects = column.to_pylist()
+    return np.fromiter(objects, dtype=object, count=len(objects))

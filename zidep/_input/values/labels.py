@@ -1,0 +1,143 @@
+"""Labels of strata, groups and classes: any values that can be told equal or not."""
+
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from zidep._core.counting import number_pairs
+from zidep._input.values.errors import capital, describe_column
+from zidep._input.values.extraction import from_column
+from zidep._input.values.source import Source
+from zidep._persistence.labels import levels_of
+from zidep._typing import Array
+from zidep._warnings import warn
+
+
+class Labels(NamedTuple):
+    """Row i has the label `values[codes[i]]`, or none if its code is -1."""
+
+    codes: Array
+    values: pd.Index
+
+    def take(self, rows: Array) -> "Labels":
+        """Keep some labelled rows, and only the labels that they use."""
+        codes = self.codes[rows]
+        used = np.bincount(codes, minlength=len(self.values)) > 0
+        renumbered = used.cumsum() - 1
+        return Labels(renumbered[codes], self.values[used])
+
+
+def read_labels(sources: Iterable[Source]) -> Labels:
+    """Read one or more vectors of labels, crossed."""
+    parts = []
+    for source in sources:
+        for position, column in enumerate(source.columns()):
+            parts.append(read_label_column(source, position, column))
+    return cross(parts)
+
+
+def read_label_column(source: Source, position: int, column: Any) -> Labels:
+    where = describe_column(source, position)
+    try:
+        codes, values = factorize(column)
+    except (TypeError, NotImplementedError) as error:
+        raise ValueError(f"{capital(where)} has values that cannot be labels: {error}.") from None
+    _warn_of_lookalikes(where, values)
+    return Labels(codes, values.set_names([source.given_name(position)]))
+
+
+def look_like_ids(n_labels: int, n_rows: float) -> bool:
+    """Tell whether labels are too many for the rows. A very small table gets some leeway."""
+    return n_labels > max(2, n_rows / 2, min(10, 0.8 * n_rows))
+
+
+def cross(parts: list[Labels]) -> Labels:
+    """Combine labels into one for each combination that occurs, in sorted order."""
+    if len(parts) == 1:
+        return parts[0]
+    present = np.all([part.codes >= 0 for part in parts], axis=0)
+    combined = np.zeros(present.sum(), np.intp)
+    count = 1
+    for part in parts:
+        used, _, combined = number_pairs(combined, part.codes[present], count, len(part.values))
+        count = len(used)
+    codes = np.full(len(present), -1)
+    codes[present] = combined
+    # Any one row of a combination shows its labels.
+    example = np.zeros(count, np.intp)
+    example[combined] = np.flatnonzero(present)
+    levels = []
+    for part in parts:
+        levels += [level[part.codes[example]] for level in levels_of(part.values)]
+    return Labels(codes, pd.MultiIndex.from_arrays(levels))
+
+
+def factorize(column: Any) -> Labels:
+    """Number a column's labels, in sorted order if they have one. Blank text is missing."""
+    if isinstance(column, pd.Series) and not isinstance(column.dtype, pd.ArrowDtype):
+        column = column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
+    elif not isinstance(column, np.ndarray | pd.Index):
+        column = from_column(column)
+    if isinstance(column, np.ndarray) and not column.dtype.isnative:
+        column = column.astype(column.dtype.newbyteorder("="))
+    if isinstance(column, np.ndarray) and column.dtype == np.float16:
+        column = column.astype(float)
+    if (counted := _count_labels(column)) is not None:
+        return counted
+    codes, found = pd.factorize(column)
+    values = pd.Index(found, tupleize_cols=False)
+    order = np.flatnonzero(~_are_missing(values))
+    with suppress(TypeError, ValueError):  # Labels need no order.
+        order = order[values[order].argsort()]
+    renumbered = np.full(len(values) + 1, -1)  # The code -1 picks the last place.
+    renumbered[order] = np.arange(len(order))
+    return Labels(renumbered[codes], values[order])
+
+
+def _are_missing(values: pd.Index) -> Array:
+    """Find what pandas takes for a value: blank text, and NaN inside a nullable column."""
+    if values.dtype.kind in "biuMm":
+        return np.zeros(len(values), dtype=bool)
+    if values.dtype.kind == "f":
+        return np.isnan(values.to_numpy(float, na_value=np.nan))
+
+    def is_missing(value: Any) -> bool:
+        if isinstance(value, str | bytes):
+            return not value.strip()
+        return isinstance(value, float) and np.isnan(value)
+
+    return np.array([is_missing(value) for value in values.tolist()], dtype=bool)
+
+
+def _warn_of_lookalikes(where: str, values: pd.Index) -> None:
+    """Spaces, case and invisible differences would split a stratum or a class unnoticed."""
+    if values.dtype.kind in "biufMm":
+        return
+    spellings = defaultdict(list)
+    for label in values.tolist():
+        if isinstance(label, str):
+            words = unicodedata.normalize("NFKC", label).casefold().split()
+            spellings[" ".join(words).rstrip(". ")].append(label)
+    alike = [labels for labels in spellings.values() if len(labels) > 1]
+    if alike:
+        first, second, *_ = alike[0]
+        warn(
+            f"{capital(where)} has the labels {first!a} and {second!a}, which look alike but count "
+            f"as different; {sum(map(len, alike)):,} labels have such a twin. If they are the "
+            "same, clean them first, as with .str.strip(' .').str.lower()."
+        )
+
+
+def _count_labels(column: Any) -> Labels | None:
+    """Number small whole labels without hashing them, which is several times faster."""
+    if getattr(column.dtype, "numpy_dtype", column.dtype) != np.int64 or pd.isna(column).any():
+        return None
+    codes = np.asarray(column, np.int64)
+    if len(codes) == 0 or codes.min() < 0 or codes.max() > 4 * len(codes):
+        return None
+    return Labels(codes, pd.RangeIndex(codes.max() + 1)).take(np.arange(len(codes)))

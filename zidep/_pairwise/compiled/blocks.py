@@ -1,0 +1,124 @@
+"""Columns as the kernels take them, a block at a time."""
+
+import itertools
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from zidep._core.testing.related import Resemblance
+from zidep._input import Columns
+from zidep._pairwise import plan
+from zidep._pairwise.compiled.entries import read_entries, sort_entries
+from zidep._pairwise.compiled.kernels.arrays import Entries, Masses, Selection, Side
+from zidep._pairwise.compiled.kernels.twins import empty_shapes, fill_masses
+from zidep._pairwise.compiled.resemblance import block_resemblance
+from zidep._pairwise.costs import Sizes
+from zidep._pairwise.sorted_rows import SortedRows
+from zidep._typing import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """All that a task needs to know of some columns, whose positions are `columns`.
+
+    `by_stratum` lists the margins stratum by stratum, and `by_levels` does so with the fewest
+    levels first. The columns have a `resemblance` if the rows have groups.
+    """
+
+    columns: Array
+    entries: Entries
+    masses: Masses
+    by_stratum: Array
+    by_levels: Array
+    sizes: Sizes
+    resemblance: Resemblance | None
+
+    @property
+    def side(self) -> Side:
+        return Side(self.entries, self.masses)
+
+    @property
+    def positive_levels(self) -> Array:
+        """The number of them in each margin."""
+        return np.diff(self.entries.first_level) - 1
+
+    @property
+    def varies(self) -> Array:
+        """For each margin, whether it has more than one value."""
+        return self.masses.mean_lift > 0
+
+    def level_of_entries(self) -> Array:
+        """Give each entry's level, counted from its margin's zero."""
+        first_level = self.entries.first_level
+        zero_of_level = first_level[:-1].repeat(np.diff(first_level))
+        levels = np.arange(first_level[-1]) - zero_of_level
+        return levels.astype(np.uint32).repeat(np.diff(self.entries.first_entry))
+
+    def select(self, margins: Array, n_strata: int, *, by_levels: bool = False) -> Selection:
+        """List the margins of a mask."""
+        order = self.by_levels if by_levels else self.by_stratum
+        chosen = order[margins[order]]
+        strata = np.arange(n_strata + 1, dtype=np.uint32)
+        return Selection(self.entries.stratum[chosen].searchsorted(strata), chosen)
+
+    def margins_of(self, columns: Array) -> Array:
+        """Turn a mask of columns into a mask of margins."""
+        return columns[self.entries.column]
+
+    def reweighted(self, rows: SortedRows) -> "Block":
+        return replace(self, masses=_weigh(self.entries, rows))
+
+
+def make_blocks(columns: Columns, rows: SortedRows, n_partners: int, n_threads: int) -> list[Block]:
+    """Encode all columns, the sparsest first. The result does not depend on the threads."""
+    strata = rows.strata()
+    strata = None if strata is None else strata.astype(np.uint32)
+    with ThreadPoolExecutor(n_threads) as threads:
+        positions, unsorted = read_entries(columns, rows.order, threads)
+
+        def encode(cut: tuple[int, int]) -> Block:
+            begin, end = cut
+            entries = sort_entries(unsorted.columns(begin, end), strata)
+            return _block_of(positions[begin:end], entries, rows)
+
+        cuts = plan.cut_into_blocks(np.diff(unsorted.starts), n_partners, rows.n_rows)
+        return list(threads.map(encode, itertools.pairwise(cuts)))
+
+
+def _block_of(columns: Array, entries: Entries, rows: SortedRows) -> Block:
+    masses = _weigh(entries, rows)
+    positive_levels = np.diff(entries.first_level) - 1
+    most_levels = np.zeros(len(columns), np.int64)
+    np.maximum.at(most_levels, entries.column, positive_levels)
+    first_level_of_column = entries.first_level[entries.first_margin]
+    n_margins = np.diff(entries.first_margin)
+    sizes = Sizes(
+        entries=np.diff(entries.first_entry[first_level_of_column]),
+        levels=np.diff(first_level_of_column) - n_margins,
+        margins=n_margins,
+        most_levels=most_levels,
+        complete=masses.missing == 0,
+    )
+    by_stratum = entries.stratum.argsort(kind="stable")
+    by_levels = np.lexsort((positive_levels, entries.stratum))
+    resemblance = None if rows.grouping is None else block_resemblance(entries, masses, rows)
+    return Block(columns, entries, masses, by_stratum, by_levels, sizes, resemblance)
+
+
+def _weigh(entries: Entries, rows: SortedRows) -> Masses:
+    mass = np.diff(entries.first_entry).astype(float)
+    if rows.weights is not None:
+        occupied = mass > 0
+        starts = entries.first_entry[:-1][occupied]
+        mass[occupied] = np.add.reduceat(rows.weights[entries.rows], starts)
+    n_margins = len(entries.stratum)
+    masses = Masses(
+        cumulative=np.empty(len(mass)),
+        lift=np.zeros(len(mass)),
+        mean_lift=np.empty(n_margins),
+        shapes=empty_shapes(n_margins),
+        missing=np.zeros(len(entries.first_margin) - 1),
+    )
+    fill_masses(entries, mass, rows.totals, masses)
+    return masses

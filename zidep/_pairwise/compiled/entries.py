@@ -1,0 +1,138 @@
+"""Read a table's entries, and sort them into margins and levels."""
+
+import itertools
+from concurrent.futures import Executor
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from zidep._input import Columns
+from zidep._pairwise import plan
+from zidep._pairwise.compiled.kernels import encoding
+from zidep._pairwise.compiled.kernels.arrays import Entries
+from zidep._typing import Array
+
+# Short columns are ranked together, about this many entries at a time, to spare calls of NumPy.
+_RANKED_TOGETHER = 1024
+
+
+class Unsorted(NamedTuple):
+    """Some columns' entries, in the order of the rows. Column c has those from `starts[c]`.
+
+    The value 0 stands for a missing one.
+    """
+
+    starts: Array
+    rows: Array
+    values: Array
+
+    def columns(self, begin: int, end: int) -> "Unsorted":
+        first, last = self.starts[begin], self.starts[end]
+        starts = self.starts[begin : end + 1] - first
+        return Unsorted(starts, self.rows[first:last], self.values[first:last])
+
+
+def read_entries(columns: Columns, order: Array, threads: Executor) -> tuple[Array, Unsorted]:
+    """Read the rows `order`. Give the columns' positions, the sparsest first, and their entries."""
+    count: Any
+    read: Any
+    if sparse.issparse(columns.values):
+        count, read = encoding.count_sparse, encoding.read_sparse
+        table = csr_for_numba(columns.values.tocsr())
+    else:
+        count, read = encoding.count_dense, encoding.read_dense
+        table = [for_numba(columns.values)]
+    # Each call of a kernel takes one share of the rows.
+    cuts = np.linspace(0, len(order), plan.n_reads(columns) + 1).astype(int).tolist()
+    shares = list(itertools.pairwise(cuts))
+
+    counts = np.zeros((len(shares), columns.n_columns), np.int64)
+    are_small = list(threads.map(lambda s, own: count(*table, order, *s, own), shares, counts))
+    n_entries = counts.sum(axis=0)
+    positions = n_entries.argsort(kind="stable")
+    starts = np.append(0, n_entries[positions].cumsum())
+
+    # A share's entries of a column follow those of the earlier shares.
+    column_start = starts[positions.argsort()]
+    places = column_start + counts.cumsum(axis=0) - counts
+    rows = np.empty(starts[-1], np.uint32)
+    values = np.empty(starts[-1], np.uint16 if all(are_small) else float)
+    list(threads.map(lambda s, own: read(*table, order, *s, own, rows, values), shares, places))
+    return positions, Unsorted(starts, rows, values)
+
+
+def for_numba(array: Array) -> Array:
+    """Give a read-only view in a dtype that Numba knows, so that a reader compiles once for it."""
+    if array.dtype == np.float16 or not array.dtype.isnative:
+        array = array.astype(float)
+    view = np.asarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+def csr_for_numba(matrix: Any) -> list[Array]:
+    return [for_numba(part) for part in (matrix.indptr, matrix.indices, matrix.data)]
+
+
+def sort_entries(unsorted: Unsorted, strata: Array | None) -> Entries:
+    """Sort each column's entries, in place, by stratum and value. `strata` has each row's."""
+    starts, rows, values = unsorted
+    keys = values if values.dtype.kind == "u" else _ranks(starts, values)
+    if strata is None:
+        _sort_by(starts, keys, rows)
+        return _find_levels(starts, rows, keys, None)
+    # The second sort keeps the order of the first within each stratum.
+    order = np.arange(len(rows), dtype=np.uint32)
+    _sort_by(starts, keys.astype(np.uint32), order)
+    stratum = strata[rows[order]]
+    _sort_by(starts, stratum, order)
+    rows[:] = rows[order]
+    return _find_levels(starts, rows, keys[order], stratum)
+
+
+def _find_levels(starts: Array, rows: Array, keys: Array, stratum: Array | None) -> Entries:
+    """Find the sorted entries at which a new margin or a new level opens."""
+    opens = np.zeros(len(rows) + 1, dtype=bool)
+    opens[starts] = True
+    if stratum is not None:
+        opens[1:-1] |= stratum[1:] != stratum[:-1]
+    margin_starts = np.flatnonzero(opens)
+    n_margins = len(margin_starts) - 1
+
+    opens[1:-1] |= keys[1:] != keys[:-1]
+    opens[:-1] &= keys > 0
+    positive_starts = np.flatnonzero(opens)
+    positives_before = positive_starts.searchsorted(margin_starts)
+
+    first_margin = margin_starts.searchsorted(starts)
+    columns = np.arange(len(starts) - 1, dtype=np.uint32)
+    return Entries(
+        rows,
+        # Each margin also gets a level 0, which holds its missing rows.
+        first_entry=np.insert(positive_starts, positives_before[:-1], margin_starts[:-1]),
+        first_level=positives_before + np.arange(n_margins + 1),
+        first_margin=first_margin,
+        stratum=np.zeros(n_margins, np.uint32) if stratum is None else stratum[margin_starts[:-1]],
+        column=columns.repeat(np.diff(first_margin)),
+    )
+
+
+def _ranks(starts: Array, values: Array) -> Array:
+    """Replace amounts by small keys in the same order within each column. 0 stays 0."""
+    keys = np.empty(len(values), np.uint32)
+    _, first_columns = np.unique(starts[1:] // _RANKED_TOGETHER, return_index=True)
+    for begin, end in itertools.pairwise([*starts[first_columns], len(values)]):
+        own = values[begin:end]
+        order = own.argsort()
+        rising = own[order]
+        rises = rising > 0
+        rises[1:] = rising[1:] > rising[:-1]
+        keys[begin:end][order] = rises.cumsum(dtype=np.uint32)
+    return keys
+
+
+def _sort_by(starts: Array, keys: Array, rows: Array) -> None:
+    counts = np.zeros(int(keys.max(initial=0)) + 1, np.uint32)
+    spare = np.empty(np.diff(starts).max(), np.uint32)
+    encoding.sort_entries(starts, keys, rows, counts, spare)

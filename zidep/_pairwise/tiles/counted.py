@@ -1,0 +1,50 @@
+"""One target against many sparse counts: a pass down the rows counts all their joint tables.
+
+That is less work than encoding the features would be. The one-pair formulas do the rest.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from zidep._core.segments import Segments
+from zidep._core.table import BATCH_CELLS, Axis, Table, encode
+from zidep._pairwise.compiled.entries import csr_for_numba
+from zidep._pairwise.compiled.kernels.encoding import count_cells
+from zidep._pairwise.tiles.direct import DirectTile
+from zidep._typing import Array
+
+
+class CountedTile(DirectTile):
+    def _stacked_tables(self) -> Iterator[tuple[Table, Segments]]:
+        order, features = self.rows.order, self.y.values
+        target_levels = encode(self.x.column(0)[order]).codes.astype(np.intp)
+        level_sizes = np.bincount(target_levels)
+        height, width = len(level_sizes), int(features.data.max()) + 1
+        cells = np.zeros((height, width, self.y.n_columns), np.int32)
+        count_cells(*csr_for_numba(features), order, target_levels, cells)
+        # The rest of each level's rows have the value 0.
+        cells[:, 0] = level_sizes[:, np.newaxis] - cells.sum(axis=1, dtype=np.int32)
+
+        step = max(BATCH_CELLS // (height * width), 1)
+        for start in range(0, self.y.n_columns, step):
+            tables = cells[..., start : start + step].transpose(2, 0, 1).copy()
+            one_stratum_each = Segments(np.arange(len(tables)), len(tables))
+            yield _stack(tables), one_stratum_each
+
+
+def _stack(tables: Array) -> Table:
+    """Turn an array of whole tables into the strata of one. Ranks stand in for the values."""
+    count, height, width = tables.shape
+    occupied = np.flatnonzero(tables > 0)
+    # Levels are numbered on from one table to the next.
+    x_level = occupied // width
+    table = x_level // height
+    y_level = table * width + (occupied - x_level * width)
+
+    def axis(level: Array, size: int) -> Axis:
+        values = np.tile(np.arange(size), count)
+        return Axis(level, values, Segments.of_lengths(np.full(count, size)))
+
+    mass = tables.ravel()[occupied].astype(float)
+    return Table(axis(x_level, height), axis(y_level, width), mass)
