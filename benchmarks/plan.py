@@ -1,6 +1,6 @@
-"""The plan's choice of kernels beside every other: python -m benchmarks.plan [data folder]"""
+"""What each fast kernel gains, and the plan's choice: python -m benchmarks.plan [data folder]"""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from typing import Any
@@ -12,63 +12,63 @@ from scipy import sparse
 import zidep
 from benchmarks import data
 from benchmarks.report import Row, best_times, print_setup, print_table
-from zidep._pairwise import costs
+from zidep._pairwise import costs, plan
 
-# A way is forced by making the others too dear. Pairs that the fast kernels cannot take are left
-# to the plan.
-DEAR = 1e9
-WAYS = {
-    "fast kernels": ("lookup_cost", "index_cost"),
-    "lookup": ("products_cost", "tables_cost", "index_cost"),
-    "index": ("products_cost", "tables_cost", "lookup_cost"),
+Patch = tuple[Any, str, Any]
+
+
+def ruled_out(name: str) -> Patch:
+    cost = getattr(costs, name)
+    return costs, name, lambda *arguments, **keywords: 1e9 * cost(*arguments, **keywords)
+
+
+# Each part is taken away in turn, and the plan makes the best of the rest.
+WITHOUT: dict[str, list[Patch]] = {
+    "products": [(plan, "_combinations", lambda *_: [(False, True)])],
+    "tables": [ruled_out("tables_cost")],
+    "by_row": [ruled_out("index_cost")],
+    "the lookup": [ruled_out("lookup_cost")],
+    "the counted tile": [(plan, "counts_cells", lambda *_: False)],
 }
 
 
-def matrix(X: Any, options: dict[str, Any], dear: tuple[str, ...] = ()) -> None:
-    def raised(cost: Any) -> Any:
-        return lambda *arguments, **keywords: DEAR * cost(*arguments, **keywords)
-
-    with ExitStack() as patches:
-        for name in dear:
-            patches.enter_context(mock.patch.object(costs, name, raised(getattr(costs, name))))
-        patches.enter_context(mock.patch("zidep._pairwise.plan.n_calls", return_value=1))
-        zidep.zi_corr_matrix(X, n_jobs=-1, **options)
+def run(call: Callable[[], Any], patches: list[Patch]) -> None:
+    with ExitStack() as stack:
+        for patch in patches:
+            stack.enter_context(mock.patch.object(*patch))
+        stack.enter_context(mock.patch.object(plan, "n_calls", return_value=1))
+        call()
 
 
-def shapes(genes: sparse.csr_array) -> Iterator[tuple[str, Any, dict[str, Any]]]:
+def jobs(genes: sparse.csr_array) -> Iterator[tuple[str, Callable[[], Any]]]:
+    matrix = partial(zidep.zi_corr_matrix, n_jobs=-1)
     common = genes[:, data.cells_per_gene(genes) >= 270].toarray()
-    wide, tall = data.counts((2700, 2000), 0.1), data.counts((10**6, 50), 0.8)
     every, few = f"{genes.shape[1]:,} genes", f"{common.shape[1]:,} genes"
-    tables = {
-        every: genes,
-        few: common,
-        f"{few} as amounts": data.as_amounts(common),
-        "2,700 x 2,000 counts, 10% zeros": wide,
-        "10^6 x 50 counts, 80% zeros": tall,
-        "10^6 x 50 amounts, 80% zeros": data.as_amounts(tall),
-    }
-    for name, X in (tables | data.hard_shapes(genes)).items():
-        yield name, X, {}
-        yield 'The same, "plugin"', X, {"method": "plugin"}
-    missing = np.random.default_rng(0).random(common.shape) < 0.05
-    yield f"{few}, 5% missing", np.where(missing, np.nan, common), {}
-    yield f"{every}, `exposure`", genes, {"exposure": genes.sum(axis=1)}
-    yield "200 genes, Kendall's tau", common[:, :200], {"method": "kendall"}
+    for name, X in ({every: genes, few: common} | data.hard_shapes(genes)).items():
+        yield name, partial(matrix, X)
+    amounts = data.as_amounts(common)
+    yield f'{few} as amounts, "plugin"', partial(matrix, amounts, method="plugin")
+    yield f"{every}, `exposure`", partial(matrix, genes, exposure=genes.sum(axis=1))
+    yield f"{every}, top 1,000", partial(zidep.zi_corr_pairs, genes, top=1000, n_jobs=-1)
+    features = data.sparse_features(40_000, 10_000, 0.05)
+    target = np.random.default_rng(0).poisson(1, 40_000)
+    yield "Score 40,000 x 10,000 sparse counts", partial(zidep.zi_spearman_score, features, target)
 
 
 def races(genes: sparse.csr_array) -> Iterator[Row]:
-    for name, X, options in shapes(genes):
-        matrix(X, options)
-        calls = [partial(matrix, X, options, dear) for dear in ((), *WAYS.values())]
-        planned, *forced = best_times(*calls, rounds=4, budget=4)
-        seconds = (f"{time:.2g} s" for time in (planned, *forced))
-        yield name, *seconds, f"**{planned / min(forced):.2f}**"
+    for name, call in jobs(genes):
+        calls = [partial(run, call, patches) for patches in ([], *WITHOUT.values())]
+        for compiling in calls:
+            compiling()
+        planned, *others = best_times(*calls, rounds=4, budget=4)
+        yield name, f"{planned:.2g} s", *(f"{time / planned:.2f}" for time in others)
 
 
 def main() -> None:
     genes = data.single_cell(data.folder_argument(__doc__))
     print_setup("numpy", "numba")
-    print_table("The plan", ("Work", "Planned", *WAYS, "Against the best"), races(genes))
+    header = ("Work", "Planned", *(f"Without {name}" for name in WITHOUT))
+    print_table("Times as multiples of the planned one", header, races(genes))
 
 
 if __name__ == "__main__":

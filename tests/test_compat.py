@@ -2,7 +2,9 @@
 
 import multiprocessing
 import sys
+import tempfile
 import warnings
+from unittest import mock
 
 import joblib
 import numba
@@ -60,6 +62,22 @@ def test_the_cache_never_serves_another_numbas_code(new_kernel, tmp_path, monkey
     code.write_bytes(before_the_upgrade)
     kernel = new_kernel()
     assert (kernel(TABLE), sum(kernel.stats.cache_hits.values())) == (2, 0)
+
+
+@pytest.mark.parametrize(("suffix", "damage"), [("nbi", b""), ("nbc", b"rubbish")])
+def test_a_damaged_cache_costs_one_compile(new_kernel, tmp_path, suffix, damage):
+    new_kernel()(TABLE)
+    next(tmp_path.rglob(f"*.{suffix}")).write_bytes(damage)
+    for hits in (0, 1):
+        kernel = new_kernel()
+        assert (kernel(TABLE), sum(kernel.stats.cache_hits.values())) == (2, hits)
+
+
+def test_kernels_compile_where_no_cache_folder_is_writable(new_kernel, monkeypatch):
+    # Permissions do not stop root, so make Numba's own probe of each folder fail.
+    monkeypatch.setattr(tempfile, "TemporaryFile", mock.Mock(side_effect=PermissionError))
+    kernel = new_kernel()
+    assert (kernel(TABLE), kernel.stats.cache_path) == (2, None)
 
 
 def test_without_numbas_cache_class_kernels_still_compile(new_kernel, monkeypatch, tmp_path):

@@ -33,7 +33,7 @@ from zidep._covariates.basis import Covariate, make_basis
 from zidep._covariates.fit import fit_column
 from zidep._covariates.spread import fit_spread
 from zidep._pairwise import plan
-from zidep._pairwise.tiles.modelled import levels_of
+from zidep._pairwise.fitting import number_levels
 
 X, Z = with_covariates()
 PAIR, ONES = X[["c0", "c1"]], np.ones(len(X))
@@ -64,7 +64,7 @@ def small_blocks(monkeypatch):
 def test_the_fit_is_statsmodels_without_the_priors(column):
     basis = make_basis(COVARIATES[:2], ONES)
     flat = replace(basis, precision=0 * basis.precision)
-    model = fit_column(levels_of(X[column].to_numpy()), ONES, flat)
+    model = fit_column(number_levels(X[column].to_numpy()), ONES, flat)
     peer = OrderedModel(X[column], basis.dense, distr="logit")
     theirs = peer.fit(method="newton", disp=False).params.to_numpy()
     assert_allclose(model.coefficients, theirs[: len(model.coefficients)], atol=1e-4)
@@ -76,7 +76,7 @@ def test_the_fit_is_statsmodels_without_the_priors(column):
 def test_every_statistic_matches_the_rows_own_laws(data):
     basis, fits = make_basis(COVARIATES, ONES), {}
     for name, values in data.items():
-        model = fit_column(levels_of(values.to_numpy(float)), ONES, basis)
+        model = fit_column(number_levels(values.to_numpy(float)), ONES, basis)
         fits[name] = model.thresholds, basis.times(model.coefficients), model.freedom
     for row in table(data)[::2].itertuples():
         columns = data[[row.x, row.y]].to_numpy(float).T
@@ -273,7 +273,7 @@ class TestEstimator:
         basis, rhos = make_basis(COVARIATES, ONES), []
         for weights in np.random.default_rng(0).multinomial(300, ONES / 300, size=8):
             fits = [
-                residuals.fit_and_describe(levels_of(column), 1.0 * weights, basis)
+                residuals.fit_and_describe(number_levels(column), 1.0 * weights, basis)
                 for column in PAIR.to_numpy().T
             ]
             rhos.append(3 * np.average(fits[0].scores(basis) * fits[1].scores(basis), 0, weights))

@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import importlib
 import re
 from pathlib import Path
 
@@ -59,5 +60,10 @@ def test_docstrings(source):
 
 def test_the_reference_has_every_public_name():
     reference = (ROOT / "docs" / "api.md").read_text("utf-8")
+    documented = set(re.findall(r"auto(?:class|function):: ([\w.]+)", reference))
+    for module in re.findall(r"automodule:: ([\w.]+)\n +:members:\n", reference):
+        documented |= {f"{module}.{name}" for name in importlib.import_module(module).__all__}
     modules = (zidep, zidep.datasets, zidep.plot, zidep.population, zidep.simulation)
-    assert [name for module in modules for name in module.__all__ if name not in reference] == []
+    public = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
+    public -= {module.__name__ for module in modules}
+    assert documented == public | {"zidep._accessor.ZIAccessor"}

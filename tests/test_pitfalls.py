@@ -116,7 +116,7 @@ def test_the_normalized_diagonal_is_exactly_one(path):
     assert squareform(1 - zi_corr_matrix(X, statistic="normalized")).shape == (35 * 17,)
 
 
-@pytest.mark.parametrize("name", [name for name in zidep.__all__ if name[0] in "BPZz"])
+@pytest.mark.parametrize("name", [n for n in zidep.__all__ if callable(getattr(zidep, n))])
 def test_the_source_can_be_inspected(name):
     assert name in inspect.getsource(getattr(zidep, name))
 

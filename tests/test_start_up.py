@@ -1,5 +1,6 @@
 """What a new process loads, compiles and caches, and that it can be stopped."""
 
+import ast
 import os
 import shutil
 import signal
@@ -15,6 +16,8 @@ from scipy import sparse
 import zidep
 from tests.samples import awkward, counts
 from zidep import ZISpearmanSelector, zi_corr_pairs
+from zidep._pairwise.compiled.kernels import encoding
+from zidep._pairwise.compiled.kernels.compiler import digest_of_sources
 
 
 def run(code, **environment):
@@ -35,28 +38,26 @@ print([name for name in ("numba", "matplotlib", "dask") if name in sys.modules])
     assert run(code) == "[]"
 
 
-def test_the_cache_is_used_unless_it_is_damaged_or_the_source_changed(tmp_path):
-    shutil.copytree(
+def test_a_change_in_any_source_that_a_kernel_can_reach_changes_its_cache_name(tmp_path):
+    package = shutil.copytree(
         Path(zidep.__file__).parent, tmp_path / "zidep", ignore=lambda *_: ["__pycache__"]
     )
-    code = f"""
-import sys; sys.path.insert(0, {str(tmp_path)!r})
-import numpy as np
-from zidep._pairwise.compiled.kernels.encoding import sort_entries
-rows = np.arange(2)
-sort_entries(np.array([0, 2]), np.array([1, 0]), rows, np.zeros(2, int), np.zeros(2, int))
-print(rows, sum(sort_entries.stats.cache_hits.values()))
-"""
-    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    assert [run(code, **cache) for _ in range(2)] == ["[1 0] 0", "[1 0] 1"]
-    for suffix, damage in (("nbi", b""), ("nbc", b"rubbish")):
-        (file,) = (tmp_path / "cache").rglob(f"*.{suffix}")
-        file.write_bytes(damage)
-        assert run(code, **cache) == "[1 0] 0"
-    assert run(code, **cache) == "[1 0] 1"
-    with (tmp_path / "zidep" / "_core" / "bounds.py").open("a") as formulas:
-        formulas.write("# An upgrade.")
-    assert run(code, **cache) == "[1 0] 0"
+    assert encoding.sort_entries.py_func.__qualname__.endswith(digest_of_sources(package))
+    waiting, reached = list((package / "_pairwise/compiled/kernels").glob("*.py")), set()
+    while waiting:
+        reached.add(file := waiting.pop())
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("zidep"):
+                modules = [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+                files = {tmp_path / f"{module.replace('.', '/')}.py" for module in modules}
+                waiting += [file for file in files - reached if file.exists()]
+    reached.remove(package / "_typing.py")  # It has only annotations.
+    assert package / "_core/testing/cumulants.py" in reached
+    names = {digest_of_sources(package)}
+    for file in reached:
+        file.write_bytes(file.read_bytes() + b"# An upgrade.")
+        names.add(digest_of_sources(package))
+    assert len(names) == 1 + len(reached)
 
 
 def test_it_runs_with_compiling_switched_off():
@@ -76,21 +77,6 @@ for lookup, index in ((0, 1e15), (1e15, 0), (1e15, 1e15)):
 print("same")
 """
     assert run(code, NUMBA_DISABLE_JIT="1", PYTHONPATH=str(Path(__file__).parents[1])) == "same"
-
-
-def test_it_runs_where_no_cache_folder_is_writable():
-    # Permissions do not stop root, so make Numba's own probe of each folder fail.
-    code = """
-import tempfile, numpy as np
-def refuse(*args, **kwargs):
-    raise PermissionError
-tempfile.TemporaryFile = refuse
-from zidep._pairwise.compiled.kernels.encoding import sort_entries
-rows = np.arange(2)
-sort_entries(np.array([0, 2]), np.array([1, 0]), rows, np.zeros(2, int), np.zeros(2, int))
-print(rows, sort_entries.stats.cache_path)
-"""
-    assert run(code) == "[1 0] None"
 
 
 def test_each_kernel_compiles_for_one_set_of_dtypes(compiled):

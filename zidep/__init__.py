@@ -8,7 +8,8 @@ from zidep._estimators import ZIKendall, ZISpearman
 from zidep._functions.matrix import zi_corr_matrix
 from zidep._functions.pairs import zi_corr_pairs
 from zidep._functions.size_factors import size_factors
-from zidep._persistence import pickling as _pickling
+from zidep._persistence.pickling import restore as _restore  # noqa: F401
+from zidep._persistence.pickling import use_public_names as _use_public_names
 from zidep._results import BootstrapResult, Bounds, ConfidenceInterval, PermutationTestResult
 from zidep._selection import ZISpearmanSelector, zi_spearman_score
 from zidep._warnings import DataWarning
@@ -34,5 +35,4 @@ __all__ = [
     "zi_spearman_score",
 ]
 
-_pickling.use_public_names(__all__)
-_restore = _pickling.restore
+_use_public_names(__all__)

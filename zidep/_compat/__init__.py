@@ -1,4 +1,4 @@
-"""Every use of another library's private parts, with a file for each library.
+"""Every use of another library's private parts. tests/test_compat.py checks what each relies on.
 
-Each file says what it relies on, and tests/test_compat.py checks that this still holds.
+This imports nothing of zidep.
 """

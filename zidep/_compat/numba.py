@@ -1,14 +1,15 @@
-"""Numba's compile options and its cache of machine code.
+"""Numba's compile options, its cache of machine code, and its events.
 
 This relies on the options below, on `numba.core.caching.FunctionCache` with its `_cache_file`, and
 on a compiled function's `_cache`. Without any of them, kernels still compile, but are not cached.
 """
 
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from typing import Any
 
 import numba
+from numba.core import event
 
 
 def _known(**options: Any) -> dict[str, Any]:
@@ -75,3 +76,23 @@ def _forgiving_cache(function: Callable[..., Any]) -> Any:
     cache = ForgivingCache(function)
     cache._cache_file = _CheckedFiles(cache._cache_file)
     return cache
+
+
+def while_compiling(
+    on_start: Callable[[], Any], on_end: Callable[[], Any]
+) -> AbstractContextManager[Any]:
+    """Give a context in which the two functions are called around each kernel's compiling."""
+
+    class Listener(event.Listener):
+        depth = 0  # Compiling a kernel compiles its helpers too.
+
+        def on_start(self, _: Any) -> None:
+            self.depth += 1
+            on_start()
+
+        def on_end(self, _: Any) -> None:
+            self.depth -= 1
+            if self.depth <= 0:
+                on_end()
+
+    return event.install_listener("numba:compile", Listener())

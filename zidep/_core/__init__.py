@@ -1,6 +1,4 @@
-"""The mathematics of one pair, on NumPy and SciPy alone.
+"""The mathematics of one pair's joint table, for many strata and resamples at once.
 
-Everything is a function of the pair's joint frequency table, and gives one value for each stratum
-along the last axis. The table's masses may have leading batch axes, so one formula serves an
-estimate, a bootstrap and a simulation alike.
+This may import NumPy, SciPy and the types of results.
 """

@@ -1,8 +1,8 @@
 """The range of rho that two margins allow, and an estimate's share of its bound.
 
 The formulas use masses out of a total `n` where the paper has probabilities. For counts that
-keeps them free of cancellation, however rare the positives. Their scalar twin is `bound` in
-`_pairwise/kernels/margins.py`.
+keeps them free of cancellation, however rare the positives. Their scalar twin is
+`n_times_bound` in `_pairwise/compiled/kernels/twins.py`.
 """
 
 from typing import Any, NamedTuple
@@ -74,14 +74,14 @@ def proposition_1(
 
     def upper_case(F: Margin, G: Margin) -> Array:
         s = _step_across(F, G.zeros)
-        return upper_formula(n, G.zeros, s, _step_across(G, s[1]), rho_11_max)
+        return n3_upper_bound(n, G.zeros, s, _step_across(G, s[1]), rho_11_max)
 
     upper = np.where(p1 <= p2, upper_case(x, y), upper_case(y, x))
     s, t = _step_across(x, n - p2), _step_across(y, n - p1)
     u, v = _step_across(y, n - s[0]), _step_across(x, n - t[0])
-    lower = lower_formula(n, p1, p2, s, t, u, v, rho_11_min)
-    lower = np.where(x.positives_vary, lower, two_valued_lower_formula(n, p1, t))
-    lower = np.where(y.positives_vary, lower, two_valued_lower_formula(n, p2, s))
+    lower = n3_lower_bound(n, p1, p2, s, t, u, v, rho_11_min)
+    lower = np.where(x.positives_vary, lower, n3_two_valued_lower_bound(n, p1, t))
+    lower = np.where(y.positives_vary, lower, n3_two_valued_lower_bound(n, p2, s))
     positives_need_not_meet = p1 + p2 >= n
     lower = np.where(positives_need_not_meet, -3 * n * (n - p1) * (n - p2), lower)
     varies = x.varies & y.varies
@@ -92,7 +92,7 @@ def proposition_1(
 # comes as the step that the distribution function takes there: s is (F(s - 1), F(s)).
 
 
-def upper_formula(n: Any, p2: Any, s: Any, u: Any, rho_11: Any) -> Any:
+def n3_upper_bound(n: Any, p2: Any, s: Any, u: Any, rho_11: Any) -> Any:
     """Give n^3 times the upper bound, for p1 <= p2. It is rearranged so that little cancels."""
     below_s = s[0] * s[1] * (s[1] - p2)
     above_s = p2 * (n - s[1]) * (n - p2 + s[1])
@@ -100,12 +100,12 @@ def upper_formula(n: Any, p2: Any, s: Any, u: Any, rho_11: Any) -> Any:
     return (n - p2) ** 2 * (n - p2) * rho_11 + 3 * (below_s + above_s - ties)
 
 
-def two_valued_lower_formula(n: Any, p1: Any, t: Any) -> Any:
-    """Give `lower_formula` where X has one positive value, in a form in which nothing cancels."""
+def n3_two_valued_lower_bound(n: Any, p1: Any, t: Any) -> Any:
+    """Give `n3_lower_bound` where X has one positive value, in a form in which nothing cancels."""
     return -3 * n * (t[0] * p1 + (n - p1 - t[0]) * (n - t[1]))
 
 
-def lower_formula(n: Any, p1: Any, p2: Any, s: Any, t: Any, u: Any, v: Any, rho_11: Any) -> Any:
+def n3_lower_bound(n: Any, p1: Any, p2: Any, s: Any, t: Any, u: Any, v: Any, rho_11: Any) -> Any:
     """Give n^3 times the lower bound, for p1 + p2 < n."""
     w_00, w_s0, w_0t = n - p1 - p2, n - s[1] - p2, n - p1 - t[1]
     i1, i2 = np.minimum(n - p2, v[1]), np.minimum(n - p1, u[1])

@@ -17,7 +17,7 @@ def plugin_rho(table: Table) -> Array:
 def arends_rho(table: Table) -> Array:
     """Put the classical coefficient in place of the plug-in rho_S11.
 
-    The twin is `excess` in `_pairwise/kernels/shared.py`.
+    The twin is `excess` in `_pairwise/compiled/kernels/shared.py`.
     """
     both = table.where((table.x.rank > 0) & (table.y.rank > 0))
     rho_11 = np.where(both.total > 0, plugin_rho(both), 0)

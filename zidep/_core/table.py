@@ -1,4 +1,8 @@
-"""The joint frequency table of two columns in each stratum, stored as its occupied cells."""
+"""The joint frequency table of two columns in each stratum, stored as its occupied cells.
+
+Functions of a table give one value for each stratum, along the last axis. Its masses may have
+leading batch axes, so one formula serves an estimate, a bootstrap and a simulation alike.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace

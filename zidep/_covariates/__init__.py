@@ -1,6 +1,4 @@
-"""Score each row against the law that its own covariates predict, on NumPy and SciPy alone.
+"""Score each row against the distribution that its own covariates predict (docs/method.md).
 
-`basis` turns the covariates into columns, and `fit` fits one model for each compared column.
-`residuals` gives the rows' scores and their sums for many pairs, and `bounds` one pair's bounds.
-docs/method.md has the mathematics.
+This may import `_core`, NumPy, SciPy and threadpoolctl.
 """

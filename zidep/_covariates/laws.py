@@ -49,7 +49,7 @@ def cumulative_laws(thresholds: Array, eta: Array) -> Array:
 
 
 def moments(thresholds: Array, eta: Array, two_tailed: bool) -> Moments:
-    """Give the moments at each eta, by the rules of `_core.cumulants.Shape`."""
+    """Give the moments at each eta, by the rules of `_core.testing.cumulants.Shape`."""
     cumulative = cumulative_laws(thresholds, eta)
     mass = np.diff(cumulative, prepend=0)
     score = 2 * cumulative - mass - 1

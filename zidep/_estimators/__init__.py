@@ -1,4 +1,7 @@
-"""The scikit-learn estimators for one pair of columns."""
+"""The scikit-learn estimators for one pair of columns.
+
+They may import `_persistence`, `_pairwise` and everything below those.
+"""
 
 from zidep._estimators.kendall import ZIKendall
 from zidep._estimators.sample import Sample

@@ -19,6 +19,7 @@ from zidep._core.resampling.permutation import MAX_ROWS, permutation_test
 from zidep._estimators.headline import Headline, from_models, from_table
 from zidep._estimators.resampling import (
     Resampler,
+    as_resampled,
     check_resampling,
     doubt_of_few_groups,
     doubt_of_latent,
@@ -213,13 +214,14 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         rng = as_generator(random_state)
         resampler = Resampler(self._fitted_method, n_resamples, confidence_level, rng)
         self._warn_of_doubts(sample)
-        draws, intervals = resampler.run(sample, with_latent=False, rng=rng)
+        pair = as_resampled(sample, self._fitted_method)
+        ((draws, intervals),) = resampler.run(pair, with_latent=False, rng=rng)
         return BootstrapResult(
             float(draws.std(ddof=1)),
             intervals["estimate"],
             intervals["normalized"],
             draws,
-            lambda: resampler.run(sample, with_latent=True).intervals["latent"],
+            lambda: resampler.run(pair, with_latent=True)[0].intervals["latent"],
             doubt_of_latent(sample),
         )
 

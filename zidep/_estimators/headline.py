@@ -9,15 +9,14 @@ from zidep._core.margins import pool
 from zidep._core.measures import MEASURES
 from zidep._core.table import Table
 from zidep._core.testing.cumulants import Cumulants, null_cumulants
-from zidep._core.testing.related import Resemblance, allow_for_groups, extra_variance
 from zidep._core.testing.significance import log_pvalue, pvalue_from_log, statistic_of
 from zidep._input import Columns, Rows
 from zidep._options import Settings
 from zidep._pairwise import Comparison, check_adjustment, listed_pairs
-from zidep._pairwise.sorted_rows import SortedRows
-from zidep._pairwise.tiles.direct import resemblances
 from zidep._results import Bounds
 from zidep._typing import Array
+
+ONLY_PAIR = np.zeros(1, np.intp), np.zeros(1, np.intp)
 
 
 class Headline(NamedTuple):
@@ -51,22 +50,27 @@ def from_table(
 
 
 def from_models(columns: Columns, rows: Rows, method: str) -> Headline:
-    x, y = columns.take(np.array([0])), columns.take(np.array([1]))
-    comparison = Comparison(x, y, rows, Settings(method, min_periods=0))
+    comparison = compare_pair(columns, rows, method)
     check_adjustment(comparison)
-    first = np.zeros(1, np.intp)
     found = listed_pairs(
-        comparison, first, first, "estimate", "lower", "upper", "normalized", "pvalue", "latent"
+        comparison, *ONLY_PAIR, "estimate", "lower", "upper", "normalized", "pvalue", "latent"
     )
     estimate, lower, upper, normalized, pvalue, latent = (float(one) for (one,) in found.values())
     return Headline(estimate, Bounds(lower, upper), normalized, pvalue, latent=latent)
 
 
+def compare_pair(columns: Columns, rows: Rows, method: str = "plugin") -> Comparison:
+    """Hand two columns to the engine, which does all that needs the rows themselves."""
+    x, y = columns.take(np.array([0])), columns.take(np.array([1]))
+    return Comparison(x, y, rows, Settings(method, min_periods=0))
+
+
+def pvalue_of_rows(columns: Columns, rows: Rows) -> float:
+    return float(listed_pairs(compare_pair(columns, rows), *ONLY_PAIR, "pvalue")["pvalue"][0])
+
+
 def _pvalue(table: Table, columns: Columns, rows: Rows) -> float:
-    n = table.total.sum()
-    null = Cumulants(*map(np.sum, null_cumulants(table)))
     if rows.tested_groups is not None:
-        covariances, mates = resemblances(columns, SortedRows.of(rows, columns.n_rows))
-        x, y = map(Resemblance, covariances, mates)
-        null = allow_for_groups(null, extra_variance(x, y, n))
-    return float(pvalue_from_log(log_pvalue(statistic_of(table).sum(), null, n)))
+        return pvalue_of_rows(columns, rows)
+    null = Cumulants(*map(np.sum, null_cumulants(table)))
+    return float(pvalue_from_log(log_pvalue(statistic_of(table).sum(), null, table.total.sum())))

@@ -5,20 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from zidep._core.resampling.units import Groups, Units, units_of_cells
 from zidep._covariates.basis import Covariate
-from zidep._covariates.blas import one_blas_thread
-from zidep._covariates.groups import group_given_covariates
-from zidep._covariates.residuals import FittedColumn, fit_and_describe
-from zidep._input import Rows
-from zidep._options import Settings
-from zidep._pairwise import Quantity
-from zidep._pairwise.quantities import measure
-from zidep._pairwise.sorted_rows import SortedRows
-from zidep._pairwise.tiles.modelled import FittedBlock, ModelledTile, levels_of
+from zidep._input import Columns, Labels, Rows
+from zidep._pairwise import number_levels
 from zidep._typing import Array
-
-_ONLY_PAIR = np.zeros(1, np.intp), np.zeros(1, np.intp)
 
 
 @dataclass(frozen=True)
@@ -40,7 +30,7 @@ class ModelledRows:
     def of(cls, x: Array, y: Array, rows: Rows) -> Self:
         """Take both columns' values on the rows that count."""
         return cls(
-            levels=[levels_of(x), levels_of(y)],
+            levels=[number_levels(x), number_levels(y)],
             covariates=rows.all_covariates(),
             weights=rows.weights,
             counts_rows=rows.counts_rows,
@@ -57,70 +47,26 @@ class ModelledRows:
         covariates = [(own.kind, own.values.copy()) for own in self.covariates]
         return vars(self) | {"covariates": covariates}
 
+    def as_input(self) -> tuple[Columns, Rows]:
+        """Give the pair and its rows as they came from the input, but for their names."""
+        values = np.column_stack(self.levels).astype(float)
+        values[values < 0] = np.nan
+        # The exposure comes last, and the strata before it.
+        covariates = list(self.covariates)
+        exposure = covariates.pop().values if covariates[-1].kind == "exposure" else None
+        if self.strata is not None:
+            covariates.pop()
+        rows = Rows(
+            weights=self.weights,
+            counts_rows=self.counts_rows,
+            strata=None if self.strata is None else Labels.of_codes(self.strata),
+            exposure=exposure,
+            groups=None if self.group is None else Labels.of_codes(self.group),
+            covariates=covariates,
+        )
+        return Columns(values, has_missing=not self.is_complete.all()), rows
+
     @property
     def is_complete(self) -> Array:
         x, y = self.levels
         return (x >= 0) & (y >= 0)
-
-
-class ModelledPair:
-    """Both models, fitted. `Resampled` describes most methods; a cell is a row."""
-
-    is_adjusted = True
-    most_jackknifed = 0
-
-    def __init__(self, kept: ModelledRows) -> None:
-        self.kept = kept
-        order = np.arange(len(kept.levels[0]))
-        self.rows = SortedRows.with_basis(order, kept.covariates, kept.weights, kept.counts_rows)
-        assert self.rows.basis is not None
-        assert self.rows.weights is not None
-        self.basis, self.weights = self.rows.basis, self.rows.weights
-        self.fits = [fit_and_describe(levels, self.weights, self.basis) for levels in kept.levels]
-
-    @property
-    def units(self) -> Units:
-        n_rows = len(self.weights)
-        groups = None
-        if self.kept.group is not None:
-            groups = Groups(self.kept.group, np.arange(n_rows), self.weights)
-        strata = np.zeros(n_rows, np.intp) if self.kept.strata is None else self.kept.strata
-        return units_of_cells(self.weights, strata, groups)
-
-    @one_blas_thread()
-    def evaluate(self, masses: Array, with_latent: bool) -> dict[str, Array]:
-        names: list[Quantity] = ["estimate", "lower", "upper"]
-        if with_latent:
-            names.append("latent")
-        found = []
-        for weights in masses:
-            fits = [
-                fit_and_describe(levels, weights, self.basis, start=full.model)
-                for levels, full in zip(self.kept.levels, self.fits, strict=True)
-            ]
-            found.append(_measure(names, fits, replace(self.rows, weights=weights)))
-        return {name: np.array([one[name] for one in found]) for name in names}
-
-    def influence(self) -> Array:
-        x, y = (fit.scores(self.basis) for fit in self.fits)
-        return x * y
-
-    def within(self, chosen: Array, names: list[Quantity]) -> dict[Quantity, float]:
-        """Measure the rows of a mask, with the models of all rows."""
-        weights = np.where(chosen, self.weights, 0)
-        rows, fits = replace(self.rows, weights=weights), self.fits
-        group = self.kept.group
-        if group is not None and self.kept.counts_rows:
-            grouping = group_given_covariates(group, weights, self.basis)
-            has_pvalues = bool(np.count_nonzero(grouping.sizes) > 1)
-            rows = replace(rows, grouping=grouping, has_pvalues=has_pvalues)
-            fits = [fit.with_groups(weights, self.basis, grouping) for fit in fits]
-        return _measure(names, fits, rows)
-
-
-def _measure(
-    names: list[Quantity], fits: list[FittedColumn], rows: SortedRows
-) -> dict[Quantity, float]:
-    x, y = (FittedBlock.of(np.zeros(1, np.intp), [fit], rows) for fit in fits)
-    tile = ModelledTile(x, y, False, rows, Settings(min_periods=0))
-    return {name: float(values[0]) for name, values in measure(names, _ONLY_PAIR, tile).items()}

@@ -12,9 +12,10 @@ from zidep._core.resampling.intervals import Doubt, doubt_of_groups, doubt_of_ro
 from zidep._core.resampling.resampled import ResampledTable
 from zidep._core.small_strata import doubt_of_small_strata
 from zidep._core.testing.related import effective_count
-from zidep._estimators.modelled import ModelledPair
+from zidep._estimators.headline import ONLY_PAIR, compare_pair
 from zidep._estimators.sample import Sample
 from zidep._input import fractional_weights_error
+from zidep._pairwise import ResampledModels
 from zidep._pairwise.adjustment import finest_sizes
 from zidep._typing import Array
 
@@ -33,16 +34,17 @@ class Resampler:
         self._rng = copy.deepcopy(rng)
 
     def run(
-        self, sample: Sample, with_latent: bool, rng: np.random.Generator | None = None
-    ) -> Bootstrap:
+        self, pairs: Resampled, with_latent: bool, rng: np.random.Generator | None = None
+    ) -> list[Bootstrap]:
         """Resample, and move `rng` on if one is given."""
-        pair: Resampled
-        if sample.modelled is None:
-            pair = ResampledTable(sample.table, sample.groups, MEASURES[self.method])
-        else:
-            pair = ModelledPair(sample.modelled)
         rng = copy.deepcopy(self._rng) if rng is None else rng
-        return bootstrap(pair, self.n_resamples, self.level, rng, with_latent)
+        return bootstrap(pairs, self.n_resamples, self.level, rng, with_latent)
+
+
+def as_resampled(sample: Sample, method: str) -> Resampled:
+    if sample.modelled is None:
+        return ResampledTable(sample.table, sample.groups, MEASURES[method])
+    return ResampledModels(compare_pair(*sample.modelled.as_input()), *ONLY_PAIR)
 
 
 def check_resampling(sample: Sample) -> None:

@@ -9,11 +9,11 @@ import pandas as pd
 
 from zidep._core.counting import number_pairs
 from zidep._core.margins import whole_masses
-from zidep._core.resampling.units import Groups
+from zidep._core.resampling.units import Membership
 from zidep._core.table import Table, encode, tabulate
 from zidep._estimators.modelled import ModelledRows
-from zidep._input import Columns, Labels, Rows, concatenate_exactly, cross, factorize
-from zidep._persistence.labels import levels_of, load_index, store_index
+from zidep._input import Columns, Labels, Rows, concatenate_exactly, cross, factorize, index_levels
+from zidep._persistence.labels import load_index, store_index
 from zidep._typing import Array
 
 
@@ -32,7 +32,7 @@ class Sample:
     counts_rows: bool
     strata: pd.Index | None = None
     has_bands: bool = False
-    groups: Groups | None = None
+    groups: Membership | None = None
     modelled: ModelledRows | None = None
 
     @classmethod
@@ -68,7 +68,7 @@ class Sample:
             counts_rows=state["_counts_rows"],
             strata=None if strata is None else load_index(strata),
             has_bands=state["_has_bands"],
-            groups=None if groups is None else Groups(*groups),
+            groups=None if groups is None else Membership(*groups),
             modelled=None if modelled is None else ModelledRows.from_state(modelled),
         )
 
@@ -116,7 +116,7 @@ class Sample:
         return x.values[x.level], y.values[y.level], self.table.mass
 
 
-def _read_groups(rows: Rows, columns: list[Array]) -> Groups | None:
+def _read_groups(rows: Rows, columns: list[Array]) -> Membership | None:
     if rows.groups is None or len(rows.groups.codes) == 0:
         return None
     group = rows.groups.codes
@@ -128,7 +128,7 @@ def _read_groups(rows: Rows, columns: list[Array]) -> Groups | None:
     cell = np.zeros(len(group), np.intp) if rows.strata is None else rows.strata.codes
     for codes in columns:
         _, _, cell = number_pairs(cell, codes, int(cell.max()) + 1, int(codes.max()) + 1)
-    return Groups(group, cell, mass)
+    return Membership(group, cell, mass)
 
 
 def _union(first: pd.Index, second: pd.Index) -> Labels:
@@ -140,7 +140,7 @@ def _union(first: pd.Index, second: pd.Index) -> Labels:
             f"{list(first.names)}, got {list(second.names)}."
         )
     parts = []
-    for earlier, later in zip(levels_of(first), levels_of(second), strict=True):
+    for earlier, later in zip(index_levels(first), index_levels(second), strict=True):
         labels = earlier.tolist() + later.tolist()
         codes, values = factorize(pd.Index(labels, dtype=object, tupleize_cols=False))
         parts.append(Labels(codes, values.infer_objects().set_names([earlier.name])))

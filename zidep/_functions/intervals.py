@@ -1,35 +1,44 @@
 """The estimator's bootstrap intervals, for the pairs of a table."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from zidep._core.resampling.intervals import UNDEFINED, Doubt
 from zidep._estimators.resampling import (
     Resampler,
+    as_resampled,
     doubt_of_few_groups,
     doubt_of_shared_rows,
     one_group_error,
 )
 from zidep._estimators.sample import Sample
 from zidep._input import Columns, Rows, fractional_weights_error
-from zidep._pairwise import Comparison
+from zidep._pairwise import Comparison, ResampledModels
 from zidep._pairwise.progress import progress_bar
 from zidep._pairwise.schedule import Task
 from zidep._results import ConfidenceInterval
 from zidep._typing import Array
 from zidep._warnings import warn
 
-# A pair takes some hundredths of a second, or some seconds if each resample needs two fits.
+# A pair takes some hundredths of a second, or longer if each resample needs new fits.
 _MOST_PAIRS, _MOST_MODELLED_PAIRS = 10_000, 1000
 
 
 class PairIntervals(NamedTuple):
-    """One pair's place in the table, the intervals that are sound, and why any others are not."""
+    """One pair's number, the intervals that are sound, and why any others are not."""
 
-    place: int
+    pair: int
     intervals: dict[str, ConfidenceInterval]
     doubt: Doubt | None
+
+    @classmethod
+    def of(cls, pair: int, intervals: dict[str, ConfidenceInterval], doubt: Doubt | None) -> Self:
+        if doubt is not None:
+            intervals = {"estimate": intervals["estimate"]} if doubt.spares_estimate else {}
+        return cls(pair, intervals, doubt)
 
 
 def check_number_of_intervals(n_pairs: int, has_covariates: bool) -> None:
@@ -61,19 +70,12 @@ def table_of_intervals(
     names = ["estimate", "normalized", "latent"] if latent else ["estimate", "normalized"]
     ends = np.full((len(names), 2, len(x)), np.nan)
     places = np.flatnonzero(defined)
-    x_columns, x_of = _listed(comparison.x, x[places])
-    y_columns, y_of = _listed(comparison.y, y[places])
-    tasks = (
-        Task((x_columns, y_columns, rows), (i, j, place, resampler, latent))
-        for place, i, j in zip(places, x_of, y_of, strict=True)
-    )
+    resample = _from_tables if rows.covariates is None else _from_models
     doubts: dict[int, Doubt] = {}
-    with progress_bar(comparison.settings.progress, "resampling", len(places), "pair") as advance:
-        for place, intervals, doubt in comparison.scheduler.run(_resample, tasks):
-            ends[..., place] = [intervals.get(name, UNDEFINED) for name in names]
-            if doubt is not None:
-                doubts[place] = doubt
-            advance()
+    for pair, intervals, doubt in resample(comparison, x[places], y[places], resampler, latent):
+        ends[..., places[pair]] = [intervals.get(name, UNDEFINED) for name in names]
+        if doubt is not None:
+            doubts[places[pair]] = doubt
 
     sentences = []
     if doubts:
@@ -101,21 +103,52 @@ def _listed(columns: Columns, positions: Array) -> tuple[Columns, Array]:
     return columns.take(used).by_column(), places
 
 
-def _resample(
+def _from_tables(
+    comparison: Comparison, x: Array, y: Array, resampler: Resampler, latent: bool
+) -> Iterator[PairIntervals]:
+    """Each pair has a table of its own, and is one task."""
+    (x_columns, x_of), (y_columns, y_of) = _listed(comparison.x, x), _listed(comparison.y, y)
+    tasks = (
+        Task((x_columns, y_columns, comparison.rows), (i, j, pair, resampler, latent))
+        for pair, (i, j) in enumerate(zip(x_of, y_of, strict=True))
+    )
+    with progress_bar(comparison.settings.progress, "resampling", len(x), "pair") as advance:
+        for found in comparison.scheduler.run(_resample_table, tasks):
+            yield found
+            advance()
+
+
+def _resample_table(
     x: Columns,
     y: Columns,
     rows: Rows,
     i: int,
     j: int,
-    place: int,
+    pair: int,
     resampler: Resampler,
     latent: bool,
 ) -> PairIntervals:
     sample = Sample.of(x, i, y, j, rows)
     doubt = doubt_of_shared_rows(sample)
-    if doubt is None:
-        return PairIntervals(place, resampler.run(sample, latent).intervals, None)
-    if doubt.spares_estimate:
-        interval = resampler.run(sample, with_latent=False).intervals["estimate"]
-        return PairIntervals(place, {"estimate": interval}, doubt)
-    return PairIntervals(place, {}, doubt)
+    intervals: dict[str, ConfidenceInterval] = {}
+    if doubt is None or doubt.spares_estimate:
+        (found,) = resampler.run(as_resampled(sample, resampler.method), latent and doubt is None)
+        intervals = found.intervals
+    return PairIntervals.of(pair, intervals, doubt)
+
+
+def _from_models(
+    comparison: Comparison, x: Array, y: Array, resampler: Resampler, latent: bool
+) -> Iterator[PairIntervals]:
+    """The pairs share their columns' resampled fits, so they are resampled together."""
+    (x_columns, x_of), (y_columns, y_of) = _listed(comparison.x, x), _listed(comparison.y, y)
+    rows = replace(comparison.rows, covariates=None, strata=None, groups=None)
+    doubts = [
+        doubt_of_shared_rows(Sample.of(x_columns, i, y_columns, j, rows))
+        for i, j in zip(x_of, y_of, strict=True)
+    ]
+    sound = [pair for pair, doubt in enumerate(doubts) if doubt is None or doubt.spares_estimate]
+    found = resampler.run(ResampledModels(comparison, x[sound], y[sound]), latent) if sound else []
+    intervals = {pair: own.intervals for pair, own in zip(sound, found, strict=True)}
+    for pair, doubt in enumerate(doubts):
+        yield PairIntervals.of(pair, intervals.get(pair, {}), doubt)

@@ -9,7 +9,7 @@ from zidep._checks import check_choice, check_result_size
 from zidep._core.measures import MEASURES
 from zidep._core.testing.significance import qvalues
 from zidep._functions.notes import Notes, attach
-from zidep._input import Operands, open_operands
+from zidep._input import Operands, Overlap, open_operands
 from zidep._options import MAX_RESULT_BYTES, Options
 from zidep._pairwise import Comparison, Quantity, check_latent, compare, matrices
 from zidep._typing import AnyMethod, Array, NanPolicy, Statistic
@@ -135,7 +135,7 @@ def zi_corr_matrix(
     comparison = compare(operands, options)
     if statistic == "latent":
         check_latent(comparison)
-    matrix = compute_matrix(comparison, statistic)
+    matrix = _compute_matrix(comparison, operands.overlap, statistic)
     x, y = comparison.x, comparison.y
     if x.labels is None and y.labels is None:
         return matrix
@@ -147,7 +147,7 @@ def zi_corr_matrix(
 
 
 def check_matrix_size(operands: Operands, options: Options) -> None:
-    n_x, n_y = operands.shape
+    n_x, n_y = operands.overlap.shape
     check_result_size(f"A matrix of {n_x:,} by {n_y:,}", 8 * n_x * n_y, options.max_result_bytes)
 
 
@@ -158,18 +158,18 @@ def quantity_of(statistic: Statistic) -> Quantity:
     return "pvalue" if statistic == "qvalue" else statistic
 
 
-def compute_matrix(comparison: Comparison, statistic: Statistic) -> Array:
+def adjust_in_place(pvalues: Array, overlap: Overlap) -> None:
+    """Turn a matrix of p-values into q-values. A pair with two cells is one test."""
+    is_pair = overlap.is_pair()
+    pvalues[is_pair] = qvalues(pvalues[is_pair])
+    pvalues[overlap.x, overlap.y] = np.nan
+    overlap.mirror(pvalues)
+
+
+def _compute_matrix(comparison: Comparison, overlap: Overlap, statistic: Statistic) -> Array:
     (matrix,) = matrices(comparison, quantity_of(statistic)).values()
     if statistic == "normalized" and comparison.is_symmetric:
         np.fill_diagonal(matrix, np.sign(matrix.diagonal()))  # Rounding would miss 1.
-    if statistic != "qvalue":
-        return matrix
-    if not comparison.is_symmetric:
-        return qvalues(matrix.ravel()).reshape(matrix.shape)
-    # Each pair is one test.
-    above = ~np.tri(len(matrix), dtype=bool)
-    adjusted = qvalues(matrix[above])
-    matrix[above] = adjusted
-    matrix.T[above] = adjusted
-    np.fill_diagonal(matrix, np.nan)
+    if statistic == "qvalue":
+        adjust_in_place(matrix, overlap)
     return matrix

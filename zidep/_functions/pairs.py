@@ -136,7 +136,7 @@ def list_pairs(
     has_covariates = options.covariates is not None
     resampler = _resampler(listing, options)
     if fdr is None:  # How many pairs pass `fdr` shows only on the way.
-        n_listed = operands.n_pairs if top is None else min(operands.n_pairs, top)
+        n_listed = operands.overlap.n_pairs if top is None else min(operands.overlap.n_pairs, top)
         if resampler is not None:
             check_number_of_intervals(n_listed, has_covariates)
         check_result_size(f"A table of {n_listed:,} pairs", n_listed * PAIR_BYTES, most_bytes)
@@ -144,8 +144,9 @@ def list_pairs(
     if resampler is not None:
         check_rows_for_intervals(comparison.rows)
 
-    orders = operands.x_order, operands.y_order
-    found = strongest_pairs(comparison, *orders, top=top, fdr=fdr, max_result_bytes=most_bytes)
+    found = strongest_pairs(
+        comparison, operands.overlap, top=top, fdr=fdr, max_result_bytes=most_bytes
+    )
     if resampler is not None:
         check_number_of_intervals(len(found.x), has_covariates)
     extra: list[Quantity] = []

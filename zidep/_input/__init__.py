@@ -1,14 +1,20 @@
-"""From the user's containers to checked columns and rows. No other layer knows dtypes."""
+"""From the user's containers to checked columns and rows.
+
+This may import `_covariates`, for the type of a covariate, and everything below that.
+"""
 
 from zidep._input.matching.choice import Choice
+from zidep._input.matching.overlap import Overlap
 from zidep._input.operands import Operands, open_operands
 from zidep._input.positional import read_rows_by_position
 from zidep._input.rows.misread import could_be_labels
-from zidep._input.rows.record import Rows, fractional_weights_error
+from zidep._input.rows.reading import fractional_weights_error
+from zidep._input.rows.record import Rows
 from zidep._input.target import open_target, read_target
 from zidep._input.values.columns import Columns, read_columns, read_compared
 from zidep._input.values.containers import check_layer, unwrap
 from zidep._input.values.extraction import is_instance
+from zidep._input.values.indexes import index_levels
 from zidep._input.values.labels import Labels, cross, factorize
 from zidep._input.values.numbers import concatenate_exactly
 from zidep._input.values.passthrough import as_plain_numbers
@@ -18,6 +24,7 @@ __all__ = [
     "Columns",
     "Labels",
     "Operands",
+    "Overlap",
     "Rows",
     "as_plain_numbers",
     "check_layer",
@@ -26,6 +33,7 @@ __all__ = [
     "cross",
     "factorize",
     "fractional_weights_error",
+    "index_levels",
     "is_instance",
     "open_operands",
     "open_target",

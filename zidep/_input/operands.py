@@ -11,10 +11,12 @@ from zidep._input.matching.alignment import align
 from zidep._input.matching.arguments import open_arguments
 from zidep._input.matching.choice import Choice, choose, choose_other_side
 from zidep._input.matching.names import names_other_side
+from zidep._input.matching.overlap import Overlap
 from zidep._input.rows.covariates import check_not_compared
 from zidep._input.rows.description import describe_rows
 from zidep._input.rows.misread import warn_of_numbered_classes
-from zidep._input.rows.record import Rows, read_rows
+from zidep._input.rows.reading import read_rows
+from zidep._input.rows.record import Rows
 from zidep._input.rows.suspicions import check_comparable
 from zidep._input.signed import rank_signed_columns
 from zidep._input.values.columns import Columns, read_compared
@@ -33,46 +35,32 @@ _FOR_CLASSES = (
 class Operands:
     """X against Y, or against itself if `y` is None.
 
-    Column i of X and column j of Y make a distinct pair if `x_order[i] < y_order[j]`. That
-    leaves out a column against itself, and one of the two ways round for columns on both sides.
     `unmatched` counts the rows that were lost in aligning each argument. `targets` are the sides
     that were singled out, by name or as a Y of one column.
     """
 
     x: Source
     y: Source | None
-    x_order: Array
-    y_order: Array
+    overlap: Overlap
     row_sources: list[Source]
     unmatched: dict[str, int]
     targets: list[Source] = field(default_factory=list)
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.x_order), len(self.y_order)
-
-    @property
-    def n_pairs(self) -> int:
-        partners_of_each_y = np.sort(self.x_order).searchsorted(self.y_order)
-        return int(partners_of_each_y.sum())
-
     def describe(self, rows: Rows) -> str:
         return describe_rows(self.row_sources, rows, self.x.shape[0])
 
-    def with_twins_matched(self) -> "Operands":
+    def with_equal_columns_shared(self) -> "Operands":
         """Take columns of X and Y that have one label and the same values for one column."""
         x, y = self.x, self.y
-        if y is None or x.labels is None or y.labels is None or (self.x_order >= 0).any():
+        if y is None or x.labels is None or y.labels is None or len(self.overlap.x):
             return self
         if not (x.labels.is_unique and y.labels.is_unique):
             return self
         places = y.labels.get_indexer(x.labels)
         x_places = np.flatnonzero(places >= 0)
         y_places = places[x_places]
-        are_twins = _are_equal(x.take_columns(x_places), y.take_columns(y_places))
-        x_order, y_order = self.x_order.copy(), self.y_order.copy()
-        x_order[x_places[are_twins]] = y_order[y_places[are_twins]] = np.arange(are_twins.sum())
-        return replace(self, x_order=x_order, y_order=y_order)
+        equal = _are_equal(x.take_columns(x_places), y.take_columns(y_places))
+        return replace(self, overlap=Overlap(self.overlap.shape, x_places[equal], y_places[equal]))
 
     def read(self, options: Options) -> tuple[Columns, Columns | None, Rows]:
         """Check the values."""
@@ -105,22 +93,18 @@ def open_operands(X: Any, Y: Any, options: Options) -> Operands:
 
     if y_positions is not None and Y is None:
         y = table.take_columns(y_positions)
-        # A column on one side only comes before, or after, all those on the other side.
-        x_order = np.where(np.isin(x_positions, y_positions), x_positions, -1)
-        y_order = np.where(np.isin(y_positions, x_positions), y_positions, table.shape[1])
+        overlap = Overlap.of_positions(x_positions, y_positions)
     elif Y is not None:
         y = unwrap(Y, "Y", allow_vector=True, layer=options.layer)
-        x_order = np.full(x.shape[1], -1)
-        y_order = np.full(y.shape[1], table.shape[1])
+        overlap = Overlap.none(x.shape[1], y.shape[1])
     else:
         (x, *row_sources), unmatched = align([x, *row_sources])
-        order = np.arange(x.shape[1])
-        return Operands(x, None, order, order, row_sources, unmatched)
+        return Operands(x, None, Overlap.whole(x.shape[1]), row_sources, unmatched)
     (x, y, *row_sources), unmatched = align([x, y, *row_sources])
     targets = [x] if choice.x is not None else []
     if choice.y is not None or y.shape[1] == 1:
         targets.append(y)
-    return Operands(x, y, x_order, y_order, row_sources, unmatched, targets)
+    return Operands(x, y, overlap, row_sources, unmatched, targets)
 
 
 def _are_equal(x: Source, y: Source) -> Array:

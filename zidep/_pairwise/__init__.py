@@ -1,12 +1,14 @@
 """Many pairs at once: columns are cut into blocks, and each pair of blocks is one tile of work.
 
-This is the only layer that runs Numba and joblib. Numba is imported when it is first needed.
+This is the only layer that starts workers. It may import `_input` and everything below that.
 """
 
 from zidep._pairwise.adjustment import check_adjustment, check_latent
 from zidep._pairwise.assemble import listed_pairs, matrices
 from zidep._pairwise.comparison import Comparison
+from zidep._pairwise.fitting import number_levels
 from zidep._pairwise.quantities import Quantity
+from zidep._pairwise.reweighted import ResampledModels, measure_parts
 from zidep._pairwise.search import PAIR_BYTES, strongest_pairs
 from zidep._pairwise.start import compare
 
@@ -14,10 +16,13 @@ __all__ = [
     "PAIR_BYTES",
     "Comparison",
     "Quantity",
+    "ResampledModels",
     "check_adjustment",
     "check_latent",
     "compare",
     "listed_pairs",
     "matrices",
+    "measure_parts",
+    "number_levels",
     "strongest_pairs",
 ]

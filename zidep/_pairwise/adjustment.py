@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,9 +9,11 @@ import pandas as pd
 from zidep._core.small_strata import doubt_of_small_strata
 from zidep._core.table import encode
 from zidep._covariates.basis import Covariate
+from zidep._covariates.residuals import FittedColumn
 from zidep._input import Columns, Rows, could_be_labels
 from zidep._pairwise.assemble import matrices
-from zidep._pairwise.comparison import Comparison, Side
+from zidep._pairwise.comparison import Comparison
+from zidep._pairwise.tiling import Side
 from zidep._typing import Array
 from zidep._warnings import list_some, warn
 
@@ -103,7 +104,7 @@ def _drifting(comparison: Comparison, side: Side) -> pd.Series:
 def _warn_of_failed_fits(comparison: Comparison) -> None:
     names = []
     for side in dict.fromkeys([comparison.x_side, comparison.y_side]):
-        converged = _of_each_fit(side, lambda column: column.model.converged)
+        converged = _of_each_fit(comparison, side, lambda column: column.model.converged)
         names += converged.index[~converged].tolist()
     if names:
         warn(
@@ -114,7 +115,7 @@ def _warn_of_failed_fits(comparison: Comparison) -> None:
 
 def _warn_of_misfit(comparison: Comparison) -> None:
     def misfitting(side: Side) -> pd.Series:
-        is_misfit = _of_each_fit(side, lambda column: column.is_misfit)
+        is_misfit = _of_each_fit(comparison, side, lambda column: column.is_misfit)
         return is_misfit[is_misfit]
 
     misfit = _on_both_sides(comparison, misfitting)
@@ -137,9 +138,10 @@ def _warn_of_misfit(comparison: Comparison) -> None:
     )
 
 
-def _of_each_fit(side: Side, describe: Callable[[Any], Any]) -> pd.Series:
-    assert side.blocks is not None
-    values = [describe(column) for block in side.blocks for column in block.fitted.each]
+def _of_each_fit(
+    comparison: Comparison, side: Side, describe: Callable[[FittedColumn], bool]
+) -> pd.Series:
+    values = [describe(column) for column in comparison.models(side)]
     return pd.Series(values, side.columns.names.to_flat_index())
 
 

@@ -1,34 +1,24 @@
 """Two sides on the same rows, encoded once and cut into tiles."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
-import numpy as np
-
+from zidep._covariates.residuals import FittedColumn
 from zidep._input import Columns, Rows
 from zidep._options import Settings
-from zidep._pairwise import plan
+from zidep._pairwise.fitting import in_order
 from zidep._pairwise.progress import progress_bar
 from zidep._pairwise.schedule import Scheduler, Task
 from zidep._pairwise.sorted_rows import SortedRows
-from zidep._pairwise.tiles.direct import DirectTile
-from zidep._pairwise.tiles.modelled import ModelledTile, fit_blocks
 from zidep._pairwise.tiles.protocol import Tile
+from zidep._pairwise.tiling import AnyBlock, BlockTiles, Side, choose_tiles
 from zidep._typing import Array
 
 # A tile is named by the numbers of its two blocks.
 TileName: TypeAlias = tuple[int, int]
 # What a worker does with a tile. Only the result travels back.
 Reducer: TypeAlias = Callable[[Tile], Any]
-
-
-@dataclass(eq=False)
-class Side:
-    """One side's columns, and their blocks once some comparison has needed them."""
-
-    columns: Columns
-    blocks: list[Any] | None = None
 
 
 class Comparison:
@@ -63,20 +53,28 @@ class Comparison:
         self.sorted_rows = sorted_rows or SortedRows.of(rows, self.x.n_rows)
         self.scheduler = Scheduler(settings.n_jobs)
 
-        # Either all pairs make one tile, which stays here, or workers make tiles from blocks.
-        self._only_tile: Tile | None = None
-        self._make_tile: Callable[..., Tile]
-        arguments = self.x, self.y, self.is_symmetric, self.sorted_rows, settings
-        if rows.covariates is not None:
-            self._fit()
-        elif plan.is_small(self._n_cells(), self.x.n_rows):
-            self._only_tile = DirectTile(*arguments)
-        elif plan.counts_cells(self.x, self.y, self.sorted_rows):
-            self._only_tile = self._count_cells(arguments)
-        else:
-            self._encode()
-        self.x_parts = self._parts(self.x_side)
-        self.y_parts = self._parts(self.y_side)
+    @cached_property
+    def _tiles(self) -> Tile | BlockTiles:
+        sides = self.x_side, self.y_side
+        return choose_tiles(*sides, self.sorted_rows, self.settings, self.scheduler)
+
+    @cached_property
+    def x_parts(self) -> list[Array]:
+        if isinstance(self._tiles, BlockTiles):
+            return [block.columns for block in self._tiles.x]
+        return [self._tiles.x_columns]
+
+    @cached_property
+    def y_parts(self) -> list[Array]:
+        if isinstance(self._tiles, BlockTiles):
+            return [block.columns for block in self._tiles.y]
+        return [self._tiles.y_columns]
+
+    def models(self, side: Side) -> list[FittedColumn]:
+        """Give the models of a side's columns, in their order, if there are covariates."""
+        assert isinstance(self._tiles, BlockTiles)
+        assert side.fitted is not None
+        return in_order(side.fitted)
 
     def aside(self, x: Columns | Side, y: Columns | Side | None) -> "Comparison":
         """Compare other columns on the same rows."""
@@ -97,69 +95,30 @@ class Comparison:
         `reducer_for` is called as late as possible, so it can use the results so far.
         """
         names = self.tiles() if only is None else only
-        if self._only_tile is not None:
-            results: Iterator[Any] = ((name, reducer_for(name)(self._only_tile)) for name in names)
-        else:
-            tasks = (self._task(name, reducer_for(name)) for name in names)
+        tiles = self._tiles
+        if isinstance(tiles, BlockTiles):
+            tasks = (self._task(tiles, name, reducer_for(name)) for name in names)
             results = self.scheduler.run(_run_tile, tasks)
+        else:
+            results = ((name, reducer_for(name)(tiles)) for name in names)
         stage = "comparing" if only is None else "estimating"
         with progress_bar(self.settings.progress, stage, len(names), "tile") as advance:
             for result in results:
                 yield result
                 advance()
 
-    def _n_cells(self) -> int:
-        n_x, n_y = self.x.n_columns, self.y.n_columns
-        return n_x * (n_x + 1) // 2 if self.is_symmetric else n_x * n_y
-
-    def _fit(self) -> None:
-        self._make_tile = ModelledTile
-        for side in (self.x_side, self.y_side):
-            if side.blocks is None:
-                side.blocks = fit_blocks(
-                    side.columns, self.sorted_rows, self.scheduler, self.settings.progress
-                )
-
-    # The modules that need Numba are imported only once a comparison is too large to do without.
-
-    def _count_cells(self, arguments: tuple[Any, ...]) -> Tile:
-        from zidep._pairwise.tiles.counted import CountedTile
-
-        with progress_bar(self.settings.progress, "reading"):
-            return CountedTile(*arguments)
-
-    def _encode(self) -> None:
-        from zidep._pairwise.compiled.blocks import make_blocks
-        from zidep._pairwise.tiles.compiled import CompiledTile
-
-        self._make_tile = CompiledTile
-        n_threads = self.scheduler.n_local_threads
-        for side, other in ((self.x_side, self.y), (self.y_side, self.x)):
-            if side.blocks is None:
-                with progress_bar(self.settings.progress, "reading"):
-                    side.blocks = make_blocks(
-                        side.columns, self.sorted_rows, other.n_columns, n_threads
-                    )
-
-    def _parts(self, side: Side) -> list[Array]:
-        if self._only_tile is not None or side.blocks is None:
-            return [np.arange(side.columns.n_columns)]
-        return [block.columns for block in side.blocks]
-
-    def _task(self, name: TileName, reducer: Reducer) -> Task:
-        assert self.x_side.blocks is not None
-        assert self.y_side.blocks is not None
+    def _task(self, tiles: BlockTiles, name: TileName, reducer: Reducer) -> Task:
         a, b = name
         is_diagonal = self.is_symmetric and a == b
         return Task(
-            shared=(self.x_side.blocks[a], self.y_side.blocks[b], self.sorted_rows),
-            own=(self._make_tile, is_diagonal, self.settings, name, reducer),
+            shared=(tiles.x[a], tiles.y[b], self.sorted_rows),
+            own=(tiles.make_tile, is_diagonal, self.settings, name, reducer),
         )
 
 
 def _run_tile(
-    x: Any,
-    y: Any,
+    x: AnyBlock,
+    y: AnyBlock,
     rows: SortedRows,
     make_tile: Callable[..., Tile],
     is_diagonal: bool,

@@ -31,18 +31,9 @@ def progress_bar(
 def _show_compiling(bar: Any) -> AbstractContextManager[Any]:
     if "numba" not in sys.modules:
         return nullcontext()
-    from numba.core import event
+    from zidep._compat.numba import while_compiling
 
-    class Listener(event.Listener):
-        depth = 0  # Compiling a kernel compiles its helpers too.
-
-        def on_start(self, _: Any) -> None:
-            self.depth += 1
-            bar.set_postfix_str("compiling, which is needed only once")
-
-        def on_end(self, _: Any) -> None:
-            self.depth -= 1
-            if self.depth <= 0:
-                bar.set_postfix_str("")
-
-    return event.install_listener("numba:compile", Listener())
+    return while_compiling(
+        on_start=lambda: bar.set_postfix_str("compiling, which is needed only once"),
+        on_end=lambda: bar.set_postfix_str(""),
+    )

@@ -56,21 +56,30 @@ class Pairs:
         return values if self.places is None else values[self.places]
 
     def bound(self, side: Array | np.int8, n: Array) -> Array:
-        times_n = self.tile.bound(np.where(self.mask, side, NEITHER))
+        times_n = self.tile.n_times_bound(np.where(self.mask, side, NEITHER))
         return self.pick(times_n) / self.pick(np.where(n > 0, n, 1))
 
     def null(self) -> Cumulants:
         return Cumulants(*map(self.pick, self.tile.null(self.mask)))
 
     def log_pvalue(self, statistic: Array | None, n: Array) -> Array:
+        """This is the one test that allows for related rows, for every entry point."""
         if not self.tile.rows.has_pvalues:
             return np.full(self.pick(n).shape, np.nan)
         null = self.null()
         if self.tile.rows.grouping is not None:
-            null = allow_for_groups(null, self.variance_from_groups(n))
+            null = allow_for_groups(null, self._extra_variance(n))
         return log_pvalue(self.pick(statistic), null, self.pick(n))
 
-    def variance_from_groups(self, n: Array) -> Array:
+    def tested_z(self, statistic: Array, n: Array, wanted: Array) -> Array:
+        """Give the z that `log_pvalue` starts from, which is much cheaper than the p-value."""
+        variance = self.pick(self.tile.variance(wanted))
+        if self.tile.rows.grouping is not None:
+            # Where there is no variance, a column is constant and there is no test.
+            variance = np.where(variance > 0, variance + self._extra_variance(n), 0)
+        return z_score(self.pick(statistic), variance, n if self.places is None else self.pick(n))
+
+    def _extra_variance(self, n: Array) -> Array:
         x, y = self.tile.resemblances()
         if self.places is None:
             return extra_variance(Resemblance(*(field[:, np.newaxis] for field in x)), y, n)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from zidep._checks import check_result_size
-from zidep._core.testing.significance import least_z, pvalue_from_log, qvalues, z_score
+from zidep._core.testing.significance import least_z, pvalue_from_log, qvalues
+from zidep._input import Overlap
 from zidep._pairwise.comparison import Comparison, Reducer, TileName
 from zidep._pairwise.quantities import Pairs, measure
 from zidep._pairwise.tiles.protocol import Needs, Places, Tile, has_too_few_rows, mask_of
@@ -53,24 +54,23 @@ class Found(NamedTuple):
 
 def strongest_pairs(
     comparison: Comparison,
-    x_order: Array,
-    y_order: Array,
+    overlap: Overlap,
     *,
     top: int | None,
     fdr: float | None,
     max_result_bytes: float,
 ) -> Found:
-    """Rank the distinct pairs, as `Operands` defines them, by the test alone."""
+    """Rank the pairs that `overlap` leaves, by the test alone."""
     # Exact q-values need every p-value up to fdr, so then `top` cuts only at the very end.
     keep = top if fdr is None else None
     cutoff = np.inf if fdr is None else np.log(fdr) + 1e-12
 
     def reducer_for(name: TileName) -> Reducer:
         a, b = name
-        orders = None
+        wanted = None
         if not comparison.is_symmetric:
-            orders = x_order[comparison.x_parts[a]], y_order[comparison.y_parts[b]]
-        return partial(_candidates, orders, Limits(cutoff, keep))
+            wanted = overlap.is_pair(comparison.x_parts[a], comparison.y_parts[b])
+        return partial(_candidates, wanted, Limits(cutoff, keep))
 
     found: list[Candidates] = []
     n_found = n_tests = 0
@@ -97,16 +97,13 @@ def strongest_pairs(
     return Found(*(field[discoveries] for field in pairs))
 
 
-def _candidates(
-    orders: tuple[Array, Array] | None, limits: Limits, tile: Tile
-) -> tuple[Candidates, int]:
-    """Give a tile's candidates, and its number of tests. A symmetric search has no `orders`."""
-    if orders is None:
+def _candidates(wanted: Array | None, limits: Limits, tile: Tile) -> tuple[Candidates, int]:
+    """Give a tile's candidates, and its number of tests. A symmetric search needs no mask."""
+    is_symmetric = wanted is None
+    if wanted is None:
         wanted = mask_of(tile)
         if tile.is_diagonal:
             np.fill_diagonal(wanted, False)
-    else:
-        wanted = np.less.outer(*orders)
     if tile.rows.has_pvalues:
         (i, j), key, n_tests = _test(tile, wanted, limits)
     else:
@@ -115,7 +112,7 @@ def _candidates(
         n_tests = 0
 
     x, y = tile.x_columns[i], tile.y_columns[j]
-    if orders is None:
+    if is_symmetric:
         x, y = np.minimum(x, y), np.maximum(x, y)
     found = Candidates(x, y, key)
     cutoff, keep = limits
@@ -134,12 +131,7 @@ def _test(tile: Tile, wanted: Array, limits: Limits) -> tuple[Places, Array, int
     sums = tile.sums(wanted, Needs(statistic=True))
     assert sums.statistic is not None
     n = np.where(has_too_few_rows(tile, sums.n), 0, sums.n)
-    variance = tile.variance(wanted)
-    if tile.rows.grouping is not None:
-        # Where there is no variance, a column is constant and there is no test.
-        extra = Pairs(tile, None).variance_from_groups(n)
-        variance = np.add(variance, extra, out=np.zeros_like(extra), where=variance > 0)
-    z = np.abs(z_score(sums.statistic, variance, n))
+    z = np.abs(Pairs(tile, None).tested_z(sums.statistic, n, wanted))
     tested = wanted & ~np.isnan(z)
     n_tests = int(np.count_nonzero(tested))
 

@@ -8,7 +8,7 @@ import numpy as np
 from zidep._core.margins import whole_masses
 from zidep._core.segments import Segments
 from zidep._core.testing.related import Grouping, group_within_strata
-from zidep._covariates.basis import Basis, Covariate, make_basis
+from zidep._covariates.basis import Basis, make_basis
 from zidep._covariates.groups import group_given_covariates
 from zidep._input import Rows
 from zidep._typing import Array
@@ -52,31 +52,24 @@ class SortedRows:
         return cls(order, first_row, weights, rows.counts_rows, rows.has_pvalues, grouping)
 
     @classmethod
-    def with_basis(
-        cls, order: Array, covariates: list[Covariate], weights: Array | None, counts_rows: bool
-    ) -> Self:
-        weights = np.ones(len(order)) if weights is None else weights
-        if not counts_rows:
-            weights = weights / weights.mean()
-        basis = make_basis(covariates, weights)
-        first_row = np.array([0, len(order)])
-        return cls(order, first_row, weights, counts_rows, has_pvalues=counts_rows, basis=basis)
-
-    @classmethod
     def _of_covariates(cls, rows: Rows, order: Array) -> Self:
-        found = cls.with_basis(order, rows.all_covariates(), rows.weights, rows.counts_rows)
-        assert found.weights is not None
-        assert found.basis is not None
+        weights = np.ones(len(order)) if rows.weights is None else rows.weights
+        if not rows.counts_rows:
+            weights = weights / weights.mean()
+        basis = make_basis(rows.all_covariates(), weights)
         group = rows.tested_groups
-        if group is not None:
-            found = replace(
-                found, grouping=group_given_covariates(group, found.weights, found.basis)
-            )
-        return replace(found, has_pvalues=rows.has_pvalues)
+        grouping = None if group is None else group_given_covariates(group, weights, basis)
+        first_row = np.array([0, len(order)])
+        return cls(order, first_row, weights, rows.counts_rows, rows.has_pvalues, grouping, basis)
 
     @property
     def n_rows(self) -> int:
         return len(self.order)
+
+    @property
+    def masses(self) -> Array:
+        """Each row's weight, which is 1 if there are none."""
+        return np.ones(self.n_rows) if self.weights is None else self.weights
 
     @property
     def n_strata(self) -> int:

@@ -7,19 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from zidep._input import index_levels
+
 # A stored index is a list of levels, each with its "name" and its "values".
 StoredIndex = list[dict[str, Any]]
 
 
-def levels_of(index: pd.Index) -> list[pd.Index]:
-    """Take levels by position. pandas would prefer a level whose name is that number."""
-    unnamed = index.set_names([None] * index.nlevels)
-    return [unnamed.get_level_values(k).set_names([name]) for k, name in enumerate(index.names)]
-
-
 def store_index(index: pd.Index) -> StoredIndex:
     stored = []
-    for labels in levels_of(index):
+    for labels in index_levels(index):
         plain = isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "biufMm"
         values = labels.to_numpy(copy=True) if plain else list(map(_store, labels.tolist()))
         stored.append({"name": _store(labels.name), "values": values})

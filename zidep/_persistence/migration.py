@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from zidep._input import index_levels
 from zidep._persistence.fitted import upgrade_format_1
-from zidep._persistence.labels import levels_of, load_index
+from zidep._persistence.labels import load_index
 
 
 def migrate(state: dict[str, Any]) -> dict[str, Any]:
@@ -35,7 +36,7 @@ def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
     """It had no covariates, and did not say which strata were bands of exposure."""
     has_bands = False
     if state["_strata"] is not None and state["_needs_all_rows"]:
-        last = levels_of(load_index(state["_strata"]))[-1]
+        last = index_levels(load_index(state["_strata"]))[-1]
         has_bands = last.name == "exposure" and isinstance(last, pd.IntervalIndex)
     return state | {
         "_has_bands": has_bands,

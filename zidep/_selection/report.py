@@ -7,7 +7,7 @@ import numpy as np
 from zidep._core.measures import MEASURES
 from zidep._core.testing.significance import pvalue_from_log, qvalues
 from zidep._pairwise import Comparison, Quantity
-from zidep._selection.choosing import take_turns
+from zidep._selection.choosing import Chosen, take_turns
 from zidep._selection.scores import Evidence, measure_target, strengths, weigh_evidence
 from zidep._typing import Array, RankBy
 
@@ -44,36 +44,11 @@ def make_report(comparison: Comparison, rules: Rules, has_classes: bool) -> Repo
     passes = np.full(len(qvalue), True) if rules.fdr is None else qvalue <= rules.fdr
 
     symbol = MEASURES[comparison.settings.method].symbol
-    classes = {}
-    if has_classes:
-        pvalues = pvalue_from_log(found["log_pvalue"])
-        classes = {
-            symbol: found["estimate"],
-            "normalized": found["normalized"],
-            "pvalue": pvalues,
-            "qvalue": qvalues(pvalues.ravel()).reshape(pvalues.shape),
-            "strength": np.sign(found["estimate"]) * strengths(found, has_pvalues),
-        }
-
-    score = _score(found, evidence, rules.rank_by)
+    classes = _describe_classes(found, symbol, has_pvalues) if has_classes else {}
     if rules.per_class:
-        eligible = is_high & passes
-        if rules.fdr is not None:
-            eligible &= classes["qvalue"] <= rules.fdr
-        by_class = {"evidence": classes["strength"], "rho": found["estimate"]}
-        turns, rankings = _rank_in_classes(
-            by_class.get(rules.rank_by, found["normalized"]), eligible
-        )
-        chosen = take_turns(rankings, rules.limit, comparison, rules.max_redundancy)
-        best = np.where(chosen.picked_by < 0, evidence.best, turns[chosen.picked_by])
+        chosen, best = _choose_by_class(comparison, rules, found, evidence, passes, classes)
     else:
-        best = evidence.best
-        eligible = passes & (_of_best(found["upper"], best) > 0)  # A constant feature has no range.
-        tie_break = evidence.tie_break if rules.rank_by == "evidence" else np.zeros(len(score))
-        ranking = np.lexsort((-tie_break, -score))
-        chosen = take_turns(
-            [ranking[eligible[ranking]]], rules.limit, comparison, rules.max_redundancy
-        )
+        chosen, best = _choose_overall(comparison, rules, found, evidence, passes), evidence.best
 
     features = {
         symbol: _of_best(found["estimate"], best),
@@ -82,7 +57,7 @@ def make_report(comparison: Comparison, rules: Rules, has_classes: bool) -> Repo
         "normalized": _of_best(found["normalized"], best),
         "pvalue": evidence.pvalue * untested,
         "qvalue": qvalue,
-        "score": score,
+        "score": _score(found, evidence, rules.rank_by),
         "kept": chosen.picked_by >= 0,
     }
     if rules.max_redundancy is not None:
@@ -103,9 +78,54 @@ def _score(found: dict[Quantity, Array], evidence: Evidence, rank_by: RankBy) ->
     return np.abs(np.nan_to_num(_of_best(values, evidence.best)))
 
 
-def _rank_in_classes(scores: Array, eligible: Array) -> tuple[Array, list[Array]]:
-    """Give the classes in their turns, the one with the best feature first, and their rankings."""
-    scores = np.where(eligible, scores, -np.inf)
+def _describe_classes(
+    found: dict[Quantity, Array], symbol: str, has_pvalues: bool
+) -> dict[str, Array]:
+    pvalues = pvalue_from_log(found["log_pvalue"])
+    return {
+        symbol: found["estimate"],
+        "normalized": found["normalized"],
+        "pvalue": pvalues,
+        "qvalue": qvalues(pvalues.ravel()).reshape(pvalues.shape),
+        "strength": np.sign(found["estimate"]) * strengths(found, has_pvalues),
+    }
+
+
+def _choose_overall(
+    comparison: Comparison,
+    rules: Rules,
+    found: dict[Quantity, Array],
+    evidence: Evidence,
+    passes: Array,
+) -> Chosen:
+    """Go down one ranking of all features."""
+    has_range = _of_best(found["upper"], evidence.best) > 0
+    score = _score(found, evidence, rules.rank_by)
+    tie_break = evidence.tie_break if rules.rank_by == "evidence" else np.zeros(len(score))
+    ranking = np.lexsort((-tie_break, -score))
+    ranking = ranking[(passes & has_range)[ranking]]
+    return take_turns([ranking], rules.limit, comparison, rules.max_redundancy)
+
+
+def _choose_by_class(
+    comparison: Comparison,
+    rules: Rules,
+    found: dict[Quantity, Array],
+    evidence: Evidence,
+    passes: Array,
+    classes: dict[str, Array],
+) -> tuple[Chosen, Array]:
+    """Let the classes take turns, the one with the best feature first. Also give who picked."""
+    eligible = (found["estimate"] > 0) & passes
+    if rules.fdr is not None:
+        eligible &= classes["qvalue"] <= rules.fdr
+    ranked_by = {
+        "evidence": classes["strength"],
+        "rho": found["estimate"],
+        "normalized": found["normalized"],
+    }
+    scores = np.where(eligible, ranked_by[rules.rank_by], -np.inf)
     turns = np.argsort(-scores.max(axis=1), kind="stable")
     rankings = [np.argsort(-scores[c], kind="stable")[: eligible[c].sum()] for c in turns]
-    return turns, rankings
+    chosen = take_turns(rankings, rules.limit, comparison, rules.max_redundancy)
+    return chosen, np.where(chosen.picked_by < 0, evidence.best, turns[chosen.picked_by])

@@ -79,9 +79,8 @@ def compare_with_target(
     rows = read_rows_by_position(table, features, arguments, target=target_source)
     target = read_target(target_source, kind, rows)
     if target.classes is not None and settings.method == "arends":
-        settings = settings._replace(
-            method="plugin"
-        )  # For a class they are equal, and this is faster.
+        # For a class the two are equal, and this one is faster.
+        settings = settings._replace(method="plugin")
     comparison = Comparison(target.columns, features, target.rows, settings)
     check_adjustment(comparison)
     return comparison, target.classes

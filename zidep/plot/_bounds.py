@@ -111,7 +111,7 @@ def bounds(
         n_resamples=n_resamples,
         random_state=random_state,
     )
-    operands = open_operands(X, Y, options).with_twins_matched()
+    operands = open_operands(X, Y, options).with_equal_columns_shared()
     comparison, pairs = list_pairs(operands, options, listing)
     if pairs.empty:
         reason = "there is only one column" if fdr is None else f"none passes fdr={fdr}"
@@ -121,8 +121,10 @@ def bounds(
     else:
         is_chance = np.zeros(len(pairs), dtype=bool)
     title = ""
-    if len(pairs) < operands.n_pairs:
-        title = f"The {len(pairs)} of {operands.n_pairs:,} pairs with the strongest evidence"
+    if len(pairs) < operands.overlap.n_pairs:
+        title = (
+            f"The {len(pairs)} of {operands.overlap.n_pairs:,} pairs with the strongest evidence"
+        )
     return draw_ranges(pairs, is_chance, scale, title, ax)
 
 
@@ -155,13 +157,12 @@ def _could_be_chance(
 ) -> Array:
     is_chance = (pairs["qvalue"] > _CHANCE_FDR).to_numpy()
     might_pass = is_chance & (pairs["pvalue"] <= _CHANCE_FDR)
-    if len(pairs) == operands.n_pairs or not might_pass.any():
+    if len(pairs) == operands.overlap.n_pairs or not might_pass.any():
         return is_chance
     # The q-values of a cut table are only upper bounds.
     real = strongest_pairs(
         comparison,
-        operands.x_order,
-        operands.y_order,
+        operands.overlap,
         top=len(pairs),
         fdr=_CHANCE_FDR,
         max_result_bytes=options.max_result_bytes,

@@ -9,10 +9,10 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 
 from zidep._core.measures import MEASURES
-from zidep._core.testing.significance import pvalue_from_log, qvalues
-from zidep._functions.matrix import quantity_of
+from zidep._core.testing.significance import pvalue_from_log
+from zidep._functions.matrix import adjust_in_place, quantity_of
 from zidep._functions.notes import Notes, notes_of
-from zidep._input import Operands
+from zidep._input import Operands, Overlap
 from zidep._pairwise import Comparison, Quantity, listed_pairs, matrices
 from zidep._typing import Array, Statistic
 
@@ -100,12 +100,11 @@ def cells_of_data(
     clusters: bool,
 ) -> Cells:
     """Test all pairs once if that decides what is shown, and then measure only what is."""
-    is_self = np.equal.outer(operands.x_order, operands.y_order)
-    is_distinct = np.less.outer(operands.x_order, operands.y_order)
-    is_square = np.array_equal(operands.x_order, operands.y_order)
+    overlap = operands.overlap
+    is_self, is_distinct, is_square = overlap.is_self(), overlap.is_pair(), overlap.is_square
     known: dict[str, Array] = {}
     if fdr is not None or top is not None or statistic in ("pvalue", "qvalue"):
-        known = _test(comparison, operands, is_distinct)
+        known = _test(comparison, overlap)
 
     is_blank = np.zeros(is_self.shape, dtype=bool)
     chosen, titles = is_distinct, []
@@ -169,19 +168,15 @@ def clustered(cells: Cells) -> Cells:
     return cells.take(order, order)
 
 
-def _test(comparison: Comparison, operands: Operands, is_distinct: Array) -> dict[str, Array]:
+def _test(comparison: Comparison, overlap: Overlap) -> dict[str, Array]:
     """Give the p- and q-values, and a key that is least for the strongest evidence."""
     if not comparison.rows.has_pvalues:
         key = -np.abs(matrices(comparison, "classical")["classical"])
         return {"key": key, "pvalue": key * np.nan, "qvalue": key * np.nan}
     log_p = matrices(comparison, "log_pvalue")["log_pvalue"]
     pvalue = pvalue_from_log(log_p)
-    qvalue = np.full(log_p.shape, np.nan)
-    qvalue[is_distinct] = qvalues(pvalue[is_distinct])
-    # Two columns that are on both sides have two cells, but are one test.
-    _, x_shared, y_shared = np.intersect1d(operands.x_order, operands.y_order, return_indices=True)
-    shared = np.ix_(x_shared, y_shared)
-    qvalue[shared] = np.fmin(qvalue[shared], qvalue[shared].T)
+    qvalue = pvalue.copy()
+    adjust_in_place(qvalue, overlap)
     return {"key": log_p, "pvalue": pvalue, "qvalue": qvalue}
 
 

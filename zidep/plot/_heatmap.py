@@ -115,7 +115,7 @@ def heatmap(
         if statistic != "rho":
             cells = replace(cells, notes=Notes(statistic=statistic) | cells.notes)
     else:
-        operands = open_operands(X, Y, options).with_twins_matched()
+        operands = open_operands(X, Y, options).with_equal_columns_shared()
         check_matrix_size(operands, options)
         comparison = compare(operands, options, needs_pvalues=fdr is not None)
         if statistic == "latent":

@@ -72,8 +72,8 @@ def joint_table(
         nan_policy=nan_policy,
     )
     operands = open_operands(X, Y, options)
-    if operands.shape != ((2, 2) if operands.y is None else (1, 1)):
-        width = operands.shape[0] if operands.y is None else sum(operands.shape)
+    if operands.overlap.shape != ((2, 2) if operands.y is None else (1, 1)):
+        width = operands.overlap.shape[0] if operands.y is None else sum(operands.overlap.shape)
         raise ValueError(f"A joint table is of exactly two columns; got {width}.")
     x, y, rows = operands.read(options)
     y = x if y is None else y

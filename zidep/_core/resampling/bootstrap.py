@@ -1,6 +1,6 @@
-"""The bootstrap of one pair. A resample is a multinomial draw over the kinds of unit."""
+"""The bootstrap of some pairs. A resample is a multinomial draw over the kinds of unit."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -22,25 +22,26 @@ from zidep._typing import Array
 # With fewer units than this in effect, BCa alone is too narrow.
 FEW_UNITS = 300
 
+# "estimate", "lower", "upper" and perhaps "latent", each an array of sets of masses by pairs.
+Values = dict[str, Array]
+
 
 class Resampled(Protocol):
-    """A pair whose rows lie in cells, and which can be measured with any masses in those.
+    """Pairs whose rows lie in the same cells, and which can be measured with any masses in those.
 
-    If it `is_adjusted`, its estimate is shrunk toward 0. The jackknife costs a resample for each
-    kind of unit, so it gives the acceleration only up to `most_jackknifed` of them.
+    Where they are adjusted, their estimates are shrunk toward 0. The jackknife costs a resample for
+    each kind of unit, so it gives the acceleration only up to `most_jackknifed` of them.
     """
 
+    units: Units
     is_adjusted: bool
     most_jackknifed: int
 
-    @property
-    def units(self) -> Units: ...
+    def evaluate(self, batches: Iterator[Array], count: int, with_latent: bool) -> list[Values]:
+        """Measure each batch of masses, which have `count` rows between them."""
 
-    def evaluate(self, masses: Array, with_latent: bool) -> dict[str, Array]:
-        """Give "estimate", "lower", "upper" and perhaps "latent" for each row of masses."""
-
-    def influence(self) -> Array:
-        """Give a row's influence on the estimate in each cell, up to a factor."""
+    def influence(self, pair: int) -> Array:
+        """Give a row's influence on one pair's estimate in each cell, up to a factor."""
 
 
 class Bootstrap(NamedTuple):
@@ -51,40 +52,49 @@ class Bootstrap(NamedTuple):
 
 
 def bootstrap(
-    pair: Resampled, n_resamples: int, level: float, rng: np.random.Generator, with_latent: bool
-) -> Bootstrap:
-    units = pair.units
+    pairs: Resampled, n_resamples: int, level: float, rng: np.random.Generator, with_latent: bool
+) -> list[Bootstrap]:
+    """Resample all the pairs with the same random numbers."""
+    units = pairs.units
 
-    def evaluate(batches: Iterable[Array]) -> dict[str, Array]:
-        return _join([pair.evaluate(masses, with_latent) for masses in batches])
+    def evaluate(batches: Iterator[Array], count: int) -> Values:
+        return _join(pairs.evaluate(batches, count, with_latent))
 
-    observed = evaluate([units.masses(units.copies[np.newaxis])])
-    resampled = evaluate(resampled_masses(units, n_resamples, rng))
+    observed = evaluate(iter([units.masses(units.copies[np.newaxis])]), 1)
+    resampled = evaluate(resampled_masses(units, n_resamples, rng), n_resamples)
     effective = effective_count(units.members.sum(axis=1), units.copies)
     has_few_units = not units.are_rows and effective < FEW_UNITS
     left_out = None
-    if has_few_units or len(units.copies) <= pair.most_jackknifed:
-        left_out = evaluate(_left_out_masses(units))
+    if has_few_units or len(units.copies) <= pairs.most_jackknifed:
+        left_out = evaluate(_left_out_masses(units), len(units.copies))
 
-    intervals = {}
-    for name, (estimate,) in observed.items():
-        if pair.is_adjusted:
-            # A resample shrinks the estimate once more. BCa would take that for a bias to undo,
-            # and the interval would leave the estimate behind.
-            shift = estimate - pool(resampled[name], np.ones(n_resamples))
-            resampled[name] = np.clip(resampled[name] + shift, -1, 1)
+    def draws_of(name: str, pair: int) -> Array:
+        draws = resampled[name][:, pair]
+        if not pairs.is_adjusted:
+            return draws
+        # A resample shrinks the estimate once more. BCa would take that for a bias to undo, and the
+        # interval would leave the estimate behind.
+        shift = observed[name][0, pair] - pool(draws, np.ones(n_resamples))
+        return np.clip(draws + shift, -1, 1)
+
+    def interval_of(name: str, pair: int) -> ConfidenceInterval:
+        estimate = observed[name][0, pair]
         if left_out is not None:
-            acceleration = acceleration_of(-left_out[name], units.copies)
+            acceleration = acceleration_of(-left_out[name][:, pair], units.copies)
         elif name == "estimate":
-            acceleration = acceleration_of(units.members @ pair.influence(), units.copies)
+            acceleration = acceleration_of(units.members @ pairs.influence(pair), units.copies)
         else:
             acceleration = 0.0  # The bounds have kinks, so there is no such shortcut.
-        interval = bca_interval(estimate, resampled[name], acceleration, level)
-        if has_few_units and left_out is not None:
-            by_t = jackknife_interval(estimate, left_out[name], units.copies, effective, level)
-            interval = covering(interval, by_t)
-        intervals[name] = interval
-    return Bootstrap(resampled["estimate"], intervals)
+        interval = bca_interval(estimate, draws_of(name, pair), acceleration, level)
+        if left_out is None or not has_few_units:
+            return interval
+        by_t = jackknife_interval(estimate, left_out[name][:, pair], units.copies, effective, level)
+        return covering(interval, by_t)
+
+    return [
+        Bootstrap(draws_of("estimate", pair), {name: interval_of(name, pair) for name in observed})
+        for pair in range(observed["estimate"].shape[1])
+    ]
 
 
 def resampled_masses(units: Units, n_resamples: int, rng: np.random.Generator) -> Iterator[Array]:
@@ -106,7 +116,7 @@ def _in_batches(count: int, units: Units) -> list[Array]:
     return np.split(np.arange(count), range(size, count, size))
 
 
-def _join(batches: list[dict[str, Array]]) -> dict[str, Array]:
+def _join(batches: list[Values]) -> Values:
     """Join the batches, and put each estimate's share of its own bound in place of the bounds."""
     found = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
     share = normalize(found["estimate"], found.pop("lower"), found.pop("upper"))

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from zidep._core.margins import Margin
-from zidep._core.resampling.units import Groups
+from zidep._core.resampling.units import Membership
 from zidep._core.table import BATCH_CELLS, Table
 from zidep._core.testing.significance import MIN_ROWS, statistic_of
 from zidep._results import PermutationTestResult
@@ -21,7 +21,7 @@ _MOST_SHUFFLED = 300
 
 def permutation_test(
     table: Table,
-    groups: Groups | None,
+    groups: Membership | None,
     n_resamples: int,
     alternative: Alternative,
     rng: np.random.Generator,
@@ -70,7 +70,7 @@ def _permute_rows(
 
 
 def _permute_groups(
-    table: Table, groups: Groups, u: Array, v: Array, n_resamples: int, rng: np.random.Generator
+    table: Table, groups: Membership, u: Array, v: Array, n_resamples: int, rng: np.random.Generator
 ) -> Array:
     """Exchange the y values of groups that have as many rows in each stratum, row for row."""
     order = np.lexsort((table.strata.owner[groups.cell], groups.group))

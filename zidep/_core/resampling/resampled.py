@@ -1,9 +1,14 @@
 """A joint table, as the bootstrap takes it."""
 
+from collections.abc import Iterator
+
+import numpy as np
+
 from zidep._core.latent import latent_correlation
 from zidep._core.margins import pool
 from zidep._core.measures import Measure
-from zidep._core.resampling.units import Groups, independent_units
+from zidep._core.resampling.bootstrap import Values
+from zidep._core.resampling.units import Membership, independent_units
 from zidep._core.spearman import plugin_rho
 from zidep._core.table import Table
 from zidep._typing import Array
@@ -14,22 +19,25 @@ class ResampledTable:
 
     most_jackknifed = 1000
 
-    def __init__(self, table: Table, groups: Groups | None, measure: Measure) -> None:
+    def __init__(self, table: Table, groups: Membership | None, measure: Measure) -> None:
         self.table = table
         self.measure = measure
         self.units = independent_units(table, groups)
         self.is_adjusted = table.strata.count > 1
 
-    def evaluate(self, masses: Array, with_latent: bool) -> dict[str, Array]:
+    def evaluate(self, batches: Iterator[Array], count: int, with_latent: bool) -> list[Values]:
+        return [self._evaluate(masses, with_latent) for masses in batches]
+
+    def _evaluate(self, masses: Array, with_latent: bool) -> Values:
         tables = self.table.with_mass(masses)
         lower, upper = self.measure.bounds(tables.x_margin, tables.y_margin)
         in_strata = {"estimate": self.measure.estimate(tables), "lower": lower, "upper": upper}
         found = {name: pool(values, tables.total) for name, values in in_strata.items()}
         if with_latent:
             found["latent"] = latent_correlation(tables)
-        return found
+        return {name: values[:, np.newaxis] for name, values in found.items()}
 
-    def influence(self) -> Array:
+    def influence(self, pair: int) -> Array:
         """Give the plug-in rho's, in linear time. Only its skewness is used, for every method."""
         table = self.table
         x, y, strata = table.x.level, table.y.level, table.strata

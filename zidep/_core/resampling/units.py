@@ -14,7 +14,7 @@ from zidep._typing import Array
 _SMALL_STRATUM = 50
 
 
-class Groups(NamedTuple):
+class Membership(NamedTuple):
     """Each row's group, counted from 0, with its cell in the table and its weight."""
 
     group: Array
@@ -37,11 +37,11 @@ class Units(NamedTuple):
         return np.ascontiguousarray(counts.astype(float) @ self.members)
 
 
-def independent_units(table: Table, groups: Groups | None) -> Units:
+def independent_units(table: Table, groups: Membership | None) -> Units:
     return units_of_cells(table.mass, table.strata.owner, groups)
 
 
-def units_of_cells(cell_mass: Array, cell_stratum: Array, groups: Groups | None) -> Units:
+def units_of_cells(cell_mass: Array, cell_stratum: Array, groups: Membership | None) -> Units:
     """Take rows or groups as the units, and join those that share a small stratum."""
     n_cells = len(cell_mass)
     if groups is None:  # The rows of one cell are copies of one kind.

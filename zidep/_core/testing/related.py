@@ -65,7 +65,7 @@ def make_grouping(group: Array, weights: Array, absorbed: Any, n_absorbed: float
 def resemblance(scores: Array, weights: Array, grouping: Grouping) -> Resemblance:
     """Measure one column. Where it is missing, its weight is 0.
 
-    The twin, for blocks of entries, is in `_pairwise/resemblance.py`.
+    The twin, for blocks of entries, is in `_pairwise/compiled/resemblance.py`.
     """
     sums = np.bincount(grouping.group, weights * scores)
     sizes = np.bincount(grouping.group, weights)

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 import pandas as pd
 
+from zidep._input.values.indexes import index_levels
 from zidep._input.values.source import TABLES, Source
-from zidep._persistence.labels import levels_of
 from zidep._typing import Array
 from zidep._warnings import warn
 
@@ -172,7 +172,7 @@ def _on_levels_of(wanted: pd.Index, index: pd.Index, cannot: str) -> pd.Index:
     ours, theirs = list(wanted.names), list(index.names)
     has_distinct_names = None not in theirs and len(set(theirs)) == len(theirs)
     if has_distinct_names and set(theirs) <= set(ours) and ours != theirs:
-        levels = [levels_of(wanted)[ours.index(name)] for name in theirs]
+        levels = [index_levels(wanted)[ours.index(name)] for name in theirs]
         return pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else levels[0]
 
     has_moved_level = any(

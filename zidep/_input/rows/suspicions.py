@@ -1,18 +1,14 @@
 """Rows that can be measured as they are, but that hardly anyone would mean."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from zidep._input.rows.misread import check_covariates
+from zidep._input.rows.record import Rows
 from zidep._input.values.errors import describe_column
 from zidep._input.values.labels import factorize
 from zidep._input.values.source import Source
 from zidep._typing import Array, NanPolicy
 from zidep._warnings import warn
-
-if TYPE_CHECKING:
-    from zidep._input.rows.record import Rows
 
 _MOST_LOST = 0.05
 _MOST_ALONE = 0.1
@@ -56,7 +52,7 @@ def warn_of_survey_weights(copies: Array | None) -> None:
     )
 
 
-def check_comparable(rows: "Rows", sources: list[Source]) -> None:
+def check_comparable(rows: Rows, sources: list[Source]) -> None:
     """Refuse rows that leave nothing to compare, and warn of strata that leave little."""
     if rows.kept is not None and len(rows.kept) == 0:
         raise _no_rows_error(sources)
@@ -71,7 +67,7 @@ def check_comparable(rows: "Rows", sources: list[Source]) -> None:
         _check_strata(rows)
 
 
-def _check_strata(rows: "Rows") -> None:
+def _check_strata(rows: Rows) -> None:
     assert rows.strata is not None
     sizes = np.bincount(rows.strata.codes, rows.copies)
     advice = (

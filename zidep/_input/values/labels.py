@@ -12,8 +12,8 @@ import pandas as pd
 from zidep._core.counting import number_pairs
 from zidep._input.values.errors import capital, describe_column
 from zidep._input.values.extraction import from_column
+from zidep._input.values.indexes import index_levels
 from zidep._input.values.source import Source
-from zidep._persistence.labels import levels_of
 from zidep._typing import Array
 from zidep._warnings import warn
 
@@ -23,6 +23,11 @@ class Labels(NamedTuple):
 
     codes: Array
     values: pd.Index
+
+    @classmethod
+    def of_codes(cls, codes: Array) -> "Labels":
+        """Take labels that are numbered from 0 already."""
+        return cls(codes, pd.RangeIndex(codes.max(initial=-1) + 1))
 
     def take(self, rows: Array) -> "Labels":
         """Keep some labelled rows, and only the labels that they use."""
@@ -73,7 +78,7 @@ def cross(parts: list[Labels]) -> Labels:
     example[combined] = np.flatnonzero(present)
     levels = []
     for part in parts:
-        levels += [level[part.codes[example]] for level in levels_of(part.values)]
+        levels += [level[part.codes[example]] for level in index_levels(part.values)]
     return Labels(codes, pd.MultiIndex.from_arrays(levels))
 
 
@@ -140,4 +145,4 @@ def _count_labels(column: Any) -> Labels | None:
     codes = np.asarray(column, np.int64)
     if len(codes) == 0 or codes.min() < 0 or codes.max() > 4 * len(codes):
         return None
-    return Labels(codes, pd.RangeIndex(codes.max() + 1)).take(np.arange(len(codes)))
+    return Labels.of_codes(codes).take(np.arange(len(codes)))

@@ -10,7 +10,7 @@ from zidep._core.testing.related import Resemblance
 from zidep._input import Columns
 from zidep._pairwise import plan
 from zidep._pairwise.compiled.entries import read_entries, sort_entries
-from zidep._pairwise.compiled.kernels.arrays import Entries, Masses, Selection, Side
+from zidep._pairwise.compiled.kernels.arrays import Encoded, Entries, Masses, Selection
 from zidep._pairwise.compiled.kernels.twins import empty_shapes, fill_masses
 from zidep._pairwise.compiled.resemblance import block_resemblance
 from zidep._pairwise.costs import Sizes
@@ -35,8 +35,8 @@ class Block:
     resemblance: Resemblance | None
 
     @property
-    def side(self) -> Side:
-        return Side(self.entries, self.masses)
+    def encoded(self) -> Encoded:
+        return Encoded(self.entries, self.masses)
 
     @property
     def positive_levels(self) -> Array:

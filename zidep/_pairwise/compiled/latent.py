@@ -11,7 +11,7 @@ from zidep._core.latent import latent_of_tables, mehler_terms, solve
 from zidep._core.segments import Segments
 from zidep._core.table import Levels, stacks
 from zidep._pairwise.compiled.blocks import Block
-from zidep._pairwise.compiled.launch import run_bounds
+from zidep._pairwise.compiled.launch import n_times_bounds
 from zidep._pairwise.sorted_rows import SortedRows
 from zidep._pairwise.tiles.direct import Column, joint_table
 from zidep._pairwise.tiles.protocol import Places, sides_of
@@ -48,7 +48,7 @@ def _of_complete(x: Block, y: Block, rows: SortedRows, places: Places, target: A
     def extreme(chosen: Array) -> Array:
         own = places[0][chosen], places[1][chosen]
         side = sides_of(target[chosen], own, (len(x.columns), len(y.columns)))
-        return run_bounds(x, y, rows, side, "plugin")[own] / 3
+        return n_times_bounds(x, y, rows, side, "plugin")[own] / 3
 
     return solve(target, series, extreme)
 

@@ -11,8 +11,7 @@ from scipy import sparse
 from zidep._core.testing.cumulants import Cumulants
 from zidep._pairwise import plan
 from zidep._pairwise.compiled.blocks import Block
-from zidep._pairwise.compiled.kernels import by_row, pairs, products, tables
-from zidep._pairwise.compiled.kernels import from_margins as marginal
+from zidep._pairwise.compiled.kernels import by_row, from_margins, pairs, products, tables
 from zidep._pairwise.compiled.kernels.arrays import METHOD_NUMBERS, Selection, Totals
 from zidep._pairwise.compiled.kernels.lookup import Weights, empty_marks
 from zidep._pairwise.compiled.kernels.products import WIDTH
@@ -24,8 +23,8 @@ from zidep._pairwise.tiles.protocol import columns_in
 from zidep._typing import Array
 
 
-def run_products(x: Block, y: Block, rows: SortedRows, fast: plan.FastKernels) -> Array:
-    """Give the statistic of the pairs that the plan gives to the fast kernels, and 0 for others."""
+def run_products(x: Block, y: Block, rows: SortedRows, fast: plan.FastKernels, out: Totals) -> None:
+    """Add the statistic of the pairs that the plan gives to the fast kernels."""
     chunk_rows = plan.products_chunk_rows(rows)
     work = products.Workspace(
         chunk_rows=chunk_rows,
@@ -42,15 +41,17 @@ def run_products(x: Block, y: Block, rows: SortedRows, fast: plan.FastKernels) -
     y_margins = y.select(y.margins_of(fast.y) & y.varies, rows.n_strata)
     for columns in fast.calls:
         x_margins = x.select(x.margins_of(columns) & x.varies, rows.n_strata)
-        products.add_products(x.side, x_margins, y.side, y_margins, rows.first_row, work, batches)
+        products.add_products(
+            x.encoded, x_margins, y.encoded, y_margins, rows.first_row, work, batches
+        )
     side_by_side = batches.swapaxes(0, 1).reshape(height, -1)
-    return np.ascontiguousarray(side_by_side[:, :width])
+    out.n2_statistic[:] += side_by_side[:, :width]
 
 
 def run_tables(
     x: Block, y: Block, rows: SortedRows, fast: plan.FastKernels, is_diagonal: bool, out: Totals
 ) -> None:
-    """Set what joint tables give, for the pairs that the plan gives to the fast kernels."""
+    """Fill empty totals from joint tables, for the pairs that the plan gives to them."""
     line_size = LANES * (y.sizes.most_levels[fast.y].max() + 1)
     n_lines = max((x.sizes.most_levels[columns] + 1).sum() for columns in fast.calls)
     n_words = plan.TABLES_BUFFER_BYTES // 4
@@ -74,7 +75,9 @@ def run_tables(
             return margins & (block.positive_levels > 1)
         return margins if has_missing else margins & block.varies
 
-    results = tables.Results(out.statistic, out.excess, out.both_missing)
+    # Beside the products, the tables see only some margins, so their statistic is of no use.
+    n2_statistic = np.zeros_like(out.n2_statistic) if fast.products else out.n2_statistic
+    results = tables.Results(n2_statistic, out.n2_excess, out.both_missing)
     y_margins = y.select(useful(y, fast.y), rows.n_strata, by_levels=True)
     for columns in fast.calls:
         x_margins = x.select(useful(x, columns), rows.n_strata)
@@ -115,7 +118,7 @@ def run_pairs(
         marks = empty_marks(rows.n_rows, rows.n_strata)
         for columns in plan.cut_into_calls(y_wanted, cost):
             pairs.add_pairs_by_lookup(
-                x.side, x_levels, y.side, columns, marks, weights, request, work, out
+                x.encoded, x_levels, y.encoded, columns, marks, weights, request, work, out
             )
         return
 
@@ -128,29 +131,29 @@ def run_pairs(
     met = by_row.Met(*(np.empty(most_met, np.uint32) for _ in by_row.Met._fields))
     for columns in plan.cut_into_calls(x_wanted, cost):
         by_row.add_pairs_by_row(
-            x.side, columns, y.side, y_margins, index, met, dealt, weights, request, work, out
+            x.encoded, columns, y.encoded, y_margins, index, met, dealt, weights, request, work, out
         )
 
 
-def run_bounds(x: Block, y: Block, rows: SortedRows, side: Array, method: str) -> Array:
+def n_times_bounds(x: Block, y: Block, rows: SortedRows, side: Array, method: str) -> Array:
     side = np.ascontiguousarray(side, np.int8)
     out = np.zeros(side.shape)
     weights, work = _weights(rows), _marginal_workspace(x, y, rows)
     for columns in _marginal_calls(x, y, rows, side != 0):
         number = METHOD_NUMBERS[method]
-        marginal.add_bounds(x.side, y.side, columns, weights, work, side, number, out)
+        from_margins.add_bounds(x.encoded, y.encoded, columns, weights, work, side, number, out)
     return out
 
 
 def run_cumulants(
     x: Block, y: Block, rows: SortedRows, wanted: Array
-) -> tuple[Cumulants, marginal.LostSquares]:
+) -> tuple[Cumulants, from_margins.LostSquares]:
     wanted = np.ascontiguousarray(wanted)
     out = Cumulants(*(np.zeros(wanted.shape) for _ in Cumulants._fields))
-    lost = marginal.LostSquares(np.zeros(wanted.shape), np.zeros(wanted.shape))
+    lost = from_margins.LostSquares(np.zeros(wanted.shape), np.zeros(wanted.shape))
     weights, work = _weights(rows), _marginal_workspace(x, y, rows)
     for columns in _marginal_calls(x, y, rows, wanted):
-        marginal.add_cumulants(x.side, y.side, columns, weights, work, wanted, out, lost)
+        from_margins.add_cumulants(x.encoded, y.encoded, columns, weights, work, wanted, out, lost)
     return out, lost
 
 
@@ -219,12 +222,12 @@ def _pairs_workspace(x: Block, y: Block) -> pairs.Workspace:
     )
 
 
-def _marginal_workspace(x: Block, y: Block, rows: SortedRows) -> marginal.Workspace:
+def _marginal_workspace(x: Block, y: Block, rows: SortedRows) -> from_margins.Workspace:
     has_missing = plan.has_missing(x.sizes, y.sizes)
     x_levels = x.level_of_entries() if has_missing else np.zeros(0, np.uint32)
     n_marked = rows.n_rows if has_missing else 0
     n_shared = x.sizes.entries.max() + 1 if has_missing else 0
-    return marginal.Workspace(
+    return from_margins.Workspace(
         has_missing=has_missing,
         marks=empty_marks(n_marked, rows.n_strata),
         x_levels=x_levels,

@@ -1,6 +1,6 @@
 """How a block's rows resemble each other within their groups, at the cost of its entries alone.
 
-The twin, for one column on all its rows, is `_core.groups.resemblance`.
+The twin, for one column on all its rows, is `_core.testing.related.resemblance`.
 """
 
 from typing import Any
@@ -22,7 +22,7 @@ def block_resemblance(entries: Entries, masses: Masses, rows: SortedRows) -> Res
     column_starts = entries.first_entry[entries.first_level[entries.first_margin]]
 
     group, sizes = rows.grouping.group, rows.grouping.sizes
-    weights = np.ones(rows.n_rows) if rows.weights is None else rows.weights
+    weights = rows.masses
     starts = np.arange(rows.n_rows + 1, dtype=np.int32)
     members = sparse.csr_array((weights, group.astype(np.int32), starts), (rows.n_rows, len(sizes)))
     parts = np.ones(rows.n_rows), starts[:-1], rows.first_row

@@ -11,7 +11,7 @@ from zidep._pairwise.compiled.blocks import Block
 from zidep._pairwise.compiled.kernels.arrays import Totals
 from zidep._pairwise.compiled.latent import latent_of_blocks
 from zidep._pairwise.compiled.launch import (
-    run_bounds,
+    n_times_bounds,
     run_cumulants,
     run_pairs,
     run_products,
@@ -51,21 +51,20 @@ class CompiledTile:
 
         statistic = estimate = None
         if needs.statistic:
-            statistic = totals.statistic / all_rows**2
+            statistic = totals.n2_statistic / all_rows**2
         if needs.estimate and method == "kendall":
-            estimate = totals.tau / np.maximum(n, 1)
+            estimate = totals.n_tau / np.maximum(n, 1)
         elif needs.estimate:
-            estimate = totals.statistic  # In place, since this is most of a fast tile's time.
-            estimate *= 3
+            estimate = 3 * totals.n2_statistic
             if method == "arends":
-                estimate += totals.excess
+                estimate += totals.n2_excess
             estimate /= all_rows**2 * np.maximum(n, 1)
         if not needs.positives:
             return Sums(n, statistic, estimate)
         return Sums(n, statistic, estimate, totals.both_positive, totals.expected_both)
 
-    def bound(self, side: Array) -> Array:
-        return run_bounds(self.x, self.y, self.rows, side, self.settings.method)
+    def n_times_bound(self, side: Array) -> Array:
+        return n_times_bounds(self.x, self.y, self.rows, side, self.settings.method)
 
     def null(self, wanted: Array) -> Cumulants:
         cumulants, _ = run_cumulants(self.x, self.y, self.rows, wanted)
@@ -109,7 +108,7 @@ class CompiledTile:
     def _add_up(self, wanted: Array, needs: Needs, method: str) -> Totals:
         """Give the fast kernels the pairs that suit them, and take the rest one at a time."""
         x, y, rows = self.x, self.y, self.rows
-        totals = self._empty_totals(needs, method)
+        totals = Totals(*(np.zeros(wanted.shape) for _ in Totals._fields))
         if not any(needs):  # Only missing values can change the number of rows.
             wanted = wanted & self._incomplete()
         elif not needs.positives:
@@ -118,23 +117,10 @@ class CompiledTile:
                 if fast.tables:
                     run_tables(x, y, rows, fast, self.is_diagonal, totals)
                 if fast.products:
-                    totals = totals._replace(statistic=run_products(x, y, rows, fast))
+                    run_products(x, y, rows, fast, totals)
                 wanted = wanted & ~np.outer(fast.x, fast.y)
         run_pairs(x, y, rows, wanted, method, needs.positives, totals)
         return totals
-
-    def _empty_totals(self, needs: Needs, method: str) -> Totals:
-        """Give the totals that are of no use one array between them, which nobody reads."""
-        shape = len(self.x_columns), len(self.y_columns)
-        unused = np.zeros(shape)
-        return Totals(
-            statistic=np.zeros(shape),
-            excess=np.zeros(shape) if method == "arends" else unused,
-            tau=np.zeros(shape) if method == "kendall" else unused,
-            both_missing=np.zeros(shape) if self._has_missing else unused,
-            both_positive=np.zeros(shape) if needs.positives else unused,
-            expected_both=np.zeros(shape) if needs.positives else unused,
-        )
 
     def _incomplete(self) -> Array:
         return ~np.outer(self.x.sizes.complete, self.y.sizes.complete)

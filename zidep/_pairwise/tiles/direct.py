@@ -48,7 +48,7 @@ def joint_table(x: Column, y: Column, weights: Array | None, strata: Array | Non
 def resemblances(columns: Columns, rows: SortedRows) -> Resemblance:
     """Measure how each column's rows resemble each other within their groups."""
     assert rows.grouping is not None
-    all_weights = np.ones(rows.n_rows) if rows.weights is None else rows.weights
+    all_weights = rows.masses
     each = []
     for values in columns.each_column():
         column = Column.of(values[rows.order])
@@ -89,7 +89,7 @@ class DirectTile:
             n_both, expected_both = self._add_up(lambda table: Decomposition(table).both_positive)
         return Sums(n, statistic, estimate, n_both, expected_both)
 
-    def bound(self, side: Array) -> Array:
+    def n_times_bound(self, side: Array) -> Array:
         lower, upper = self._bounds
         return np.where(side == UPPER, upper, lower)
 

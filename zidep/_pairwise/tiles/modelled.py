@@ -1,84 +1,19 @@
 """Tiles of columns that are adjusted for covariates. They need no kernel."""
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
-from scipy import sparse
 
 from zidep._core.latent import solve
-from zidep._core.table import encode
 from zidep._core.testing.cumulants import Cumulants
 from zidep._core.testing.related import Resemblance
 from zidep._covariates.blas import one_blas_thread
 from zidep._covariates.bounds import Laws, lower_bound, upper_bound
-from zidep._covariates.residuals import FittedColumn, FittedColumns, FittedPairs, fit_and_describe
-from zidep._input import Columns
+from zidep._covariates.residuals import FittedPairs
 from zidep._options import Settings
 from zidep._pairwise import plan
-from zidep._pairwise.progress import progress_bar
-from zidep._pairwise.schedule import Scheduler, Task
+from zidep._pairwise.fitting import FittedBlock
 from zidep._pairwise.sorted_rows import SortedRows
 from zidep._pairwise.tiles.protocol import NEITHER, UPPER, Needs, Places, Sums, sides_of
 from zidep._typing import Array
-
-
-@dataclass(frozen=True, eq=False)
-class FittedBlock:
-    """The models of the columns at the positions `columns`."""
-
-    columns: Array
-    fitted: FittedColumns
-
-    @classmethod
-    def of(cls, columns: Array, each: list[FittedColumn], rows: SortedRows) -> "FittedBlock":
-        return cls(columns, FittedColumns.of(each, rows.n_rows))
-
-    @property
-    def resemblance(self) -> Resemblance:
-        return Resemblance(*np.transpose([column.resemblance for column in self.fitted.each]))
-
-
-def levels_of(values: Array) -> Array:
-    """Number a column's values in order, with 0 for zero and -1 for a missing one."""
-    missing = np.isnan(values)
-    codes = encode(np.where(missing, 0, values)).codes.astype(np.int32)
-    # Small counts are their own codes, and the gaps between them would all get edges.
-    occurs = np.bincount(codes) > 0
-    occurs[0] = True
-    return np.where(missing, -1, (occurs.cumsum() - 1)[codes])
-
-
-def fit_blocks(
-    columns: Columns, rows: SortedRows, scheduler: Scheduler, progress: bool
-) -> list[FittedBlock]:
-    """Fit every column, a few in each task."""
-    source = columns.by_column()
-    batches = plan.cut_into_fits(columns.n_columns, rows.n_rows)
-    tasks = (Task((rows,), (batch, source.values[:, batch])) for batch in batches)
-    fitted: dict[int, FittedColumn] = {}
-    with progress_bar(progress, "fitting", columns.n_columns, "column") as advance:
-        for batch in scheduler.run(_fit_batch, tasks):
-            fitted |= batch
-            advance(len(batch))
-    return [
-        FittedBlock.of(positions, [fitted[position] for position in positions], rows)
-        for positions in plan.cut_into_fitted_blocks(columns.n_columns)
-    ]
-
-
-def _fit_batch(rows: SortedRows, positions: Array, values: Any) -> dict[int, FittedColumn]:
-    assert rows.basis is not None
-    assert rows.weights is not None
-    table = values.toarray() if sparse.issparse(values) else values
-    fitted = {}
-    for position, column in zip(positions, table.T, strict=True):
-        levels = levels_of(column[rows.order])
-        fit = fit_and_describe(levels, rows.weights, rows.basis)
-        if rows.grouping is not None:
-            fit = fit.with_groups(rows.weights, rows.basis, rows.grouping)
-        fitted[position] = fit
-    return fitted
 
 
 class ModelledTile:
@@ -98,7 +33,7 @@ class ModelledTile:
         self.is_diagonal = is_diagonal
         self.rows = rows
         self.settings = settings
-        weights = np.ones(rows.n_rows) if rows.weights is None else rows.weights
+        weights = rows.masses
         self._pairs = FittedPairs(x.fitted, y.fitted, rows.basis, weights)
         self._n = self._pairs.count()
         self._null: Cumulants | None = None
@@ -115,7 +50,7 @@ class ModelledTile:
         return sums
 
     @one_blas_thread()
-    def bound(self, side: Array) -> Array:
+    def n_times_bound(self, side: Array) -> Array:
         """Take some columns of X at a time, so that their rows' laws need little memory."""
         basis, weights = self._pairs.basis, self._pairs.weights
         bounds = np.zeros(side.shape)
@@ -152,7 +87,7 @@ class ModelledTile:
         def extreme(chosen: Array) -> Array:
             own = places[0][chosen], places[1][chosen]
             shape = len(self.x_columns), len(self.y_columns)
-            return self.bound(sides_of(target[chosen], own, shape))[own] / 3
+            return self.n_times_bound(sides_of(target[chosen], own, shape))[own] / 3
 
         return solve(target, series, extreme)
 

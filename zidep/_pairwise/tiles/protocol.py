@@ -49,7 +49,7 @@ class Tile(Protocol):
 
     def sums(self, wanted: Array, needs: Needs) -> Sums: ...
 
-    def bound(self, side: Array) -> Array:
+    def n_times_bound(self, side: Array) -> Array:
         """Give n times each pair's bound, on the side `LOWER` or `UPPER`."""
 
     def null(self, wanted: Array) -> Cumulants:

@@ -45,7 +45,7 @@ class Masses(NamedTuple):
     missing: Array
 
 
-class Side(NamedTuple):
+class Encoded(NamedTuple):
     """One block, as most kernels take it."""
 
     entries: Entries
@@ -62,13 +62,13 @@ class Selection(NamedTuple):
 class Totals(NamedTuple):
     """What the kernels add up over the strata, for each column of X and each column of Y.
 
-    With N rows in all, `statistic` is N^2 times the test statistic T, and `excess` is in the same
-    units. `tau` is Kendall's tau times the pair's rows. The others are masses.
+    With N rows in all and n in a pair, these are N^2 T, N^2 n (arends - plugin) and n tau. The
+    others are masses.
     """
 
-    statistic: Array
-    excess: Array
-    tau: Array
+    n2_statistic: Array
+    n2_excess: Array
+    n_tau: Array
     both_missing: Array
     both_positive: Array
     expected_both: Array
@@ -96,7 +96,7 @@ def of_stratum(selection: Selection, stratum: int) -> slice:
 
 
 @inlined
-def levels_of(block: Entries, margin: int) -> slice:
+def level_range(block: Entries, margin: int) -> slice:
     """Give a margin's part of an array that has a place for each level."""
     zero, end = span(block.first_level, margin)
     return slice(zero, end)

@@ -10,11 +10,11 @@ import numpy as np
 
 from zidep._pairwise.compiled.kernels.arrays import (
     KENDALL,
+    Encoded,
     Entries,
     Selection,
-    Side,
     Totals,
-    levels_of,
+    level_range,
     of_stratum,
     span,
 )
@@ -66,9 +66,9 @@ class Dealt(NamedTuple):
 
 @kernel
 def add_pairs_by_row(
-    x: Side,
+    x: Encoded,
     x_columns: Array,
-    y: Side,
+    y: Encoded,
     y_margins: Selection,
     index: RowIndex,
     met: Met,
@@ -89,7 +89,7 @@ def add_pairs_by_row(
         for a in range(x.entries.first_margin[i], x.entries.first_margin[i + 1]):
             partners = y_margins.margins[of_stratum(y_margins, x.entries.stratum[a])]
             n_met = _meet(x.entries, a, index, weights.is_weighted, met)
-            x_lift = x.masses.lift[levels_of(x.entries, a)]
+            x_lift = x.masses.lift[level_range(x.entries, a)]
             _deal_out(met, n_met, x_lift, y.masses.lift, weights, dealt)
             n_left = _list_wanted(y.entries, partners, request.wanted[i], dealt.left)
             if has_shortcut and x.masses.missing[i] == 0:
@@ -154,9 +154,9 @@ def _list_wanted(y: Entries, partners: Array, is_wanted: Array, lanes: Array) ->
 
 @helper
 def _add_few_rows(
-    x: Side,
+    x: Encoded,
     a: int,
-    y: Side,
+    y: Encoded,
     partners: Array,
     n_left: int,
     dealt: Dealt,
@@ -176,8 +176,8 @@ def _add_few_rows(
             dealt.left[count] = lane
             count += 1
         elif mean_product > 0:  # Otherwise a margin is constant.
-            out.statistic[i, j] += scale * (dealt.lift_products[lane] - n * mean_product)
-            out.excess[i, j] += scale * dealt.excess[lane]
+            out.n2_statistic[i, j] += scale * (dealt.lift_products[lane] - n * mean_product)
+            out.n2_excess[i, j] += scale * dealt.excess[lane]
     return count
 
 

@@ -1,8 +1,9 @@
 """The three ways in which a function is compiled."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib import resources
+from importlib.resources.abc import Traversable
 from typing import Any
 
 import numba
@@ -12,16 +13,27 @@ from zidep._compat.numba import LEAN_HELPER, LEAN_KERNEL, add_cache
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 
-def _digest_of_sources() -> str:
+# All that a kernel can reach, with every subfolder. A test follows the kernels' imports.
+_REACHED = ("_compat", "_core", "_pairwise/compiled/kernels")
+
+
+def digest_of_sources(package: Traversable) -> str:
     digest = hashlib.sha256()
-    for package in ("zidep._compat", "zidep._core", "zidep._pairwise.compiled.kernels"):
-        for file in sorted(resources.files(package).iterdir(), key=lambda file: file.name):
-            if file.name.endswith((".py", ".pyc")):
-                digest.update(file.read_bytes())
+    for folder in _REACHED:
+        for file in _sources_in(package.joinpath(folder)):
+            digest.update(file.read_bytes())
     return digest.hexdigest()[:16]
 
 
-_DIGEST = _digest_of_sources()
+def _sources_in(folder: Traversable) -> Iterator[Traversable]:
+    for item in sorted(folder.iterdir(), key=lambda item: item.name):
+        if item.is_dir() and item.name != "__pycache__":
+            yield from _sources_in(item)
+        elif item.name.endswith((".py", ".pyc")):
+            yield item
+
+
+_DIGEST = digest_of_sources(resources.files("zidep"))
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

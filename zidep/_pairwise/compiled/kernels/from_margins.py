@@ -11,7 +11,7 @@ import numpy as np
 
 from zidep._core.testing import cumulants
 from zidep._core.testing.cumulants import Cumulants
-from zidep._pairwise.compiled.kernels.arrays import Side, levels_of
+from zidep._pairwise.compiled.kernels.arrays import Encoded, level_range
 from zidep._pairwise.compiled.kernels.compiler import helper, inlined, kernel
 from zidep._pairwise.compiled.kernels.lookup import (
     MARK,
@@ -25,7 +25,7 @@ from zidep._pairwise.compiled.kernels.lookup import (
     mark_strata,
 )
 from zidep._pairwise.compiled.kernels.shared import SharedRows
-from zidep._pairwise.compiled.kernels.twins import bound, fill_shape
+from zidep._pairwise.compiled.kernels.twins import fill_shape, n_times_bound
 from zidep._typing import Array
 
 _stratum_cumulants = inlined(cumulants.stratum_cumulants)
@@ -51,8 +51,8 @@ class LostSquares(NamedTuple):
 
 @kernel
 def add_bounds(
-    x: Side,
-    y: Side,
+    x: Encoded,
+    y: Encoded,
     y_columns: Array,
     weights: Weights,
     work: Workspace,
@@ -70,18 +70,18 @@ def add_bounds(
                 b = work.marks.margin[x.entries.stratum[a]]
                 if b == UNMARKED:
                     continue
-                F = x.masses.cumulative[levels_of(x.entries, a)]
-                G = y.masses.cumulative[levels_of(y.entries, b)]
+                F = x.masses.cumulative[level_range(x.entries, a)]
+                G = y.masses.cumulative[level_range(y.entries, b)]
                 if x.masses.missing[i] + y.masses.missing[j] > 0:
                     F, G = _on_complete_rows(x, a, F, G, weights, work)
-                out[i, j] += bound(F, G, method, side[i, j] > 0)
+                out[i, j] += n_times_bound(F, G, method, side[i, j] > 0)
         _mark(y, j, work, WIPE)
 
 
 @kernel
 def add_cumulants(
-    x: Side,
-    y: Side,
+    x: Encoded,
+    y: Encoded,
     y_columns: Array,
     weights: Weights,
     work: Workspace,
@@ -102,8 +102,8 @@ def add_cumulants(
                 n = weights.of_stratum[x.entries.stratum[a]]
                 x_shape, y_shape = x.masses.shapes[a], y.masses.shapes[b]
                 if x.masses.missing[i] + y.masses.missing[j] > 0:
-                    F = x.masses.cumulative[levels_of(x.entries, a)]
-                    G = y.masses.cumulative[levels_of(y.entries, b)]
+                    F = x.masses.cumulative[level_range(x.entries, a)]
+                    G = y.masses.cumulative[level_range(y.entries, b)]
                     F, G = _on_complete_rows(x, a, F, G, weights, work)
                     n = F[-1]
                     x_shape, y_shape = work.shapes[0], work.shapes[1]
@@ -121,7 +121,7 @@ def add_cumulants(
 
 
 @inlined
-def _mark(y: Side, column: int, work: Workspace, is_on: np.bool_) -> None:
+def _mark(y: Encoded, column: int, work: Workspace, is_on: np.bool_) -> None:
     mark_strata(y.entries, column, work.marks, is_on)
     if work.has_missing:
         mark_rows(y.entries, column, work.marks, is_on)
@@ -129,7 +129,7 @@ def _mark(y: Side, column: int, work: Workspace, is_on: np.bool_) -> None:
 
 @helper
 def _on_complete_rows(
-    x: Side, margin: int, F: Array, G: Array, weights: Weights, work: Workspace
+    x: Encoded, margin: int, F: Array, G: Array, weights: Weights, work: Workspace
 ) -> tuple[Array, Array]:
     rows = gather(x.entries, work.x_levels, margin, work.marks, weights, work.shared)
     total = weights.of_stratum[x.entries.stratum[margin]]

@@ -10,9 +10,9 @@ import numpy as np
 from zidep._pairwise.compiled.kernels.arrays import (
     ARENDS,
     KENDALL,
-    Side,
+    Encoded,
     Totals,
-    levels_of,
+    level_range,
 )
 from zidep._pairwise.compiled.kernels.compiler import helper, inlined, kernel
 from zidep._pairwise.compiled.kernels.lookup import (
@@ -62,9 +62,9 @@ class Workspace(NamedTuple):
 
 @kernel
 def add_pairs_by_lookup(
-    x: Side,
+    x: Encoded,
     x_levels: Array,
-    y: Side,
+    y: Encoded,
     y_columns: Array,
     marks: Marks,
     weights: Weights,
@@ -94,9 +94,9 @@ def add_pairs_by_lookup(
 
 @inlined
 def add_pair(
-    x: Side,
+    x: Encoded,
     a: int,
-    y: Side,
+    y: Encoded,
     b: int,
     rows: SharedRows,
     weights: Weights,
@@ -107,10 +107,10 @@ def add_pair(
     """Add what X's margin a and Y's margin b give, from the rows where neither is zero."""
     i, j = x.entries.column[a], y.entries.column[b]
     n = weights.of_stratum[x.entries.stratum[a]]
-    F = x.masses.cumulative[levels_of(x.entries, a)]
-    G = y.masses.cumulative[levels_of(y.entries, b)]
-    x_lift = x.masses.lift[levels_of(x.entries, a)]
-    y_lift = y.masses.lift[levels_of(y.entries, b)]
+    F = x.masses.cumulative[level_range(x.entries, a)]
+    G = y.masses.cumulative[level_range(y.entries, b)]
+    x_lift = x.masses.lift[level_range(x.entries, a)]
+    y_lift = y.masses.lift[level_range(y.entries, b)]
     x_mean, y_mean = x.masses.mean_lift[a], y.masses.mean_lift[b]
     if x.masses.missing[i] + y.masses.missing[j] > 0:
         count, F, G, both_missing = drop_missing(rows, F, G, n, work.cumulative)
@@ -139,13 +139,13 @@ def add_pair(
         statistic, outside = _sums_without_cancelling(rows, F, G, work.alone)
 
     scale = (weights.total / n) ** 2
-    out.statistic[i, j] += scale * statistic
+    out.n2_statistic[i, j] += scale * statistic
     if request.method == ARENDS and len(rows.x) > 1 and min(len(F), len(G)) > 2:
         own = excess_of_rows(rows, weights.is_weighted, len(G), work.bits, work.tally)
-        out.excess[i, j] += scale * own
+        out.n2_excess[i, j] += scale * own
     elif request.method == KENDALL:
         inside = concordance(rows, len(G), work.bits, work.tally)
-        out.tau[i, j] += 2 * (outside + inside) / n
+        out.n_tau[i, j] += 2 * (outside + inside) / n
 
 
 @helper

@@ -11,9 +11,9 @@ import numpy as np
 from zidep._pairwise.compiled.kernels.arrays import (
     ONE,
     Chunk,
+    Encoded,
     Entries,
     Selection,
-    Side,
     chunk_from,
     clear,
     entries_in,
@@ -40,9 +40,9 @@ class Workspace(NamedTuple):
 
 @kernel
 def add_products(
-    x: Side,
+    x: Encoded,
     x_margins: Selection,
-    y: Side,
+    y: Encoded,
     y_margins: Selection,
     first_row: Array,
     work: Workspace,
@@ -87,7 +87,7 @@ def _copy_rows(x: Entries, margins: Array, chunk: Chunk, work: Workspace) -> Non
 
 
 @helper
-def _write_scores(y: Side, margins: Array, chunk: Chunk, work: Workspace) -> None:
+def _write_scores(y: Encoded, margins: Array, chunk: Chunk, work: Workspace) -> None:
     """Give each row of the chunk the scores of zero, and then correct the rows with an entry."""
     entries, masses = y
     clear(work.zero_scores, WIDTH)
@@ -108,7 +108,7 @@ def _write_scores(y: Side, margins: Array, chunk: Chunk, work: Workspace) -> Non
 
 
 @helper
-def _multiply(x: Side, margins: Array, work: Workspace, scale: float, out: Array) -> None:
+def _multiply(x: Encoded, margins: Array, work: Workspace, scale: float, out: Array) -> None:
     """The rows of one level share their lift, so add up their scores first and multiply once."""
     entries, masses = x
     begin = np.uint64(0)

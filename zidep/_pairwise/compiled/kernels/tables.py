@@ -33,8 +33,8 @@ _TWOS, _FOURS = 0x33333333, 0x0F0F0F0F
 class Results(NamedTuple):
     """The part of the `Totals` that joint tables give."""
 
-    statistic: Array
-    excess: Array
+    n2_statistic: Array
+    n2_excess: Array
     both_missing: Array
 
 
@@ -208,8 +208,18 @@ def _score(
 ) -> None:
     """Turn one margin's tables into `work.found`. Every value is a vector, with a lane for each.
 
-    The first loop scores Y's levels, and the second meets those scores with X's, line by line.
-    Scores are stored before the totals are known, and are corrected where they are used.
+    Let c[k, l] be the rows with X at its positive level k and Y at l. A level with the mass t above
+    a mass b, out of m, has the score 2 b + t - m. The first loop goes up Y's levels, the second up
+    X's, and each keeps b as a running sum. With S = `shared` = sum c:
+
+    - On the shared rows, u[k] and v[l] are the scores out of S. `shared_products` is
+      sum c[k, l] u[k] v[l]. `x_spread` is sum t u^2, which equals sum b t (b + t), and likewise
+      `y_spread`. These three give the excess.
+    - On all n rows, a positive level's lift is 2 b + t + zeros, where b counts positive rows only.
+      `y_scores` adds up Y's scores over the rows of level k: sum_l c[k, l] lift[l] - t y_positive.
+      n^2 T is the sum over k of X's lift times that.
+
+    S and the zeros are known only after a loop, so they are added where the values are used.
     """
     has_missing = batch.lowest == 0
     first_positive = 1 - batch.lowest
@@ -262,8 +272,8 @@ def _score(
 
     ratio = repeat(float(all_rows)) / (n + TINY)
     scale = ratio * ratio
-    store(work.found.statistic, 0, scale * products)
-    store(work.found.excess, 0, scale * excess(shared, shared_products, x_spread, y_spread))
+    store(work.found.n2_statistic, 0, scale * products)
+    store(work.found.n2_excess, 0, scale * excess(shared, shared_products, x_spread, y_spread))
 
 
 @inlined
@@ -285,7 +295,7 @@ def _hand_in(
             if more_levels < 0:
                 continue
             share = 0.5 if more_levels == 0 else 1.0
-        out.statistic[i, j] += share * found.statistic[lane]
-        out.excess[i, j] += share * found.excess[lane]
+        out.n2_statistic[i, j] += share * found.n2_statistic[lane]
+        out.n2_excess[i, j] += share * found.n2_excess[lane]
         if batch.lowest == 0:
             out.both_missing[i, j] += share * found.both_missing[lane]

@@ -15,9 +15,9 @@ from zidep._pairwise.compiled.kernels.arrays import ARENDS, KENDALL, Entries, Ma
 from zidep._pairwise.compiled.kernels.compiler import inlined, kernel
 from zidep._typing import Array
 
-_upper_formula = inlined(bounds.upper_formula)
-_lower_formula = inlined(bounds.lower_formula)
-_two_valued_lower_formula = inlined(bounds.two_valued_lower_formula)
+_n3_upper_bound = inlined(bounds.n3_upper_bound)
+_n3_lower_bound = inlined(bounds.n3_lower_bound)
+_n3_two_valued_lower_bound = inlined(bounds.n3_two_valued_lower_bound)
 
 
 def empty_shapes(count: int) -> Any:
@@ -54,7 +54,7 @@ def fill_lifts(F: Array, lift: Array) -> float:
 
 @inlined
 def fill_shape(F: Array, shape: Any) -> None:
-    """Fill one record of `empty_shapes`. The twin is `_core.cumulants.shape_of`."""
+    """Fill one record of `empty_shapes`. The twin is `_core.testing.cumulants.shape_of`."""
     n = max(F[-1], 1.0)
     squares = cubes = absolute_cubes = fourth_powers = 0.0
     lowest_gap = widest_gap = 0.0
@@ -89,7 +89,7 @@ def fill_shape(F: Array, shape: Any) -> None:
 
 
 @inlined
-def bound(F: Array, G: Array, method: int, is_upper: bool) -> float:
+def n_times_bound(F: Array, G: Array, method: int, is_upper: bool) -> float:
     """Give one bound times the rows. The twins are the `bounds` of `_core.measures.MEASURES`."""
     if _is_constant(F) or _is_constant(G):
         return 0.0
@@ -98,7 +98,7 @@ def bound(F: Array, G: Array, method: int, is_upper: bool) -> float:
         factor = 2 if method == KENDALL else 3
         return -factor * (n - p1) * (n - p2) / n
     if method != ARENDS:
-        return _sharp_bound(F, G, method == KENDALL, is_upper)
+        return _n_times_sharp_bound(F, G, method == KENDALL, is_upper)
 
     positives_vary = len(F) > 2 and len(G) > 2
     rho_11 = 1.0 if positives_vary else 0.0
@@ -106,14 +106,14 @@ def bound(F: Array, G: Array, method: int, is_upper: bool) -> float:
         fewer_zeros, more_zeros = (F, G) if p1 <= p2 else (G, F)
         s = _step_across(fewer_zeros, more_zeros[0])
         u = _step_across(more_zeros, s[1])
-        return _upper_formula(n, more_zeros[0], s, u, rho_11) / n**2
+        return _n3_upper_bound(n, more_zeros[0], s, u, rho_11) / n**2
     s, t = _step_across(F, n - p2), _step_across(G, n - p1)
     if len(F) == 2:
-        return _two_valued_lower_formula(n, p1, t) / n**2
+        return _n3_two_valued_lower_bound(n, p1, t) / n**2
     if len(G) == 2:
-        return _two_valued_lower_formula(n, p2, s) / n**2
+        return _n3_two_valued_lower_bound(n, p2, s) / n**2
     u, v = _step_across(G, n - s[0]), _step_across(F, n - t[0])
-    return _lower_formula(n, p1, p2, s, t, u, v, -rho_11) / n**2
+    return _n3_lower_bound(n, p1, p2, s, t, u, v, -rho_11) / n**2
 
 
 @inlined
@@ -136,7 +136,7 @@ def _step_across(F: Array, level: float) -> tuple[float, float]:
 
 
 @inlined
-def _sharp_bound(F: Array, G: Array, is_kendall: bool, is_upper: bool) -> float:
+def _n_times_sharp_bound(F: Array, G: Array, is_kendall: bool, is_upper: bool) -> float:
     """Merge two margins in the same order, or in opposite orders, and give n rho or n tau."""
     n = F[-1]
     direction = 1 if is_upper else -1

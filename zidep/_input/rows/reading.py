@@ -1,0 +1,99 @@
+"""Check the arguments that describe the rows, and leave out the rows that lack one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from zidep._input.rows.covariates import read_covariates
+from zidep._input.rows.exposure import exposure_bands, read_exposure
+from zidep._input.rows.record import Rows
+from zidep._input.rows.suspicions import warn_of_lost_rows, warn_of_survey_weights
+from zidep._input.values.columns import read_columns
+from zidep._input.values.errors import capital
+from zidep._input.values.labels import cross, read_labels
+from zidep._input.values.source import Source
+from zidep._typing import Array, NanPolicy
+
+
+def read_rows(
+    sources: list[Source], nan_policy: NanPolicy, unmatched: dict[str, int], n_rows: int
+) -> Rows:
+    """Check the arguments that describe the rows. A row that lacks one of them does not count.
+
+    `unmatched` counts the rows that aligning each argument has already cost.
+    """
+    given: dict[str, list[Source]] = {}
+    for source in sources:
+        given.setdefault(source.name, []).append(source)
+    rows = Rows()
+    missing: dict[str, Array] = {}
+    if "sample_weight" in given:
+        weights, counts_rows = _read_weights(given["sample_weight"][0])
+        rows = replace(rows, weights=weights, counts_rows=counts_rows)
+    if "strata" in given:
+        strata = read_labels(given["strata"])
+        rows = replace(rows, strata=strata)
+        missing["strata"] = strata.codes < 0
+    if "exposure" in given:
+        exposure = read_exposure(given["exposure"][0])
+        rows = replace(rows, exposure=exposure)
+        missing["exposure"] = np.isnan(exposure)
+    if "groups" in given:
+        groups = read_labels(given["groups"])
+        rows = replace(rows, groups=groups)
+        missing["groups"] = groups.codes < 0
+    if "covariates" in given:
+        covariates = read_covariates(given["covariates"])
+        rows = replace(rows, covariates=covariates)
+        for _, codes, name, _ in covariates:  # Two of them may have one name, or none.
+            missing[name] = missing.get(name, False) | (codes < 0)
+
+    usable = np.ones(n_rows, dtype=bool) if rows.weights is None else rows.weights > 0
+    incomplete: dict[str, int] = {}
+    for name, is_missing in missing.items():
+        if nan_policy == "raise" and is_missing.any():
+            raise ValueError(
+                f"{capital(name)} has a missing value in row {is_missing.argmax()}, and "
+                "nan_policy is 'raise'. With 'omit', such rows are left out."
+            )
+        incomplete[name] = int(np.count_nonzero(usable & is_missing))
+        usable &= ~is_missing
+    if usable.any():
+        warn_of_lost_rows(int(np.count_nonzero(usable)), unmatched, incomplete, nan_policy)
+    rows = rows.where(usable)
+    warn_of_survey_weights(rows.copies)
+    return _with_bands(rows)
+
+
+def fractional_weights_error(what: str, instead: str = "") -> ValueError:
+    return ValueError(
+        f"{what} needs sample_weight to hold whole numbers, which count repeated rows. Other "
+        f"weights do not say how many observations there are.{instead} If they are durations or "
+        "depths, pass them as exposure."
+    )
+
+
+def _with_bands(rows: Rows) -> Rows:
+    if rows.exposure is None or rows.covariates is not None:
+        return rows
+    bands = exposure_bands(rows.exposure, rows.weights, rows.copies)
+    strata = bands if rows.strata is None else cross([rows.strata, bands])
+    return replace(rows, strata=strata, has_bands=True)
+
+
+def _read_weights(source: Source) -> tuple[Array, bool]:
+    """Give the weights, and whether they count repeated rows."""
+    weights = read_columns(source).as_floats(0)
+    if np.isnan(weights).any():
+        row = np.argmax(np.isnan(weights))
+        raise ValueError(f"sample_weight must be finite, but has NaN in row {row}.")
+    if not weights.any():
+        raise ValueError(
+            "sample_weight is zero in every row. At least one weight must be positive."
+        )
+    with np.errstate(over="ignore"):
+        total = weights.sum()
+    if np.isinf(total):
+        raise ValueError("sample_weight must have a finite sum. Divide it by its largest value.")
+    are_whole = np.array_equal(weights, np.rint(weights))
+    return weights, bool(are_whole and total < 2**53)

@@ -1,0 +1,90 @@
+"""Choose the kind of tile for two sides, and bring their columns into the form that it needs."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+from zidep._input import Columns
+from zidep._options import Settings
+from zidep._pairwise import plan
+from zidep._pairwise.fitting import FittedBlock, fit_blocks
+from zidep._pairwise.progress import progress_bar
+from zidep._pairwise.schedule import Scheduler
+from zidep._pairwise.sorted_rows import SortedRows
+from zidep._pairwise.tiles.direct import DirectTile
+from zidep._pairwise.tiles.modelled import ModelledTile
+from zidep._pairwise.tiles.protocol import Tile
+from zidep._typing import Array
+
+if TYPE_CHECKING:
+    from zidep._pairwise.compiled.blocks import Block
+
+
+@dataclass(eq=False)
+class Side:
+    """One side's columns, and their blocks once some comparison has needed them."""
+
+    columns: Columns
+    encoded: "list[Block] | None" = None
+    fitted: list[FittedBlock] | None = None
+
+
+class AnyBlock(Protocol):
+    @property
+    def columns(self) -> Array:
+        """The positions of the block's columns in their side."""
+
+
+class BlockTiles(NamedTuple):
+    """Workers make a tile of each two blocks, by `make_tile(x, y, is_diagonal, rows, settings)`."""
+
+    x: Sequence[AnyBlock]
+    y: Sequence[AnyBlock]
+    make_tile: Callable[..., Tile]
+
+
+def choose_tiles(
+    x: Side, y: Side, rows: SortedRows, settings: Settings, scheduler: Scheduler
+) -> Tile | BlockTiles:
+    """Give either one tile of all pairs, which stays here, or the blocks for the workers.
+
+    The modules that need Numba are imported only once a comparison is too large to do without.
+    """
+    if rows.basis is not None:
+        return _modelled_tiles(x, y, rows, settings, scheduler)
+    n_x, n_y = x.columns.n_columns, y.columns.n_columns
+    n_cells = n_x * (n_x + 1) // 2 if x is y else n_x * n_y
+    if plan.is_small(n_cells, x.columns.n_rows):
+        return DirectTile(x.columns, y.columns, x is y, rows, settings)
+    if plan.counts_cells(x.columns, y.columns, rows):
+        from zidep._pairwise.tiles.counted import CountedTile
+
+        with progress_bar(settings.progress, "reading"):
+            return CountedTile(x.columns, y.columns, x is y, rows, settings)
+    return _compiled_tiles(x, y, rows, settings, scheduler.n_local_threads)
+
+
+def _modelled_tiles(
+    x: Side, y: Side, rows: SortedRows, settings: Settings, scheduler: Scheduler
+) -> BlockTiles:
+    def fitted(side: Side) -> list[FittedBlock]:
+        if side.fitted is None:
+            side.fitted = fit_blocks(side.columns, rows, scheduler, settings.progress)
+        return side.fitted
+
+    return BlockTiles(fitted(x), fitted(y), ModelledTile)
+
+
+def _compiled_tiles(
+    x: Side, y: Side, rows: SortedRows, settings: Settings, n_threads: int
+) -> BlockTiles:
+    from zidep._pairwise.compiled.blocks import make_blocks
+    from zidep._pairwise.tiles.compiled import CompiledTile
+
+    def encoded(side: Side, other: Side) -> "list[Block]":
+        if side.encoded is None:
+            with progress_bar(settings.progress, "reading"):
+                side.encoded = make_blocks(side.columns, rows, other.columns.n_columns, n_threads)
+        return side.encoded
+
+    return BlockTiles(encoded(x, y), encoded(y, x), CompiledTile)
