@@ -1,5 +1,6 @@
 import pickle
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -27,13 +28,13 @@ from zidep import (
     zi_corr_pairs,
 )
 from zidep._covariates import basis as basis_module
+from zidep._covariates import bounds, newton, residuals
 from zidep._covariates import fit as fit_module
-from zidep._covariates import residuals
 from zidep._covariates.basis import Covariate, make_basis
-from zidep._covariates.fit import fit_column
+from zidep._covariates.entries import Entries
+from zidep._covariates.fitted import fit_columns, scores_of
 from zidep._covariates.spread import fit_spread
-from zidep._pairwise import plan
-from zidep._pairwise.fitting import number_levels
+from zidep._pairwise import fitting, plan, reweighted
 
 X, Z = with_covariates()
 PAIR, ONES = X[["c0", "c1"]], np.ones(len(X))
@@ -50,6 +51,10 @@ def table(data=X, covariates=Z, **options):
     return zi_corr_pairs(data, covariates=covariates, counts=True, latent=True, **options)
 
 
+def fitted(data, basis, weights=ONES):
+    return fit_columns(Entries.of_table(np.asarray(data, float)), weights, basis)
+
+
 def same(found, wanted, tolerance=1e-6):
     assert_frame_equal(found, wanted, check_dtype=False, rtol=tolerance, atol=1e-9)
 
@@ -64,7 +69,7 @@ def small_blocks(monkeypatch):
 def test_the_fit_is_statsmodels_without_the_priors(column):
     basis = make_basis(COVARIATES[:2], ONES)
     flat = replace(basis, precision=0 * basis.precision)
-    model = fit_column(number_levels(X[column].to_numpy()), ONES, flat)
+    model = fitted(X, flat)[X.columns.get_loc(column)].model
     peer = OrderedModel(X[column], basis.dense, distr="logit")
     theirs = peer.fit(method="newton", disp=False).params.to_numpy()
     assert_allclose(model.coefficients, theirs[: len(model.coefficients)], atol=1e-4)
@@ -75,8 +80,7 @@ def test_the_fit_is_statsmodels_without_the_priors(column):
 @pytest.mark.parametrize("data", [X, GAPS, X + 1], ids=["complete", "missing", "no zeros"])
 def test_every_statistic_matches_the_rows_own_laws(data):
     basis, fits = make_basis(COVARIATES, ONES), {}
-    for name, values in data.items():
-        model = fit_column(number_levels(values.to_numpy(float)), ONES, basis)
+    for name, (model, *_) in zip(data, fitted(data, basis), strict=True):
         fits[name] = model.thresholds, basis.times(model.coefficients), model.freedom
     for row in table(data)[::2].itertuples():
         columns = data[[row.x, row.y]].to_numpy(float).T
@@ -137,6 +141,61 @@ def test_every_entry_point_agrees(small_blocks, rows):
     assert_allclose(selector.summary()[["rho", "pvalue"]], complete[["rho", "pvalue"]])
 
 
+@pytest.mark.parametrize("has_many_terms", [False, True])
+def test_a_fit_does_not_depend_on_its_batch(has_many_terms):
+    labels = [Covariate("labels", np.arange(300) % 50)] if has_many_terms else []
+    basis = make_basis(COVARIATES + labels, ONES)
+    data = awkward(300, missing=True, amounts=True)
+    for column, together in zip(data.T, fitted(data, basis), strict=True):
+        (alone,) = fitted(column[:, np.newaxis], basis)
+        assert_allclose(alone.model.edges, together.model.edges, atol=1e-8)
+        assert_allclose(alone.model.coefficients, together.model.coefficients, atol=1e-8)
+        assert_allclose(alone.moments, together.moments, atol=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore:.*still follow the covariates")
+@pytest.mark.parametrize("slopes", [(0, 0.1), (1, 1), (1, 1.1), (0.3, 2), (2, -2), (6, 1)])
+def test_bounds_are_within_a_hundredth_of_the_rows_own(slopes):
+    rng = np.random.default_rng(0)
+    age = rng.standard_normal(300)
+    data = rng.poisson(np.exp(np.outer(age, slopes).clip(max=5) + np.array([-1.5, -1]))) * 1.0
+    basis = make_basis([Covariate("number", age)], ONES)
+    models = [column.model for column in fitted(data, basis)]
+    fits = [(model.thresholds, basis.times(model.coefficients), 1) for model in models]
+    wanted = naive.modelled_statistics(data.T, fits, basis.dense)
+    found = ZISpearman().fit(data, covariates=age).bounds_
+    assert_allclose(found, [wanted["lower"], wanted["upper"]], rtol=0.01)
+
+
+def test_a_search_among_many_columns_measures_its_candidates_alike():
+    wide, covariates = with_covariates(300, 100)
+    wide = wide.mask(np.random.default_rng(0).random(wide.shape) < 0.05)
+    whole = zi_corr_pairs(wide, covariates=covariates, counts=True).drop(columns="qvalue")
+    cut = zi_corr_pairs(wide, covariates=covariates, counts=True, top=9, n_jobs=2)
+    same(cut.drop(columns="qvalue"), whole[:9], 1e-10)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: X.zi.spearman(["c0", "c1", "c2"], ["c2", "c1", "c3"], covariates=Z),
+        lambda: zi_corr_matrix(X[["c0", "c1", "c2"]], X[["c2", "c1", "c3"]], covariates=Z),
+    ],
+)
+def test_a_column_on_both_sides_is_fitted_once(call):
+    with mock.patch.object(fitting, "fit_columns", wraps=fit_columns) as spy:
+        call()
+    assert sum(own.args[0].shape[0] for own in spy.call_args_list) == 4
+
+
+@pytest.mark.filterwarnings("ignore:Intervals are NaN")
+def test_pairs_share_their_columns_resampled_fits():
+    with mock.patch.object(reweighted, "fit_columns", wraps=fit_columns) as spy:
+        table(X.iloc[:, :3] + 1, confidence_level=0.9, n_resamples=5)
+    # The sample itself is measured as the resamples are.
+    assert sum(own.args[0].shape[0] for own in spy.call_args_list) == 3 * (5 + 1)
+
+
 def test_top_and_fdr_cut_the_whole_table(small_blocks):
     whole = table().drop(columns="latent")
     cut = table(top=3, n_jobs=2).drop(columns=["latent", "qvalue"])
@@ -149,7 +208,11 @@ def test_a_long_table_gives_the_same_in_pieces(monkeypatch):
     monkeypatch.setattr(basis_module, "_DENSE_VALUES", 1000)
     monkeypatch.setattr(residuals, "_CHUNK_VALUES", 1)
     monkeypatch.setattr(residuals, "_FEWEST_CHUNK_ROWS", 70)
-    monkeypatch.setattr(plan, "_LAW_VALUES", 600)
+    monkeypatch.setattr(plan, "_LAW_VALUES", 1200)
+    monkeypatch.setattr(basis_module, "_PIECE_VALUES", 1)
+    monkeypatch.setattr(basis_module, "_FEWEST_PIECE_ROWS", 70)
+    monkeypatch.setattr(bounds, "_POOLED_VALUES", 600)
+    monkeypatch.setattr(bounds, "_STEP_VALUES", 1000)
     same(table(GAPS, groups=np.arange(300) // 3), wanted)
 
 
@@ -218,7 +281,7 @@ def test_hard_columns_give_finite_results():
 
 
 def test_a_fit_that_does_not_converge_is_named(monkeypatch):
-    monkeypatch.setattr(fit_module, "MOST_STEPS", 1)
+    monkeypatch.setattr(newton, "MOST_STEPS", 1)
     with pytest.warns(DataWarning, match=r"did not converge: \['c0', 'c1'\]"):
         ZISpearman().fit(PAIR, covariates=Z)
 
@@ -272,11 +335,8 @@ class TestEstimator:
         result = pickle.loads(pickle.dumps(fit)).bootstrap(8, random_state=0)
         basis, rhos = make_basis(COVARIATES, ONES), []
         for weights in np.random.default_rng(0).multinomial(300, ONES / 300, size=8):
-            fits = [
-                residuals.fit_and_describe(number_levels(column), 1.0 * weights, basis)
-                for column in PAIR.to_numpy().T
-            ]
-            rhos.append(3 * np.average(fits[0].scores(basis) * fits[1].scores(basis), 0, weights))
+            u, v = scores_of(fitted(PAIR, basis, 1.0 * weights), basis)
+            rhos.append(3 * np.average(u * v, weights=weights))
         assert_allclose(result.bootstrap_distribution, rhos - np.mean(rhos) + fit.rho_, atol=1e-4)
         assert result.latent_interval.low < fit.latent_correlation_ < result.latent_interval.high
 
@@ -340,5 +400,6 @@ def test_variance_ratios_do_not_overshoot_where_few_rows_hold_all_the_variance()
     weights = np.ones(len(labels))
     basis = make_basis([Covariate("labels", labels)], weights)
     expected, true = np.array([[0.3, 0.3, 1e-6], [1.2, 0.8, 1]])[:, labels]
-    found = fit_spread(expected * true, expected, weights, basis).ratios(basis, slice(None))
+    spread = fit_spread(*np.array([[expected * true], [expected], [weights]]), basis)
+    (found,) = spread.ratios(basis, slice(None))
     assert_allclose(found, true, atol=0.01)

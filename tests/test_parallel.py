@@ -1,17 +1,21 @@
+import io
+import multiprocessing
 import pickle
 import sys
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import joblib
-import numpy as np
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
 from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 
 from tests.samples import METHODS, awkward, counts, related, with_covariates
-from zidep import zi_corr_matrix, zi_corr_pairs
-from zidep._pairwise import comparison, schedule
+from zidep import ZISpearman, zi_corr_matrix, zi_corr_pairs
+from zidep._pairwise import comparison, progress, schedule
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -103,7 +107,41 @@ def test_progress_counts_the_tiles(tiled, capsys):
     assert "6/6" in capsys.readouterr().err
 
 
-def test_progress_without_tqdm_says_what_to_install(monkeypatch):
-    monkeypatch.setitem(sys.modules, "tqdm.auto", None)
-    with pytest.raises(ImportError, match="needs tqdm"):
-        zi_corr_matrix(np.eye(2), progress=True)
+class TestProgressByDefault:
+    @pytest.fixture
+    def terminal(self, monkeypatch):
+        """Give what a call shows in a terminal, where the delay is as good as over."""
+
+        def shown(call, delay=1e-9, is_terminal=True):
+            stream = io.StringIO()
+            stream.isatty = lambda: is_terminal
+            with monkeypatch.context() as patch:
+                patch.setattr(sys, "stderr", stream)
+                patch.setattr(progress, "DELAY", delay)
+                patch.setattr(multiprocessing, "parent_process", lambda: None)
+                patch.setattr(threading, "main_thread", threading.current_thread)
+                call()
+            return stream.getvalue()
+
+        return shown
+
+    def test_it_covers_fits_and_resamples(self, terminal):
+        X, Z = with_covariates()
+        fit = ZISpearman().fit(X.iloc[:, :2], covariates=Z)
+        shown = terminal(lambda: fit.bootstrap(3))
+        assert ("fitting" in shown, "resampling" in shown) == (True, True)
+
+    def test_pipes_short_calls_and_false_show_nothing(self, terminal):
+        call = partial(zi_corr_matrix, awkward())
+        assert "comparing" in terminal(call)
+        assert terminal(call, is_terminal=False) == ""
+        assert terminal(call, delay=600) == ""
+        assert terminal(partial(call, progress=False)) == ""
+
+    def test_a_long_step_gets_its_bar_without_ending(self, terminal):
+        def wait_for_bar():
+            with progress.Progress(None).stage("reading"):
+                while not sys.stderr.getvalue():
+                    time.sleep(0.01)
+
+        assert "reading" in terminal(wait_for_bar, delay=0.05)

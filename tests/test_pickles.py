@@ -48,6 +48,10 @@ def test_stored_estimators_still_work(rand, version):
             continue
         had_no_pvalue = version < 3 and old._groups is not None
         stale = ["pvalue"] if had_no_pvalue else changed[:1]
+        if version < 4 and old._modelled is not None:
+            # Its rows were pooled on another grid. Both are within 1% of the definition.
+            stale = ["lower", "upper", "normalized", "sharp_lower", "sharp_upper", "pvalue"]
+            assert_allclose(*(fit.summary()[stale] for fit in (old, fresh)), rtol=0.01)
         assert_series_equal(*(fit.summary().drop(stale) for fit in (old, fresh)))
         assert old.latent_correlation_ == pytest.approx(fresh.latent_correlation_)
         for bands in (True, False):

@@ -47,7 +47,7 @@ class Settings(NamedTuple):
     method: str = "arends"
     min_periods: int = 2
     n_jobs: int | None = None
-    progress: bool = False
+    progress: bool | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -65,7 +65,7 @@ class Options:
     nan_policy: NanPolicy = "omit"
     min_periods: int = 2
     n_jobs: int | None = None
-    progress: bool = False
+    progress: bool | None = None
     max_result_bytes: float = MAX_RESULT_BYTES
 
     def __post_init__(self) -> None:
@@ -74,7 +74,8 @@ class Options:
         check_count("min_periods", self.min_periods, minimum=0)
         check_n_jobs(self.n_jobs)
         check_flag("signed", self.signed)
-        check_flag("progress", self.progress)
+        if self.progress is not None:
+            check_flag("progress", self.progress)
         check_range("max_result_bytes", self.max_result_bytes, 0, np.inf)
 
     @property

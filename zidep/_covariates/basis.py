@@ -1,8 +1,9 @@
 """The columns that the models are linear in: main effects, their bends, and their products."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -22,6 +23,10 @@ _FEWEST_KNOTS, _MOST_KNOTS = 3, 9
 _MOST_PRODUCTS, _ROWS_PER_PRODUCT = 200, 10
 # Values held in one dense piece. A larger basis keeps its indicators sparse.
 _DENSE_VALUES = 2**22
+# Values in a piece that stays in the processor's cache, and its fewest rows.
+_PIECE_VALUES, _FEWEST_PIECE_ROWS = 2**16, 512
+# Up to this width, the products of the columns are worth holding, if they fit so many values.
+_NARROW, _PRODUCT_VALUES = 24, 2**23
 
 
 class Covariate(NamedTuple):
@@ -84,29 +89,67 @@ class Basis:
         return len(self.dense)
 
     @property
+    def width(self) -> int:
+        return len(self.precision)
+
+    @property
+    def is_narrow(self) -> bool:
+        """Whether `grams` costs about as little as a pass over the rows."""
+        return self.width <= _NARROW
+
+    @property
     def has_indicators(self) -> bool:
         """A small basis has them among its dense columns, which is faster."""
         return self.indicators.shape[1] > 0
 
+    @property
+    def covariance(self) -> Array:
+        return self.gram - np.outer(self.mean, self.mean)
+
+    @cached_property
+    def principal_axes(self) -> tuple[Array, Array]:
+        """The eigenvalues and the eigenvectors of the covariance."""
+        variances, axes = np.linalg.eigh(self.covariance)
+        return np.maximum(variances, 0), axes
+
     def times(self, coefficients: Array, rows: slice | None = None) -> Array:
-        """Multiply some rows by a vector of coefficients, or by a matrix of such columns."""
+        """Give some rows' values, for a vector of coefficients or for each of a stack of them."""
         width = self.dense.shape[1]
         dense = self.dense if rows is None else self.dense[rows]
-        product = dense @ coefficients[:width]
+        product = coefficients[..., :width] @ dense.T
         if self.has_indicators:
             indicators = self.indicators if rows is None else self.indicators[rows]
-            product += indicators @ coefficients[width:]
+            product += (indicators @ coefficients[..., width:].T).T
         return product
 
-    def sum_rows(self, weights: Array) -> Array:
-        sums = weights @ self.dense
-        if self.has_indicators:
-            sums = np.append(sums, self.indicators.T @ weights)
-        return sums
+    def sum_rows(self, weights: Any) -> Array:
+        """Add up the rows with each line of weights, which may be a sparse matrix."""
+        # For a small result, np.dot lets other threads run and @ does not.
+        sums = weights @ self.dense if sparse.issparse(weights) else np.dot(weights, self.dense)
+        if not self.has_indicators:
+            return sums
+        by_label = weights @ self.indicators
+        return np.hstack([sums, by_label.toarray() if sparse.issparse(by_label) else by_label])
 
-    def pieces(self) -> Iterator[tuple[slice, Array]]:
-        """Give all the columns as dense arrays, for some rows at a time."""
-        return _pieces(self.dense, self.indicators)
+    def grams(self, weights: Array) -> Array:
+        """Add up the products of the columns with each line of weights."""
+        if self._products is None:
+            return _grams(self.dense, self.indicators, weights)
+        products, places = self._products
+        return np.dot(weights, products).take(places, axis=1)
+
+    @cached_property
+    def _products(self) -> tuple[Array, Array] | None:
+        """Each product of two columns, and its place among those for each cell of a square."""
+        n_values = self.n_rows * self.width * (self.width + 1) // 2
+        if not self.is_narrow or self.has_indicators or n_values > _PRODUCT_VALUES:
+            return None
+        first, second = np.triu_indices(self.width)
+        products = self.dense.take(first, axis=1)
+        products *= self.dense.take(second, axis=1)
+        places = np.empty((self.width, self.width), np.intp)
+        places[first, second] = places[second, first] = np.arange(len(first))
+        return products, places
 
 
 @one_blas_thread()
@@ -144,7 +187,9 @@ def make_basis(covariates: Sequence[Covariate], weights: Array) -> Basis:
     if len(weights) * len(prior_sds) <= _DENSE_VALUES:
         dense = np.hstack([dense, indicators.toarray()])
         indicators = indicators[:, :0]
-    mean, gram = _moments(dense, indicators, weights / weights.sum())
+    shares = weights / weights.sum()
+    mean = np.append(shares @ dense, shares @ indicators)
+    (gram,) = _grams(dense, indicators, shares[np.newaxis])
     return Basis(dense, indicators, prior_sds**-2.0, mean, gram)
 
 
@@ -268,26 +313,16 @@ def _as_sparse(terms: list[Term], n_rows: int) -> sparse.csr_array:
     return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(n_rows, width))
 
 
-def _pieces(dense: Array, indicators: Any) -> Iterator[tuple[slice, Array]]:
-    step = _DENSE_VALUES // max(dense.shape[1] + indicators.shape[1], 1)
+def _grams(dense: Array, indicators: Any, weights: Array) -> Array:
+    width = dense.shape[1] + indicators.shape[1]
+    grams = np.zeros((len(weights), width, width))
+    step = max(_PIECE_VALUES // max(width, 1), _FEWEST_PIECE_ROWS)
     for start in range(0, len(dense), step):
         rows = slice(start, start + step)
-        if indicators.shape[1] == 0:
-            yield rows, dense[rows]
-        else:
-            yield rows, np.hstack([dense[rows], indicators[rows].toarray()])
-
-
-def _moments(dense: Array, indicators: Any, shares: Array) -> tuple[Array, Array]:
-    width = dense.shape[1] + indicators.shape[1]
-    mean, gram = np.zeros(width), np.zeros((width, width))
-    for rows, piece in _pieces(dense, indicators):
-        mean += shares[rows] @ piece
-        gram += weighted_gram(piece, shares[rows])
-    return mean, gram
-
-
-def weighted_gram(columns: Array, weights: Array) -> Array:
-    """Add up the columns' weighted products. A matrix times itself takes half as long."""
-    scaled = columns * np.sqrt(weights)[:, np.newaxis]
-    return scaled.T @ scaled
+        piece = dense[rows]
+        if indicators.shape[1] > 0:
+            piece = np.hstack([piece, indicators[rows].toarray()])
+        for gram, roots in zip(grams, np.sqrt(weights[:, rows]), strict=True):
+            scaled = piece * roots[:, np.newaxis]
+            gram += scaled.T @ scaled  # A matrix times itself takes half as long.
+    return grams

@@ -1,118 +1,205 @@
-"""One pair's bounds: the mean over its rows of the sharp bounds of their two fitted laws."""
+"""Pairs' bounds: the mean over the rows of the sharp bounds of their two fitted distributions."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from zidep._covariates.basis import Basis
-from zidep._covariates.fit import sigmoid
-from zidep._covariates.residuals import FittedColumn
+from zidep._covariates.blas import one_blas_thread
+from zidep._covariates.entries import dot_rows, sums_by_bin
+from zidep._covariates.fitted import FittedColumn, entries_of, grid_of
+from zidep._covariates.laws import padded, rough_sigmoid
 from zidep._typing import Array
 
-# Rows with like laws are pooled on a grid. A bound changes slowly with the sum of the two etas,
-# and has kinks in their difference, so the grid is finer along that.
+# Rows with like distributions are pooled on a grid. A bound changes slowly with the sum of the two
+# etas, and has kinks in their difference, so the grid is finer along that. A kink's error is about
+# the squared width over the difference's standard deviation.
 _SUM_WIDTH = 1.0
-_WIDEST_DIFFERENCE, _DIFFERENCES_PER_SD = 0.25, 8
+_NARROWEST, _WIDEST = 0.01, 0.25
+_NARROW_LEVEL = 0.25
+# Pairs times rows that are pooled at a time, and cells times thresholds that are then evaluated.
+_POOLED_VALUES, _STEP_VALUES = 2**18, 2**17
 
 
 class Laws(NamedTuple):
-    """A column's thresholds, and each row's eta and expected squared score, NaN if missing."""
+    """Some columns' thresholds, and each row's eta, expected squared score and weight.
+
+    Thresholds and eta are measured from the mean eta. A missing value has the weight 0.
+    """
 
     thresholds: Array
     eta: Array
     squares: Array
+    weights: Array
 
     @classmethod
-    def of(cls, column: FittedColumn, basis: Basis) -> "Laws":
-        eta = basis.times(column.model.coefficients)
-        squares = column.calibration * column.second_moments(eta)
-        squares[column.missing] = np.nan
-        return cls(column.model.thresholds, eta, squares)
-
-    def reversed(self) -> "Laws":
-        """Give the laws of the column with its order turned round."""
-        return Laws(-self.thresholds[::-1], -self.eta, self.squares)
-
-
-def lower_bound(x: Laws, y: Laws, weights: Array) -> float:
-    """Give the lower bound of rho times the complete rows."""
-    return 0.0 - upper_bound(x, y.reversed(), weights)
+    def of(cls, columns: Sequence[FittedColumn], basis: Basis, weights: Array) -> Self:
+        coefficients = np.array([column.model.coefficients for column in columns])
+        centre = (coefficients * basis.mean).sum(axis=1, keepdims=True)
+        # Single precision is plenty, and forgets how BLAS has ordered its sums.
+        eta = (basis.times(coefficients) - centre).astype(np.float32)
+        tables = np.array([column.calibration * column.moments[0] for column in columns])
+        squares = grid_of(columns).locate(eta + centre).read(tables)
+        thresholds = _thinned(padded([column.model.thresholds for column in columns])) - centre
+        weights = entries_of(columns, basis.n_rows).without_missing(weights)
+        return cls(thresholds, eta, squares, weights)
 
 
-def upper_bound(x: Laws, y: Laws, weights: Array) -> float:
-    """Give the upper bound of rho times the complete rows.
+class Cells(NamedTuple):
+    """Pooled rows, sorted by their pair: their mass and their mean eta in both columns."""
 
-    It is the greatest correlation of the scores, times their spreads. So a column reaches its own
-    bound exactly, and most of the grid's error cancels.
+    pair: Array
+    mass: Array
+    x_eta: Array
+    y_eta: Array
+
+
+@one_blas_thread()
+def n_times_bounds(
+    columns: Sequence[FittedColumn], x: Array, y: Array, sign: Array, basis: Basis, weights: Array
+) -> Array:
+    """Give the bounds of rho times the complete rows, for the columns `x[k]` and `y[k]`.
+
+    The `sign` is 1 for an upper bound and -1 for a lower one. A bound is the extreme correlation of
+    the scores, times their spreads. So a column reaches its own bound exactly, and most of the
+    grid's error cancels. `weights` has one line for all columns, or a line for each, which the two
+    columns of a pair share.
     """
-    spread = np.sqrt((weights @ x.squares) * (weights @ y.squares))
-    if np.isnan(spread):
-        complete = np.flatnonzero(~np.isnan(x.squares + y.squares))
-        x, y = (Laws(law.thresholds, law.eta[complete], law.squares[complete]) for law in (x, y))
-        return upper_bound(x, y, weights[complete])
-    if spread == 0:
-        return 0.0
+    laws = Laws.of(columns, basis, weights)
+    totals = dot_rows(laws.weights, laws.squares)
+    is_plain = bool((laws.weights == 1).all())
+    # The work is least if X has the fewer thresholds, and if neighbours have about as many.
+    n_thresholds = np.isfinite(laws.thresholds).sum(axis=1)
+    is_turned = n_thresholds[x] > n_thresholds[y]
+    x, y = np.where(is_turned, y, x), np.where(is_turned, x, y)
+    order = np.lexsort((n_thresholds[x], n_thresholds[y]))
+    widths = _widths(columns, x, y, sign, basis)
 
-    mass, x_eta, y_eta = _pool(x.eta, y.eta, weights)
-    x_steps, y_steps = _Steps.of(x.thresholds, x_eta), _Steps.of(y.thresholds, y_eta)
-    variances = (mass @ x_steps.variance()) * (mass @ y_steps.variance())
-    if variances == 0:
-        return 0.0
-    covariance = mass @ _comonotone_covariance(x_steps, y_steps)
-    return float(3 * spread * covariance / np.sqrt(variances))
+    bounds = np.empty(len(x))
+    step = max(_POOLED_VALUES // basis.n_rows, 1)
+    ones = np.ones((min(step, len(x)), basis.n_rows))
+    for start in range(0, len(order), step):
+        pairs = order[start : start + step]
+        i, j, own_sign = x[pairs], y[pairs], sign[pairs, np.newaxis]
+        own_weights, variances = ones[: len(pairs)], totals[i] * totals[j]
+        if not is_plain:
+            own_weights = np.minimum(laws.weights[i], laws.weights[j])
+            variances = dot_rows(own_weights, laws.squares[i])
+            variances *= dot_rows(own_weights, laws.squares[j])
+        # The lower bound is minus the upper one with X's order turned round.
+        x_thresholds = np.sort(own_sign * laws.thresholds[i, : n_thresholds[i].max()], axis=1)
+        y_thresholds = laws.thresholds[j, : n_thresholds[j].max() + 1]
+        cells = _pool(own_sign * laws.eta[i], laws.eta[j], own_weights, widths[pairs])
+        correlation = _greatest_correlation(x_thresholds, y_thresholds, cells)
+        bounds[pairs] = 3 * np.sqrt(variances) * correlation
+    return sign * bounds + 0.0  # No bound is -0.
+
+
+def _thinned(thresholds: Array) -> Array:
+    """Merge levels that are too narrow to matter. A wide level keeps both its thresholds."""
+    with np.errstate(invalid="ignore"):
+        is_first = np.diff((thresholds - thresholds[:, :1]) // _NARROW_LEVEL, prepend=-np.inf) > 0
+        is_before_wide = np.diff(thresholds, append=np.inf) > _NARROW_LEVEL
+    return np.sort(np.where(is_first | is_before_wide, thresholds, np.inf), axis=1)
+
+
+def _widths(
+    columns: Sequence[FittedColumn], x: Array, y: Array, sign: Array, basis: Basis
+) -> Array:
+    """Give each pair's width of the grid along the difference of its etas."""
+    coefficients = np.array([column.model.coefficients for column in columns])
+    covariance = coefficients @ basis.covariance @ coefficients.T
+    variance = covariance[x, x] + covariance[y, y] - 2 * sign * covariance[x, y]
+    return np.clip(_WIDEST * np.abs(variance) ** 0.25, _NARROWEST, _WIDEST).astype(np.float32)
+
+
+def _pool(x_eta: Array, y_eta: Array, weights: Array, widths: Array) -> Cells:
+    along = np.rint((x_eta + y_eta) / _SUM_WIDTH).astype(np.int32)
+    across = np.rint((x_eta - y_eta) / widths[:, np.newaxis]).astype(np.int32)
+    least_along, least_across = along.min(axis=1), across.min(axis=1)
+    n_across = (across.max(axis=1) - least_across + 1).astype(np.intp)
+    n_cells = (along.max(axis=1) - least_along + 1) * n_across
+    first_cell = n_cells.cumsum() - n_cells
+    is_empty = n_cells.sum() > 4 * along.size  # Outliers or huge effects stretch the grid.
+    origins = first_cell - least_along * n_across - least_across
+    index_type = np.int64 if is_empty else np.int32
+    cell = along * n_across.astype(index_type)[:, np.newaxis]
+    cell += across
+    cell += origins.astype(index_type)[:, np.newaxis]
+    cell, names = cell.ravel(), None
+    if is_empty:
+        names, cell = np.unique(cell, return_inverse=True)
+
+    mass, x_sums, y_sums = sums_by_bin(cell, weights.ravel(), x_eta.ravel(), y_eta.ravel())
+    used = np.flatnonzero(mass > 0)
+    pair = first_cell.searchsorted(used if names is None else names[used], "right") - 1
+    return Cells(pair, mass[used], x_sums[used] / mass[used], y_sums[used] / mass[used])
+
+
+def _greatest_correlation(x_thresholds: Array, y_thresholds: Array, cells: Cells) -> Array:
+    sums = np.empty((3, len(cells.pair)))
+    step = _STEP_VALUES // (y_thresholds.shape[1] + 2)
+    for start in range(0, len(cells.pair), step):
+        own = slice(start, start + step)
+        pair = cells.pair[own]
+        x = _Steps.of(x_thresholds, pair, cells.x_eta[own])
+        y = _Steps.of(y_thresholds, pair, cells.y_eta[own])
+        level = _levels_below(y_thresholds, pair, x.logits[1:-1] + cells.y_eta[own])
+        sums[:, own] = _comonotone_covariance(x, y, level), x.variance(), y.variance()
+    covariance, x_variance, y_variance = (
+        np.bincount(cells.pair, cells.mass * values, len(x_thresholds)) for values in sums
+    )
+    spread = np.sqrt(x_variance * y_variance)
+    return covariance / np.where(spread > 0, spread, np.inf)
 
 
 class _Steps(NamedTuple):
-    """For each law: the chances of lying `below` and `above` each edge, from -inf to inf."""
+    """Arrays of edges by cells: the log odds and the chance of lying `below` each edge.
 
-    thresholds: Array
-    eta: Array
+    The edges run from -inf to inf. At each one between, the score `jumps` by the masses on both
+    sides of it.
+    """
+
+    logits: Array
     below: Array
-    above: Array
+    jumps: Array
 
     @classmethod
-    def of(cls, thresholds: Array, eta: Array) -> "_Steps":
-        logits = np.concatenate([[-np.inf], thresholds, [np.inf]]) - eta[:, np.newaxis]
-        return cls(thresholds, eta, sigmoid(logits), sigmoid(-logits))
-
-    def jumps(self) -> Array:
-        """At each threshold, the score jumps by the masses on both sides of it."""
-        return self.below[:, 2:] - self.below[:, :-2]
+    def of(cls, thresholds: Array, pair: Array, eta: Array) -> Self:
+        ends = np.full((1, len(thresholds)), np.inf)
+        logits = np.vstack([-ends, thresholds.T, ends]).take(pair, axis=1)
+        logits -= eta
+        below = rough_sigmoid(logits)
+        return cls(logits, below, below[2:] - below[:-2])
 
     def variance(self) -> Array:
-        return (self.jumps() * self.below[:, 1:-1] * self.above[:, 1:-1]).sum(axis=1)
+        t = self.below[1:-1]
+        return np.einsum("tc,tc,tc->c", self.jumps, t, 1 - t)
 
 
-def _comonotone_covariance(x: _Steps, y: _Steps) -> Array:
+def _levels_below(thresholds: Array, pair: Array, values: Array) -> Array:
+    """Count the thresholds of each cell's pair that lie below its values.
+
+    The pairs' thresholds are moved apart, so that one search serves them all.
+    """
+    reach = np.abs(thresholds[np.isfinite(thresholds)]).max(initial=0) + 1
+    shifts = 4 * reach * np.arange(len(thresholds))
+    keys = np.minimum(thresholds, 2 * reach) + shifts[:, np.newaxis]
+    # Unlike searchsorted, interp starts from its last answer, which is mostly near.
+    counts = np.arange(1.0, keys.size + 1)
+    found = np.interp(np.clip(values, -reach, reach) + shifts[pair], keys.ravel(), counts, left=0)
+    return found.astype(np.intp) - pair * thresholds.shape[1]
+
+
+def _comonotone_covariance(x: _Steps, y: _Steps, level: Array) -> Array:
     """Add up X's jumps, each times the sum of Y's scores above the quantile t of that jump.
 
-    That sum is t (1 - t) at Y's own steps, and a straight line between them.
+    That sum is t (1 - t) at Y's own steps, and a straight line between them. At t, Y has its
+    `level`.
     """
-    if len(x.thresholds) > len(y.thresholds):
-        x, y = y, x
-    shift = (y.eta - x.eta)[:, np.newaxis]
-    level = y.thresholds.searchsorted(x.thresholds + shift)
-    y_below = np.take_along_axis(y.below, level, axis=1)
-    y_above = np.take_along_axis(y.above, level + 1, axis=1)
-    t, rest = x.below[:, 1:-1], x.above[:, 1:-1]
-    return (x.jumps() * (y_below * rest + (t - y_below) * y_above)).sum(axis=1)
-
-
-def _pool(x_eta: Array, y_eta: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """Give the mass and both mean etas of each cell of the grid that has rows."""
-    total = weights.sum()
-    both, difference = x_eta + y_eta, x_eta - y_eta
-    both -= weights @ both / total
-    difference -= weights @ difference / total
-    sd = np.sqrt(weights @ difference**2 / total)
-    width = np.clip(sd / _DIFFERENCES_PER_SD, 0.01, _WIDEST_DIFFERENCE)
-
-    row = np.rint(both / _SUM_WIDTH).astype(np.intp)
-    column = np.rint(difference / width).astype(np.intp)
-    row -= row.min()
-    column -= column.min()
-    cell = row * (column.max() + 1) + column
-    mass = np.bincount(cell, weights)
-    used = np.flatnonzero(mass)
-    x_sums, y_sums = np.bincount(cell, weights * x_eta), np.bincount(cell, weights * y_eta)
-    return mass[used], x_sums[used] / mass[used], y_sums[used] / mass[used]
+    n_cells = level.shape[1]
+    place = level * n_cells + np.arange(n_cells)
+    y_below, y_above = y.below.take(place), 1 - y.below.take(place + n_cells)
+    t = x.below[1:-1]
+    return np.einsum("tc,tc->c", x.jumps, y_below * (1 - t) + (t - y_below) * y_above)

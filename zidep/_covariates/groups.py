@@ -20,13 +20,8 @@ def group_given_covariates(group: Array, weights: Array, basis: Basis) -> Groupi
     """
     n = weights.sum()
     sizes = np.bincount(group, weights)
-    sums = np.zeros((len(sizes), len(basis.precision)))
-    for rows, piece in basis.pieces():
-        own = group[rows]
-        members = sparse.csc_array(
-            (weights[rows], own, np.arange(len(own) + 1)), (len(sizes), len(own))
-        )
-        sums += members @ (piece - basis.mean)
+    members = sparse.csr_array((weights, (group, np.arange(len(group)))))
+    sums = basis.sum_rows(members) - np.outer(sizes, basis.mean)
 
     # Along each principal direction, the fit takes away the share `shrinkage`.
     prior_sd = basis.precision**-0.5

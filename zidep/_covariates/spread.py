@@ -8,9 +8,9 @@ p-values that are too small.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from zidep._covariates.basis import Basis
+from zidep._covariates.entries import dot_rows
 from zidep._typing import Array
 
 PRIOR_SD = 0.15
@@ -20,39 +20,47 @@ _LEAST_DISPERSION = 1e-3
 
 
 class Spread(NamedTuple):
-    """A line through the basis, for one column or for several side by side."""
+    """A line through the basis for each of some columns."""
 
-    intercept: Array | float
+    intercept: Array
     slopes: Array
 
     def ratios(self, basis: Basis, rows: slice) -> Array:
         """Give each row's variance as a multiple of the expected one."""
-        return np.maximum(self.intercept + basis.times(self.slopes, rows), LEAST_RATIO)
+        line = basis.times(self.slopes, rows)
+        line += self.intercept[:, np.newaxis]
+        return np.maximum(line, LEAST_RATIO, out=line)
 
 
 def fit_spread(squares: Array, expected: Array, weights: Array, basis: Basis) -> Spread:
-    """Fit the ratio of the squared scores to the expected ones, which have the same total.
+    """Fit the ratio of each column's squared scores to the expected ones, of the same total.
 
     This is one step toward a ridge regression in which each row weighs its expected square. The
     whole regression would cost another Hessian.
     """
     mass = weights * expected
+    total = mass.sum(axis=1)
     excess = squares - expected
-    gradient = basis.sum_rows(weights * excess)
-    if mass.sum() == 0 or not gradient.any():
-        return Spread(1.0, np.zeros(len(gradient)))
-    typical = mass.sum() / weights.sum()
-    dispersion = max(weights @ excess**2 / mass.sum(), _LEAST_DISPERSION * typical)
-    ridge = dispersion / PRIOR_SD**2
+    weighted_excess = weights * excess
+    gradient = basis.sum_rows(weighted_excess)
+    typical = _share(total, weights.sum(axis=1))
+    dispersion = _share(dot_rows(weighted_excess, excess), total)
+    ridge = np.maximum(dispersion, _LEAST_DISPERSION * typical) / PRIOR_SD**2
 
     # The direction supposes that all rows expect the same, which needs no pass over them.
-    covariance = basis.gram - np.outer(basis.mean, basis.mean)
-    curvature = mass.sum() * covariance + ridge * np.eye(len(gradient))
-    direction = linalg.solve(curvature, gradient, assume_a="pos", check_finite=False)
+    variances, axes = basis.principal_axes
+    curvature = np.outer(total, variances) + ridge[:, np.newaxis]
+    direction = _share(gradient @ axes, curvature) @ axes.T
 
     # The length is exact, or the step would overshoot where a few rows hold all the variance.
     line = basis.times(direction)
-    centre = np.average(line, weights=mass)
-    along = mass @ (line - centre) ** 2 + ridge * (direction @ direction)
-    length = gradient @ direction / along
-    return Spread(1 - length * centre, length * direction)
+    centre = _share(dot_rows(mass, line), total)
+    line -= centre[:, np.newaxis]
+    along = dot_rows(mass * line, line) + ridge * (direction**2).sum(axis=1)
+    length = _share((gradient * direction).sum(axis=1), along)
+    return Spread(1 - length * centre, length[:, np.newaxis] * direction)
+
+
+def _share(part: Array, whole: Array) -> Array:
+    """A constant column has nothing to share."""
+    return part / np.where(whole > 0, whole, np.inf)

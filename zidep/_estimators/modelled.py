@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from zidep._core.table import encode
 from zidep._covariates.basis import Covariate
 from zidep._input import Columns, Labels, Rows
-from zidep._pairwise import number_levels
 from zidep._typing import Array
 
 
@@ -30,7 +30,7 @@ class ModelledRows:
     def of(cls, x: Array, y: Array, rows: Rows) -> Self:
         """Take both columns' values on the rows that count."""
         return cls(
-            levels=[number_levels(x), number_levels(y)],
+            levels=[_number_levels(x), _number_levels(y)],
             covariates=rows.all_covariates(),
             weights=rows.weights,
             counts_rows=rows.counts_rows,
@@ -70,3 +70,10 @@ class ModelledRows:
     def is_complete(self) -> Array:
         x, y = self.levels
         return (x >= 0) & (y >= 0)
+
+
+def _number_levels(values: Array) -> Array:
+    """Number a column's values in order, with 0 for zero and -1 for a missing one."""
+    missing = np.isnan(values)
+    codes = encode(np.where(missing, 0, values)).codes.astype(np.int32)
+    return np.where(missing, -1, codes)

@@ -17,7 +17,6 @@ from zidep._estimators.resampling import (
 from zidep._estimators.sample import Sample
 from zidep._input import Columns, Rows, fractional_weights_error
 from zidep._pairwise import Comparison, ResampledModels
-from zidep._pairwise.progress import progress_bar
 from zidep._pairwise.schedule import Task
 from zidep._results import ConfidenceInterval
 from zidep._typing import Array
@@ -112,7 +111,7 @@ def _from_tables(
         Task((x_columns, y_columns, comparison.rows), (i, j, pair, resampler, latent))
         for pair, (i, j) in enumerate(zip(x_of, y_of, strict=True))
     )
-    with progress_bar(comparison.settings.progress, "resampling", len(x), "pair") as advance:
+    with comparison.progress.stage("resampling", len(x), "pair") as advance:
         for found in comparison.scheduler.run(_resample_table, tasks):
             yield found
             advance()

@@ -22,7 +22,7 @@ class _Comparing(_Reading, total=False):
     groups: Any
     min_periods: int
     n_jobs: int | None
-    progress: bool
+    progress: bool | None
     max_result_bytes: float
 
 

@@ -31,7 +31,7 @@ def zi_corr_matrix(
     nan_policy: NanPolicy = "omit",
     min_periods: int = 2,
     n_jobs: int | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
     max_result_bytes: float = MAX_RESULT_BYTES,
 ) -> Any:
     """Compute one statistic for every pair of columns.
@@ -91,8 +91,9 @@ def zi_corr_matrix(
     n_jobs : int, optional
         The number of threads. None means 1, unless `joblib.parallel_config` says otherwise, and
         -1 means all cores. The result does not depend on it.
-    progress : bool, default=False
-        Show a progress bar for each stage, and say when a kernel is compiled. It needs tqdm.
+    progress : bool, optional
+        Show a progress bar for each stage, and say when a kernel is compiled. By default the bars
+        appear once a call has taken five seconds, in a terminal or a notebook only.
     max_result_bytes : int, default=16 GiB
         A larger result is refused before any work is done.
 

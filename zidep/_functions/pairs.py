@@ -53,7 +53,7 @@ def zi_corr_pairs(
     nan_policy: NanPolicy = "omit",
     min_periods: int = 2,
     n_jobs: int | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
     max_result_bytes: float = MAX_RESULT_BYTES,
 ) -> pd.DataFrame:
     """List pairs of columns with all their statistics, strongest evidence first.

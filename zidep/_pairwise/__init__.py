@@ -6,7 +6,6 @@ This is the only layer that starts workers. It may import `_input` and everythin
 from zidep._pairwise.adjustment import check_adjustment, check_latent
 from zidep._pairwise.assemble import listed_pairs, matrices
 from zidep._pairwise.comparison import Comparison
-from zidep._pairwise.fitting import number_levels
 from zidep._pairwise.quantities import Quantity
 from zidep._pairwise.reweighted import ResampledModels, measure_parts
 from zidep._pairwise.search import PAIR_BYTES, strongest_pairs
@@ -23,6 +22,5 @@ __all__ = [
     "listed_pairs",
     "matrices",
     "measure_parts",
-    "number_levels",
     "strongest_pairs",
 ]

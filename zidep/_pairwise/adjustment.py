@@ -9,7 +9,7 @@ import pandas as pd
 from zidep._core.small_strata import doubt_of_small_strata
 from zidep._core.table import encode
 from zidep._covariates.basis import Covariate
-from zidep._covariates.residuals import FittedColumn
+from zidep._covariates.fitted import FittedColumn
 from zidep._input import Columns, Rows, could_be_labels
 from zidep._pairwise.assemble import matrices
 from zidep._pairwise.comparison import Comparison
@@ -106,7 +106,7 @@ def _warn_of_failed_fits(comparison: Comparison) -> None:
     for side in dict.fromkeys([comparison.x_side, comparison.y_side]):
         converged = _of_each_fit(comparison, side, lambda column: column.model.converged)
         names += converged.index[~converged].tolist()
-    if names:
+    if names := list(dict.fromkeys(names)):
         warn(
             f"The models of {len(names):,} columns did not converge: {list_some(names)}. Their "
             "pairs may not be fully adjusted. Use fewer covariates, or pool rare labels."

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, TypeAlias
 
-from zidep._covariates.residuals import FittedColumn
+from zidep._covariates.fitted import FittedColumn
 from zidep._input import Columns, Rows
 from zidep._options import Settings
 from zidep._pairwise.fitting import in_order
-from zidep._pairwise.progress import progress_bar
+from zidep._pairwise.progress import Progress
 from zidep._pairwise.schedule import Scheduler, Task
 from zidep._pairwise.sorted_rows import SortedRows
 from zidep._pairwise.tiles.protocol import Tile
@@ -34,7 +34,8 @@ class Comparison:
         y: Columns | Side | None,
         rows: Rows,
         settings: Settings,
-        sorted_rows: SortedRows | None = None,
+        *,
+        beside: "Comparison | None" = None,
     ) -> None:
         if rows.covariates is not None and settings.method == "kendall":
             raise ValueError(
@@ -50,13 +51,16 @@ class Comparison:
         self.x, self.y = self.x_side.columns, self.y_side.columns
         self.rows = rows
         self.settings = settings
-        self.sorted_rows = sorted_rows or SortedRows.of(rows, self.x.n_rows)
+        self.progress = Progress(settings.progress) if beside is None else beside.progress
+        self.sorted_rows = (
+            SortedRows.of(rows, self.x.n_rows) if beside is None else beside.sorted_rows
+        )
         self.scheduler = Scheduler(settings.n_jobs)
 
     @cached_property
     def _tiles(self) -> Tile | BlockTiles:
         sides = self.x_side, self.y_side
-        return choose_tiles(*sides, self.sorted_rows, self.settings, self.scheduler)
+        return choose_tiles(*sides, self.sorted_rows, self.settings, self.scheduler, self.progress)
 
     @cached_property
     def x_parts(self) -> list[Array]:
@@ -78,7 +82,7 @@ class Comparison:
 
     def aside(self, x: Columns | Side, y: Columns | Side | None) -> "Comparison":
         """Compare other columns on the same rows."""
-        return Comparison(x, y, self.rows, self.settings, self.sorted_rows)
+        return Comparison(x, y, self.rows, self.settings, beside=self)
 
     def tiles(self) -> list[TileName]:
         """Name all tiles, the densest first: they take longest and hold the strongest pairs."""
@@ -102,7 +106,7 @@ class Comparison:
         else:
             results = ((name, reducer_for(name)(tiles)) for name in names)
         stage = "comparing" if only is None else "estimating"
-        with progress_bar(self.settings.progress, stage, len(names), "tile") as advance:
+        with self.progress.stage(stage, len(names), "tile") as advance:
             for result in results:
                 yield result
                 advance()

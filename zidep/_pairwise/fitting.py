@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from zidep._core.table import encode
 from zidep._core.testing.related import Resemblance
-from zidep._covariates.residuals import FittedColumn, FittedColumns, fit_and_describe
+from zidep._covariates.entries import Entries
+from zidep._covariates.fitted import FittedColumn, fit_columns, with_groups
+from zidep._covariates.residuals import FittedColumns
 from zidep._input import Columns
 from zidep._pairwise import plan
-from zidep._pairwise.progress import progress_bar
+from zidep._pairwise.progress import Progress
 from zidep._pairwise.schedule import Scheduler, Task
 from zidep._pairwise.sorted_rows import SortedRows
 from zidep._typing import Array
@@ -33,25 +34,25 @@ class FittedBlock:
         return Resemblance(*np.transpose([column.resemblance for column in self.fitted.each]))
 
 
-def number_levels(values: Array) -> Array:
-    """Number a column's values in order, with 0 for zero and -1 for a missing one."""
-    missing = np.isnan(values)
-    codes = encode(np.where(missing, 0, values)).codes.astype(np.int32)
-    # Small counts are their own codes, and the gaps between them would all get edges.
-    occurs = np.bincount(codes) > 0
-    occurs[0] = True
-    return np.where(missing, -1, (occurs.cumsum() - 1)[codes])
-
-
 def fit_blocks(
-    columns: Columns, rows: SortedRows, scheduler: Scheduler, progress: bool
+    columns: Columns,
+    rows: SortedRows,
+    scheduler: Scheduler,
+    progress: Progress,
+    known: dict[int, FittedColumn],
 ) -> list[FittedBlock]:
-    """Fit every column, a few in each task."""
-    source = columns.by_column()
-    batches = plan.cut_into_fits(columns.n_columns, rows.n_rows)
-    tasks = (Task((rows,), (batch, source.values[:, batch])) for batch in batches)
-    fitted: dict[int, FittedColumn] = {}
-    with progress_bar(progress, "fitting", columns.n_columns, "column") as advance:
+    """Fit every column whose position is not `known` yet, a batch in each task."""
+    assert rows.basis is not None
+    values = columns.by_column().values
+    # Columns with about as many levels waste least in one batch.
+    largest = values.max(axis=0)
+    largest = largest.toarray() if sparse.issparse(largest) else largest
+    order = np.ravel(largest).argsort(kind="stable")
+    unknown = order[~np.isin(order, list(known))]
+    batches = plan.cut_into_fits(unknown, rows.basis)[::-1]
+    tasks = (Task((rows,), (batch, values[:, batch])) for batch in batches)
+    fitted = dict(known)
+    with progress.stage("fitting", len(unknown), "column") as advance:
         for batch in scheduler.run(_fit_batch, tasks):
             fitted |= batch
             advance(len(batch))
@@ -63,16 +64,12 @@ def fit_blocks(
 
 def _fit_batch(rows: SortedRows, positions: Array, values: Any) -> dict[int, FittedColumn]:
     assert rows.basis is not None
-    assert rows.weights is not None
-    table = values.toarray() if sparse.issparse(values) else values
-    fitted = {}
-    for position, column in zip(positions, table.T, strict=True):
-        levels = number_levels(column[rows.order])
-        fit = fit_and_describe(levels, rows.weights, rows.basis)
-        if rows.grouping is not None:
-            fit = fit.with_groups(rows.weights, rows.basis, rows.grouping)
-        fitted[position] = fit
-    return fitted
+    if rows.n_rows < values.shape[0]:
+        values = values[rows.order]
+    fitted = fit_columns(Entries.of_table(values), rows.masses, rows.basis)
+    if rows.grouping is not None:
+        fitted = with_groups(fitted, rows.masses, rows.basis, rows.grouping)
+    return dict(zip(positions.tolist(), fitted, strict=True))
 
 
 def in_order(blocks: list[FittedBlock]) -> list[FittedColumn]:

@@ -4,11 +4,13 @@ Nothing here depends on the number of workers, so neither does any result.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from zidep._core.table import encode
+from zidep._covariates.basis import Basis
 from zidep._input import Columns
 from zidep._pairwise import costs
 from zidep._pairwise.costs import Sizes
@@ -34,8 +36,12 @@ _FEWEST_BLOCKS = 12
 # But visiting a row has its cost, so there are fewer if each would have few entries in a row.
 _FEWEST_SPARSE_BLOCKS, _ENTRIES_PER_ROW = 6, 8
 
-# With covariates: the values and columns that one task fits, and the values whose laws are held.
-_FIT_VALUES, _MOST_FITS, _LAW_VALUES = 2**17, 16, 2**22
+# With covariates, a batch's arrays are large enough for threads to spend little time in Python.
+# A few columns share each pass over a long or wide basis, as far as memory allows.
+_FIT_VALUES, _MOST_FIT_VALUES = 2**19, 2**22
+_FEWEST_FITS, _MOST_FITS, _MOST_RESAMPLED_FITS = 8, 256, 256
+# Columns times rows whose distributions are held for their bounds.
+_LAW_VALUES = 2**21
 # Each tile scores its columns anew, so narrow blocks would be a waste.
 _FEWEST_FITTED_BLOCKS, _LEAST_FITTED_WIDTH = 3, 64
 
@@ -65,6 +71,15 @@ class FastKernels(NamedTuple):
     products: bool
     tables: bool
     calls: list[Array]
+
+
+class HeldPairs(NamedTuple):
+    """The pairs with the numbers `pairs`. The k-th is of `columns[x[k]]` and `columns[y[k]]`."""
+
+    pairs: Array
+    columns: Array
+    x: Array
+    y: Array
 
 
 # Which kind of tile
@@ -126,19 +141,37 @@ def cut_into_blocks(entries: Array, n_partners: int, n_rows: int) -> list[int]:
     return cuts
 
 
-def cut_into_fits(n_columns: int, n_rows: int) -> list[Array]:
-    """Share out the columns that are to be fitted to covariates, a few for each task."""
-    return _in_parts(np.arange(n_columns), min(_FIT_VALUES // n_rows, _MOST_FITS))
+def cut_into_fits(positions: Array, basis: Basis) -> list[Array]:
+    """Share out the columns that are to be fitted to covariates, a batch for each task."""
+    return _in_parts(positions, _fits_per_batch(basis))
+
+
+def resamples_per_task(n_columns: int, basis: Basis) -> int:
+    """Give a batch of each column's resamples, if all their fits can be held."""
+    return int(np.clip(_MOST_RESAMPLED_FITS // n_columns, 1, _fits_per_batch(basis)))
+
+
+def _fits_per_batch(basis: Basis) -> int:
+    per_column = basis.n_rows + basis.width**2
+    size = np.clip(_FIT_VALUES // per_column, _FEWEST_FITS, _MOST_FITS)
+    return max(min(size, _MOST_FIT_VALUES // per_column), 1)
 
 
 def cut_into_fitted_blocks(n_columns: int) -> list[Array]:
-    width = np.clip(math.ceil(n_columns / _FEWEST_FITTED_BLOCKS), _LEAST_FITTED_WIDTH, _TILE_SIDE)
+    n_blocks = max(math.ceil(n_columns / _LONG_TILE_SIDE), _FEWEST_FITTED_BLOCKS)
+    width = max(math.ceil(n_columns / n_blocks), _LEAST_FITTED_WIDTH)
     return _in_parts(np.arange(n_columns), width)
 
 
-def cut_into_laws(columns: Array, n_rows: int) -> list[Array]:
-    """Share out a mask of columns, so that each part's fitted laws can be held for all rows."""
-    return _in_parts(np.flatnonzero(columns), _LAW_VALUES // n_rows)
+def cut_into_laws(x: Array, y: Array, n_rows: int) -> Iterator[HeldPairs]:
+    """Share out the pairs `x[k]`, `y[k]`, so that each part's columns can be held for all rows."""
+    width = max(_LAW_VALUES // n_rows // 2, 1)
+    x_part, y_part = (np.unique(own, return_inverse=True)[1] // width for own in (x, y))
+    part = x_part * len(y) + y_part
+    order = part.argsort(kind="stable")
+    for pairs in np.split(order, np.flatnonzero(np.diff(part[order], append=-1)) + 1)[:-1]:
+        columns, places = np.unique(np.append(x[pairs], y[pairs]), return_inverse=True)
+        yield HeldPairs(pairs, columns, *np.split(places, 2))
 
 
 def _in_parts(positions: Array, size: int) -> list[Array]:

@@ -1,34 +1,52 @@
 """Some pairs of a comparison with covariates, under other weights: resampled, or in part."""
 
+import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
+from zidep._core.bounds import share_of
 from zidep._core.resampling.bootstrap import Values
 from zidep._core.resampling.units import Membership, Units, units_of_cells
+from zidep._covariates.basis import Basis
+from zidep._covariates.blas import one_blas_thread
+from zidep._covariates.bounds import n_times_bounds
+from zidep._covariates.fit import Solution
+from zidep._covariates.fitted import (
+    FittedColumn,
+    entries_of,
+    fit_columns,
+    scores_of,
+    solutions_of,
+    with_groups,
+)
 from zidep._covariates.groups import group_given_covariates
-from zidep._covariates.residuals import FittedColumn, fit_and_describe
 from zidep._input import Rows
 from zidep._options import Settings
+from zidep._pairwise import plan
 from zidep._pairwise.comparison import Comparison
 from zidep._pairwise.fitting import FittedBlock
-from zidep._pairwise.progress import progress_bar
 from zidep._pairwise.quantities import Quantity, measure
 from zidep._pairwise.schedule import Task
 from zidep._pairwise.sorted_rows import SortedRows
 from zidep._pairwise.tiles.modelled import ModelledTile
+from zidep._pairwise.tiles.protocol import LOWER, UPPER
 from zidep._typing import Array
 
 
 @dataclass(frozen=True, eq=False)
 class ModelledPairs:
-    """Pair k is of the columns `models[x[k]]` and `models[y[k]]`. Each column is listed once."""
+    """Pair k is of the columns `models[x[k]]` and `models[y[k]]`. Each column is listed once.
+
+    If they are to be resampled, `starts` has each column's solution.
+    """
 
     models: list[FittedColumn]
     x: Array
     y: Array
+    starts: list[Solution] = field(default_factory=list)
 
     @classmethod
     def of(cls, comparison: Comparison, x: Array, y: Array) -> Self:
@@ -41,10 +59,9 @@ class ModelledPairs:
         return cls(list(distinct.values()), x_places, y_places)
 
     def measure(self, names: list[Quantity], rows: SortedRows) -> dict[Quantity, Array]:
-        (x_used, i), (y_used, j) = (np.unique(own, return_inverse=True) for own in (self.x, self.y))
-        x = FittedBlock.of(x_used, [self.models[k] for k in x_used], rows)
-        y = FittedBlock.of(y_used, [self.models[k] for k in y_used], rows)
-        return measure(names, (i, j), ModelledTile(x, y, False, rows, Settings(min_periods=0)))
+        block = FittedBlock.of(np.arange(len(self.models)), self.models, rows)
+        tile = ModelledTile(block, block, False, rows, Settings(min_periods=0))
+        return measure(names, (self.x, self.y), tile)
 
 
 class ResampledModels:
@@ -57,25 +74,31 @@ class ResampledModels:
     most_jackknifed = 0
 
     def __init__(self, comparison: Comparison, x: Array, y: Array) -> None:
-        self._comparison = comparison
+        assert comparison.sorted_rows.basis is not None
+        self._comparison, self._basis = comparison, comparison.sorted_rows.basis
         self._pairs = ModelledPairs.of(comparison, x, y)
-        self.units = _units_of(comparison.rows, comparison.sorted_rows.masses)
+        masses = comparison.sorted_rows.masses
+        self.units = _units_of(comparison.rows, masses)
+        models = self._pairs.models
+        for batch in plan.cut_into_fits(np.arange(len(models)), self._basis):
+            self._pairs.starts.extend(solutions_of([models[k] for k in batch], masses, self._basis))
 
     def evaluate(self, batches: Iterator[Array], count: int, with_latent: bool) -> list[Values]:
         comparison = self._comparison
         shared = self._pairs, comparison.sorted_rows
-        tasks = (Task(shared, (k, masses, with_latent)) for k, masses in enumerate(batches))
+        parts = _regrouped(batches, plan.resamples_per_task(len(self._pairs.models), self._basis))
+        tasks = (Task(shared, (k, masses, with_latent)) for k, masses in enumerate(parts))
         found = {}
-        with progress_bar(comparison.settings.progress, "resampling", count, "fit") as advance:
-            for number, values in comparison.scheduler.run(_refit, tasks):
+        with comparison.progress.stage("resampling", count, "resample") as advance:
+            for number, values in comparison.scheduler.run(_resample, tasks):
                 found[number] = values
                 advance(len(values["estimate"]))
         return [found[number] for number in range(len(found))]
 
     def influence(self, pair: int) -> Array:
-        basis, pairs = self._comparison.sorted_rows.basis, self._pairs
-        assert basis is not None
-        return pairs.models[pairs.x[pair]].scores(basis) * pairs.models[pairs.y[pair]].scores(basis)
+        basis, pairs = self._basis, self._pairs
+        u, v = scores_of([pairs.models[pairs.x[pair]], pairs.models[pairs.y[pair]]], basis)
+        return u * v
 
 
 def measure_parts(
@@ -92,7 +115,7 @@ def measure_parts(
             grouping = group_given_covariates(whole.grouping.group, weights, whole.basis)
             has_pvalues = bool(np.count_nonzero(grouping.sizes) > 1)
             rows = replace(rows, grouping=grouping, has_pvalues=has_pvalues)
-            models = [model.with_groups(weights, whole.basis, grouping) for model in models]
+            models = with_groups(models, weights, whole.basis, grouping)
         yield replace(pairs, models=models).measure(names, rows)
 
 
@@ -103,19 +126,52 @@ def _units_of(rows: Rows, masses: Array) -> Units:
     return units_of_cells(masses, strata, groups)
 
 
-def _refit(
+def _regrouped(batches: Iterator[Array], size: int) -> Iterator[Array]:
+    masses = itertools.chain.from_iterable(batches)
+    while some := list(itertools.islice(masses, size)):
+        yield np.array(some, dtype=float)
+
+
+def _resample(
     pairs: ModelledPairs, rows: SortedRows, number: int, masses: Array, with_latent: bool
 ) -> tuple[int, Values]:
+    """Measure all pairs in a few resamples. Column c of resample r is fit number c * count + r."""
     assert rows.basis is not None
-    names: list[Quantity] = ["estimate", "lower", "upper"]
+    count = len(masses)
+    models: list[FittedColumn] = []
+    for batch in plan.cut_into_fits(np.arange(len(pairs.models) * count), rows.basis):
+        column, resample = np.divmod(batch, count)
+        entries = entries_of([pairs.models[k] for k in column], rows.n_rows)
+        weights = masses[resample]
+        drawn = entries.where(weights.take(entries.cell) > 0)
+        models += fit_columns(drawn, weights, rows.basis, [pairs.starts[k] for k in column])
+
+    x, y = (np.add.outer(np.arange(count), count * own).ravel() for own in (pairs.x, pairs.y))
+    estimate, normalized = np.empty((2, len(x)))
+    for part in plan.cut_into_laws(x, y, rows.n_rows):
+        columns, weights = [models[k] for k in part.columns], masses[part.columns % count]
+        found = _estimates(columns, part.x, part.y, rows.basis, weights)
+        estimate[part.pairs], normalized[part.pairs] = found
+    values = {"estimate": estimate.reshape(count, -1), "normalized": normalized.reshape(count, -1)}
     if with_latent:
-        names.append("latent")
-    found = []
-    for weights in masses:
-        models = []
-        for full in pairs.models:
-            levels = np.zeros(rows.n_rows, np.int32)
-            levels[full.entries] = full.levels
-            models.append(fit_and_describe(levels, weights, rows.basis, start=full.model))
-        found.append(replace(pairs, models=models).measure(names, replace(rows, weights=weights)))
-    return number, {name: np.array([one[name] for one in found]) for name in names}
+        each = (replace(pairs, models=models[r::count]) for r in range(count))
+        latents = [
+            own.measure(["latent"], replace(rows, weights=weights))["latent"]
+            for own, weights in zip(each, masses, strict=True)
+        ]
+        values["latent"] = np.array(latents)
+    return number, values
+
+
+@one_blas_thread()
+def _estimates(
+    columns: list[FittedColumn], x: Array, y: Array, basis: Basis, weights: Array
+) -> tuple[Array, Array]:
+    """Give rho and its share of its bound. Unlike in a tile, each pair has its own weights."""
+    scores = scores_of(columns, basis)
+    present = entries_of(columns, basis.n_rows).without_missing(weights)
+    weighted = weights * scores
+    n = np.array([np.minimum(present[i], present[j]).sum() for i, j in zip(x, y, strict=True)])
+    n_times_rho = 3 * np.array([np.dot(weighted[i], scores[j]) for i, j in zip(x, y, strict=True)])
+    bounds = n_times_bounds(columns, x, y, np.where(n_times_rho < 0, LOWER, UPPER), basis, weights)
+    return n_times_rho / np.where(n > 0, n, np.nan), np.clip(share_of(n_times_rho, bounds), -1, 1)

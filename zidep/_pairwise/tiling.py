@@ -1,14 +1,14 @@
 """Choose the kind of tile for two sides, and bring their columns into the form that it needs."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from zidep._input import Columns
 from zidep._options import Settings
 from zidep._pairwise import plan
-from zidep._pairwise.fitting import FittedBlock, fit_blocks
-from zidep._pairwise.progress import progress_bar
+from zidep._pairwise.fitting import FittedBlock, fit_blocks, in_order
+from zidep._pairwise.progress import Progress
 from zidep._pairwise.schedule import Scheduler
 from zidep._pairwise.sorted_rows import SortedRows
 from zidep._pairwise.tiles.direct import DirectTile
@@ -22,9 +22,13 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False)
 class Side:
-    """One side's columns, and their blocks once some comparison has needed them."""
+    """One side's columns, and their blocks once some comparison has needed them.
+
+    A column of Y that is in X too has its position there in `places_in_x`, and is fitted once.
+    """
 
     columns: Columns
+    places_in_x: dict[int, int] = field(default_factory=dict)
     encoded: "list[Block] | None" = None
     fitted: list[FittedBlock] | None = None
 
@@ -44,14 +48,14 @@ class BlockTiles(NamedTuple):
 
 
 def choose_tiles(
-    x: Side, y: Side, rows: SortedRows, settings: Settings, scheduler: Scheduler
+    x: Side, y: Side, rows: SortedRows, settings: Settings, scheduler: Scheduler, progress: Progress
 ) -> Tile | BlockTiles:
     """Give either one tile of all pairs, which stays here, or the blocks for the workers.
 
     The modules that need Numba are imported only once a comparison is too large to do without.
     """
     if rows.basis is not None:
-        return _modelled_tiles(x, y, rows, settings, scheduler)
+        return _modelled_tiles(x, y, rows, scheduler, progress)
     n_x, n_y = x.columns.n_columns, y.columns.n_columns
     n_cells = n_x * (n_x + 1) // 2 if x is y else n_x * n_y
     if plan.is_small(n_cells, x.columns.n_rows):
@@ -59,31 +63,32 @@ def choose_tiles(
     if plan.counts_cells(x.columns, y.columns, rows):
         from zidep._pairwise.tiles.counted import CountedTile
 
-        with progress_bar(settings.progress, "reading"):
+        with progress.stage("reading"):
             return CountedTile(x.columns, y.columns, x is y, rows, settings)
-    return _compiled_tiles(x, y, rows, settings, scheduler.n_local_threads)
+    return _compiled_tiles(x, y, rows, scheduler.n_local_threads, progress)
 
 
 def _modelled_tiles(
-    x: Side, y: Side, rows: SortedRows, settings: Settings, scheduler: Scheduler
+    x: Side, y: Side, rows: SortedRows, scheduler: Scheduler, progress: Progress
 ) -> BlockTiles:
-    def fitted(side: Side) -> list[FittedBlock]:
-        if side.fitted is None:
-            side.fitted = fit_blocks(side.columns, rows, scheduler, settings.progress)
-        return side.fitted
-
-    return BlockTiles(fitted(x), fitted(y), ModelledTile)
+    if x.fitted is None:
+        x.fitted = fit_blocks(x.columns, rows, scheduler, progress, known={})
+    if y.fitted is None:
+        models = in_order(x.fitted) if y.places_in_x else []
+        known = {position: models[place] for position, place in y.places_in_x.items()}
+        y.fitted = fit_blocks(y.columns, rows, scheduler, progress, known)
+    return BlockTiles(x.fitted, y.fitted, ModelledTile)
 
 
 def _compiled_tiles(
-    x: Side, y: Side, rows: SortedRows, settings: Settings, n_threads: int
+    x: Side, y: Side, rows: SortedRows, n_threads: int, progress: Progress
 ) -> BlockTiles:
     from zidep._pairwise.compiled.blocks import make_blocks
     from zidep._pairwise.tiles.compiled import CompiledTile
 
     def encoded(side: Side, other: Side) -> "list[Block]":
         if side.encoded is None:
-            with progress_bar(settings.progress, "reading"):
+            with progress.stage("reading"):
                 side.encoded = make_blocks(side.columns, rows, other.columns.n_columns, n_threads)
         return side.encoded
 

@@ -43,7 +43,7 @@ def bounds(
     nan_policy: NanPolicy = "omit",
     min_periods: int = 2,
     n_jobs: int | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
     max_result_bytes: float = MAX_RESULT_BYTES,
     ax: "Axes | None" = None,
 ) -> "Axes":

@@ -5,7 +5,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from zidep._core.bounds import normalize
 from zidep._core.margins import pool
 from zidep._core.resampling.intervals import (
     acceleration_of,
@@ -22,7 +21,7 @@ from zidep._typing import Array
 # With fewer units than this in effect, BCa alone is too narrow.
 FEW_UNITS = 300
 
-# "estimate", "lower", "upper" and perhaps "latent", each an array of sets of masses by pairs.
+# "estimate", "normalized" and perhaps "latent", each an array of sets of masses by pairs.
 Values = dict[str, Array]
 
 
@@ -58,7 +57,8 @@ def bootstrap(
     units = pairs.units
 
     def evaluate(batches: Iterator[Array], count: int) -> Values:
-        return _join(pairs.evaluate(batches, count, with_latent))
+        found = pairs.evaluate(batches, count, with_latent)
+        return {name: np.concatenate([batch[name] for batch in found]) for name in found[0]}
 
     observed = evaluate(iter([units.masses(units.copies[np.newaxis])]), 1)
     resampled = evaluate(resampled_masses(units, n_resamples, rng), n_resamples)
@@ -114,10 +114,3 @@ def _left_out_masses(units: Units) -> Iterator[Array]:
 def _in_batches(count: int, units: Units) -> list[Array]:
     size = max(1, BATCH_CELLS // max(units.members.shape))
     return np.split(np.arange(count), range(size, count, size))
-
-
-def _join(batches: list[Values]) -> Values:
-    """Join the batches, and put each estimate's share of its own bound in place of the bounds."""
-    found = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
-    share = normalize(found["estimate"], found.pop("lower"), found.pop("upper"))
-    return found | {"normalized": np.clip(share, -1, 1)}

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from zidep._core.bounds import normalize
 from zidep._core.latent import latent_correlation
 from zidep._core.margins import pool
 from zidep._core.measures import Measure
@@ -31,8 +32,9 @@ class ResampledTable:
     def _evaluate(self, masses: Array, with_latent: bool) -> Values:
         tables = self.table.with_mass(masses)
         lower, upper = self.measure.bounds(tables.x_margin, tables.y_margin)
-        in_strata = {"estimate": self.measure.estimate(tables), "lower": lower, "upper": upper}
-        found = {name: pool(values, tables.total) for name, values in in_strata.items()}
+        estimate = pool(self.measure.estimate(tables), tables.total)
+        share = normalize(estimate, pool(lower, tables.total), pool(upper, tables.total))
+        found = {"estimate": estimate, "normalized": np.clip(share, -1, 1)}
         if with_latent:
             found["latent"] = latent_correlation(tables)
         return {name: values[:, np.newaxis] for name, values in found.items()}

@@ -1,19 +1,41 @@
 """Tiles of columns that are adjusted for covariates. They need no kernel."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from zidep._core.latent import solve
 from zidep._core.testing.cumulants import Cumulants
 from zidep._core.testing.related import Resemblance
-from zidep._covariates.blas import one_blas_thread
-from zidep._covariates.bounds import Laws, lower_bound, upper_bound
+from zidep._covariates.bounds import n_times_bounds
 from zidep._covariates.residuals import FittedPairs
 from zidep._options import Settings
 from zidep._pairwise import plan
 from zidep._pairwise.fitting import FittedBlock
 from zidep._pairwise.sorted_rows import SortedRows
-from zidep._pairwise.tiles.protocol import NEITHER, UPPER, Needs, Places, Sums, sides_of
+from zidep._pairwise.tiles.protocol import Needs, Places, Sums, columns_in, sides_of
 from zidep._typing import Array
+
+_FEWEST_SPARED = 8
+
+
+class _Part(NamedTuple):
+    """The pairs of the places `x` by the places `y`, in a tile of this `shape`."""
+
+    pairs: FittedPairs
+    x: Array
+    y: Array
+    shape: tuple[int, ...]
+
+    def of_tile(self, values: Array) -> Array:
+        return values if values.size == 1 else values[np.ix_(self.x, self.y)]
+
+    def in_tile(self, values: Array) -> Array:
+        if values.shape == self.shape:
+            return values
+        whole = np.zeros(self.shape)
+        whole[np.ix_(self.x, self.y)] = values
+        return whole
 
 
 class ModelledTile:
@@ -33,43 +55,43 @@ class ModelledTile:
         self.is_diagonal = is_diagonal
         self.rows = rows
         self.settings = settings
-        weights = rows.masses
-        self._pairs = FittedPairs(x.fitted, y.fitted, rows.basis, weights)
+        self._pairs = FittedPairs(x.fitted, y.fitted, rows.basis, rows.masses)
         self._n = self._pairs.count()
-        self._null: Cumulants | None = None
+        self._last_null: tuple[Array, Cumulants] | None = None
 
     def sums(self, wanted: Array, needs: Needs) -> Sums:
-        sums = Sums(self._n)
+        sums, part = Sums(self._n), self._part(wanted)
         if needs.statistic or needs.estimate:
-            statistic = self._pairs.statistic()
+            statistic = part.in_tile(part.pairs.statistic())
             estimate = 3 * statistic / np.where(self._n > 0, self._n, 1)
             sums = sums._replace(statistic=statistic, estimate=estimate)
         if needs.positives:
-            n_both, expected_both = self._pairs.positives()
+            n_both, expected_both = map(part.in_tile, part.pairs.positives())
             sums = sums._replace(n_both=n_both, expected_both=expected_both)
         return sums
 
-    @one_blas_thread()
     def n_times_bound(self, side: Array) -> Array:
-        """Take some columns of X at a time, so that their rows' laws need little memory."""
         basis, weights = self._pairs.basis, self._pairs.weights
+        each = [*self.x.fitted.each, *self.y.fitted.each]
         bounds = np.zeros(side.shape)
-        for some in plan.cut_into_laws((side != NEITHER).any(axis=1), self.rows.n_rows):
-            x_laws = {i: Laws.of(self.x.fitted.each[i], basis) for i in some}
-            for j in np.flatnonzero((side[some] != NEITHER).any(axis=0)).tolist():
-                y_laws = Laws.of(self.y.fitted.each[j], basis)
-                for i in some[side[some, j] != NEITHER]:
-                    bound = upper_bound if side[i, j] == UPPER else lower_bound
-                    bounds[i, j] = bound(x_laws[i], y_laws, weights)
+        i, j = np.nonzero(side)
+        for part in plan.cut_into_laws(i, len(self.x_columns) + j, self.rows.n_rows):
+            own = i[part.pairs], j[part.pairs]
+            columns = [each[k] for k in part.columns]
+            bounds[own] = n_times_bounds(columns, part.x, part.y, side[own], basis, weights)
         return bounds
 
     def null(self, wanted: Array) -> Cumulants:
-        if self._null is None:
-            self._null = self._pairs.null(self._n)
-        return self._null
+        # The p-value and the latent correlation both ask for it.
+        if self._last_null is None or self._last_null[0] is not wanted:
+            part = self._part(wanted)
+            null = part.pairs.null(part.of_tile(self._n))
+            self._last_null = wanted, Cumulants(*map(part.in_tile, null))
+        return self._last_null[1]
 
     def variance(self, wanted: Array) -> Array:
-        return self.null(wanted).variance
+        part = self._part(wanted)
+        return part.in_tile(part.pairs.variance(part.of_tile(self._n)))
 
     def squares(self, wanted: Array) -> Array:
         return self._pairs.squares()
@@ -93,3 +115,19 @@ class ModelledTile:
 
     def unweighted(self) -> "ModelledTile":
         return ModelledTile(self.x, self.y, self.is_diagonal, self.rows.unweighted(), self.settings)
+
+    def _part(self, wanted: Array) -> _Part:
+        """Leave out the columns without a wanted pair, where that is worth copying the others."""
+        x_used, y_used = columns_in(wanted)
+        if not x_used.any():  # Matrix products want at least one pair.
+            x_used[0] = y_used[0] = True
+        if self.is_diagonal:
+            x_used = y_used = x_used | y_used
+        x, y = map(_worth_taking, (x_used, y_used))
+        return _Part(self._pairs.among(x, y), x, y, wanted.shape)
+
+
+def _worth_taking(used: Array) -> Array:
+    n_spared = np.count_nonzero(~used)
+    is_worth_it = n_spared >= max(_FEWEST_SPARED, len(used) // 8)
+    return np.flatnonzero(used) if is_worth_it else np.arange(len(used))

@@ -1,0 +1,148 @@
+"""Fitted columns: each one's model, its rows' scores, and all else that its pairs need."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from zidep._core.testing.related import Grouping, Resemblance, resemblance
+from zidep._covariates.basis import Basis
+from zidep._covariates.blas import one_blas_thread
+from zidep._covariates.entries import MISSING, Entries, dot_rows
+from zidep._covariates.fit import Model, Solution, fit_models
+from zidep._covariates.laws import Grid, moments, padded, rough_sigmoid, sigmoid
+from zidep._covariates.misfit import is_misfit
+from zidep._covariates.spread import Spread, fit_spread
+from zidep._typing import Array
+
+
+class FittedColumn(NamedTuple):
+    """A column's model, with the `levels` of its `rows` that are not 0, sorted by level.
+
+    `grid` has the start and the step of the eta at which the `moments` are given. `calibration` is
+    the sum of squared scores over what the model expects of it, and `spread` has the intercept and
+    the slopes of how that ratio differs between the rows.
+    """
+
+    model: Model
+    rows: Array
+    levels: Array
+    n: float
+    grid: tuple[float, float]
+    moments: Array
+    calibration: float
+    spread: tuple[float, Array]
+    is_misfit: bool
+    resemblance: Resemblance | None = None
+
+
+class Edges(NamedTuple):
+    """The edges of some models, laid end to end. Column c's begin at `first[c]`."""
+
+    values: Array
+    first: Array
+    has_covariates: bool
+
+    @classmethod
+    def of(cls, models: Sequence[Model]) -> Self:
+        each = [model.edges for model in models]
+        first = np.cumsum([0, *map(len, each[:-1])])
+        return cls(np.concatenate(each), first, has_covariates=len(models[0].coefficients) > 0)
+
+    @property
+    def above_zero(self) -> Array:
+        return self.values[self.first + 1, np.newaxis]
+
+    def scores(self, entries: Entries, eta: Array) -> Array:
+        """Give P(X < x) - P(X > x) under each row's own distribution, or 0 if x is missing."""
+        # Without any covariate, all the rows of a level would share one rounding error.
+        chance = rough_sigmoid if self.has_covariates else sigmoid
+        scores = chance(eta - self.above_zero)
+        np.negative(scores, out=scores)
+        cell, place = entries.cell, self.first[entries.column] + entries.level
+        own_eta = eta.take(cell)
+        own = chance(self.values.take(place) - own_eta)
+        own -= chance(own_eta - self.values[1:].take(place))
+        own[entries.level == MISSING] = 0
+        scores.ravel()[cell] = own
+        return scores
+
+
+def entries_of(columns: Sequence[FittedColumn], n_rows: int) -> Entries:
+    column = np.arange(len(columns)).repeat([len(own.rows) for own in columns])
+    row = np.concatenate([own.rows for own in columns])
+    level = np.concatenate([own.levels for own in columns], dtype=np.intp)
+    return Entries(column, row, level, (len(columns), n_rows))
+
+
+def grid_of(columns: Sequence[FittedColumn]) -> Grid:
+    return Grid(*np.transpose([column.grid for column in columns]))
+
+
+@one_blas_thread()
+def scores_of(columns: Sequence[FittedColumn], basis: Basis) -> Array:
+    models = [column.model for column in columns]
+    eta = basis.times(np.array([model.coefficients for model in models]))
+    return Edges.of(models).scores(entries_of(columns, basis.n_rows), eta)
+
+
+@one_blas_thread()
+def with_groups(
+    columns: Sequence[FittedColumn], weights: Array, basis: Basis, grouping: Grouping
+) -> list[FittedColumn]:
+    weights = entries_of(columns, basis.n_rows).without_missing(weights)
+    each = zip(columns, scores_of(columns, basis), weights, strict=True)
+    return [column._replace(resemblance=resemblance(u, w, grouping)) for column, u, w in each]
+
+
+@one_blas_thread()
+def solutions_of(columns: Sequence[FittedColumn], weights: Array, basis: Basis) -> list[Solution]:
+    """Solve some columns again, for their resamples to start from."""
+    entries = entries_of(columns, basis.n_rows)
+    return fit_models(entries, entries.without_missing(weights), basis)
+
+
+@one_blas_thread()
+def fit_columns(
+    entries: Entries, weights: Array, basis: Basis, starts: Sequence[Solution] | None = None
+) -> list[FittedColumn]:
+    """Fit a batch. Resamples have the full fits as their `starts`, and will not be tested."""
+    weights = entries.without_missing(weights)
+    models = [solution.model for solution in fit_models(entries, weights, basis, starts)]
+    coefficients = np.array([model.coefficients for model in models])
+    eta = basis.times(coefficients)
+    scores = Edges.of(models).scores(entries, eta)
+
+    n = weights.sum(axis=1)
+    thresholds = padded([model.thresholds for model in models])
+    grid = Grid.over(eta, thresholds, n)
+    on_grid = moments(thresholds, grid, np.array([model.two_tailed for model in models]))
+    position = grid.locate(eta)
+    squares, expected = scores**2, position.read(on_grid[:, 0])
+    total = dot_rows(weights, expected)
+    calibration = dot_rows(weights, squares) / np.where(total > 0, total, np.inf)
+    spread = Spread(np.ones(len(models)), np.zeros_like(coefficients))
+    misfit = np.zeros(len(models), dtype=bool)
+    if starts is None:
+        expected *= calibration[:, np.newaxis]
+        spread = fit_spread(squares, expected, weights, basis)
+        misfit = is_misfit(scores, eta, position, weights, coefficients**2 @ basis.precision)
+
+    # These are kept for every entry of a table, so they take the smallest types that will do.
+    rows = entries.row.astype(np.int32)
+    levels = entries.level.astype(np.min_scalar_type(-1 - entries.level.max(initial=0)))
+    first = entries.column.searchsorted(np.arange(len(models) + 1)).tolist()
+    return [
+        FittedColumn(
+            model=model,
+            rows=rows[first[c] : first[c + 1]],
+            levels=levels[first[c] : first[c + 1]],
+            n=n[c],
+            grid=(grid.start[c], grid.step[c]),
+            moments=on_grid[c],
+            calibration=calibration[c],
+            spread=(spread.intercept[c], spread.slopes[c]),
+            is_misfit=misfit[c],
+        )
+        for c, model in enumerate(models)
+    ]

@@ -1,0 +1,199 @@
+"""The likelihood of cumulative logits, P(X <= bin t) = sigmoid(threshold t - eta), for a batch.
+
+Most rows lie in their column's lowest bin, where one exponential gives all that is needed. So whole
+arrays of columns by rows are computed as if every row did, and the entries are then overwritten.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from zidep._covariates.basis import Basis
+from zidep._covariates.entries import Entries, dot_rows
+from zidep._covariates.laws import rough_sigmoid, sigmoid
+from zidep._typing import Array
+
+# Exponentials and logarithms are taken in single precision, as in `rough_sigmoid`.
+_LARGEST_LOGIT, _LEAST_CHANCE = 80, 1e-35
+
+
+class Point(NamedTuple):
+    """Each column's objective and gradient, and the parts that its Hessian is made of.
+
+    `gaps` has the distance between each bin's two thresholds. `information` is minus each row's
+    second derivative in eta. The lowest bin has `lowest` of it in all, and an entry's is its
+    `upper` and its `lower` threshold's together.
+    """
+
+    objective: Array
+    gradient: Array
+    gaps: Array
+    information: Array
+    lowest: Array
+    upper: Array
+    lower: Array
+
+    def take(self, columns: Array, entries: Array) -> "Point":
+        *of_columns, upper, lower = self
+        return Point._make([*(own[columns] for own in of_columns), upper[entries], lower[entries]])
+
+
+class Hessian(NamedTuple):
+    """Minus the second derivatives: [[A, -crossed], [-crossed', coefficients]] for each column.
+
+    A is tridiagonal. It has `-springs[t]` between the thresholds t and t + 1.
+    """
+
+    diagonal: Array
+    springs: Array
+    crossed: Array
+    coefficients: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """The log-likelihood with the priors. A row in bin b lies just below threshold b.
+
+    `entries` are the rows above the lowest bin, sorted by column and bin, and their `level` is that
+    bin. `lowest_weights` is 0 in their cells. A column's parameters are its thresholds and then its
+    coefficients. Bins beyond its last have no mass, and their thresholds are ignored.
+    """
+
+    basis: Basis
+    entries: Entries
+    entry_weights: Array
+    lowest_weights: Array
+    bin_mass: Array
+
+    def take(self, chosen: Array) -> "Likelihood":
+        """Keep the columns of a mask."""
+        if chosen.all():
+            return self
+        kept = chosen[self.entries.column]
+        column, row, bins, (_, n_rows) = self.entries.where(kept)
+        entries = Entries((chosen.cumsum() - 1)[column], row, bins, (int(chosen.sum()), n_rows))
+        weights = self.entry_weights[kept], self.lowest_weights[chosen]
+        return Likelihood(self.basis, entries, *weights, self.bin_mass[chosen])
+
+    @np.errstate(all="ignore")
+    def at(self, parameters: Array) -> Point:
+        """Evaluate each column. Its objective is NaN or -inf if its thresholds are out of order."""
+        edges, coefficients = self._split(parameters)
+        gaps = np.where(self.bin_mass > 0, np.diff(edges), np.inf)
+        eta = self.basis.times(coefficients)
+
+        # An entry's chance is up_to * at_least * (1 - exp(-gap)), in which nothing cancels.
+        own_eta = eta.take(self._cell)
+        up_to = rough_sigmoid(edges[:, 1:].take(self._bin) - own_eta)
+        at_least = rough_sigmoid(own_eta - edges[:, :-1].take(self._bin))
+        log_chances = np.log(np.maximum(up_to * at_least, _LEAST_CHANCE), dtype=np.float32)
+        by_bin = self._by_bin(self.entry_weights * log_chances)
+        by_bin += self.bin_mass * np.log(-np.expm1(-gaps))
+
+        # The lowest bin has the chance 1 / (1 + odds). From here on, arrays are used again.
+        eta -= edges[:, 1:2]
+        odds = np.exp(np.minimum(eta, _LARGEST_LOGIT, out=eta), out=eta, dtype=np.float32)
+        one_and_odds = 1 + odds
+        logs = np.log(one_and_odds, dtype=np.float32)
+        objective = by_bin.sum(axis=1) - dot_rows(self.lowest_weights, logs)
+        objective -= coefficients**2 @ self.basis.precision / 2
+
+        # The slope in eta is minus the row's pull on its upper threshold, less that on its lower.
+        pulls = np.divide(odds, one_and_odds, out=odds)
+        pulls *= self.lowest_weights
+        information = np.divide(pulls, one_and_odds, out=one_and_odds)
+        upper_pulls = self.entry_weights * (1 - up_to)
+        lower_pulls = self.entry_weights * (1 - at_least)
+        widening = self.bin_mass / np.expm1(gaps)
+        as_upper = self._by_bin(upper_pulls) + widening
+        as_upper[:, 0] = pulls.sum(axis=1)
+        as_lower = self._by_bin(lower_pulls) + widening
+        pulls.ravel()[self._cell] = upper_pulls - lower_pulls
+        slopes = -self.basis.sum_rows(pulls) - self.basis.precision * coefficients
+        gradient = np.hstack([as_upper[:, :-1] - as_lower[:, 1:], slopes])
+
+        lowest = information.sum(axis=1)
+        upper, lower = upper_pulls * up_to, lower_pulls * at_least
+        information.ravel()[self._cell] = upper + lower
+        return Point(objective, gradient, gaps, information, lowest, upper, lower)
+
+    def hessian(self, point: Point, chosen: Array) -> Hessian:
+        """Give the Hessians of the columns of a mask."""
+        if not chosen.all():
+            point = point.take(chosen, chosen[self.entries.column])
+        hessian = self.take(chosen).hessian_of_thresholds(point)
+        return hessian._replace(coefficients=self._with_priors(self.basis.grams(point.information)))
+
+    def hessian_of_thresholds(self, point: Point) -> Hessian:
+        """Leave out the coefficients' own part, which costs most."""
+        curvature = self._by_bin(point.upper)[:, :-1] + self._by_bin(point.lower)[:, 1:]
+        curvature[:, 0] += point.lowest
+        as_upper, as_lower = self._basis_by_bin(point.upper, point.lower)
+        crossed = as_upper[:, :-1] + as_lower[:, 1:]
+        # The lowest threshold has what the others leave.
+        crossed[:, 0] = self.basis.sum_rows(point.information) - crossed[:, 1:].sum(axis=1)
+        return self._with_springs(point.gaps, curvature, crossed)
+
+    def hessian_without_effects(self, parameters: Array, point: Point) -> Hessian:
+        """Give the expected Hessians where eta is 0. They need no pass over the basis."""
+        edges, _ = self._split(parameters)
+        chances = sigmoid(edges[:, 1:-1])
+        curvature = (self.bin_mass[:, :-1] + self.bin_mass[:, 1:]) * chances * (1 - chances)
+        crossed = np.multiply.outer(curvature, self.basis.mean)
+        grams = np.multiply.outer(curvature.sum(axis=1), self.basis.gram)
+        hessian = self._with_springs(point.gaps, curvature, crossed)
+        return hessian._replace(coefficients=self._with_priors(grams))
+
+    def _with_springs(self, gaps: Array, curvature: Array, crossed: Array) -> Hessian:
+        """A bin with rows in it acts as a spring between its two thresholds."""
+        with np.errstate(over="ignore"):
+            springs = self.bin_mass / (2 * np.sinh(gaps / 2)) ** 2
+        diagonal = np.where(self._is_used, curvature + springs[:, :-1] + springs[:, 1:], 1)
+        return Hessian(diagonal, springs[:, 1:], crossed)
+
+    def _with_priors(self, grams: Array) -> Array:
+        return grams + np.diag(self.basis.precision)
+
+    def _split(self, parameters: Array) -> tuple[Array, Array]:
+        """Give the thresholds, with -inf before them and inf after, and the coefficients."""
+        n_columns, n_thresholds = self._is_used.shape
+        edges = np.full((n_columns, n_thresholds + 2), np.inf)
+        edges[:, 0] = -np.inf
+        np.copyto(edges[:, 1:-1], parameters[:, :n_thresholds], where=self._is_used)
+        return edges, parameters[:, n_thresholds:]
+
+    def _by_bin(self, values: Array) -> Array:
+        starts = self._first_entry[:-1]
+        is_filled = starts < self._first_entry[1:]
+        sums = np.zeros(self.bin_mass.size)
+        sums[is_filled] = np.add.reduceat(values, starts[is_filled])
+        return sums.reshape(self.bin_mass.shape)
+
+    def _basis_by_bin(self, *weights: Array) -> Iterator[Array]:
+        """Add up the basis' rows in each bin, with each of some weights of the entries."""
+        shape = self.bin_mass.size, self.basis.n_rows
+        in_bins = sparse.csr_array((weights[0], self.entries.row, self._first_entry), shape=shape)
+        for own in weights:
+            in_bins.data = own
+            yield self.basis.sum_rows(in_bins).reshape(*self.bin_mass.shape, self.basis.width)
+
+    @property
+    def _is_used(self) -> Array:
+        return self.bin_mass[:, 1:] > 0
+
+    @cached_property
+    def _cell(self) -> Array:
+        return self.entries.cell
+
+    @cached_property
+    def _bin(self) -> Array:
+        """Each entry's place in the flattened `bin_mass`."""
+        return self.entries.column * self.bin_mass.shape[1] + self.entries.level
+
+    @cached_property
+    def _first_entry(self) -> Array:
+        return self._bin.searchsorted(np.arange(self.bin_mass.size + 1)).astype(np.int32)

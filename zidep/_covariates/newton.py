@@ -1,0 +1,138 @@
+"""Newton's method for a batch of likelihoods. No column's steps depend on the others."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.linalg import lapack
+
+from zidep._covariates.likelihood import Hessian, Likelihood
+from zidep._typing import Array
+
+MOST_STEPS = 200
+# Newton's decrement is the squared distance from the optimum, in standard errors.
+_NEAR, _CONVERGED = 10.0, 1e-5
+# A resample may stop sooner, and the more so the more rows lie outside its largest bin: the step
+# that follows is then nearly exact.
+_CONVERGED_IN_RESAMPLE, _MANY_ROWS = 2e-3, 1200
+# A Hessian is used again while each step leaves at most this share of the decrement.
+_SLOW, _SLOW_IF_NARROW = 0.2, 1e-3
+# What single precision may leave in the objective, for each row.
+_ROUNDING = 3e-7
+# A little more on a diagonal keeps rounding from making a nearly singular matrix indefinite.
+_RELATIVE_GUARD, _GUARD = 1e-11, 1e-12
+
+
+class Optimum(NamedTuple):
+    """Each column's parameters, and the covariance of its coefficients."""
+
+    parameters: Array
+    covariance: Array
+    converged: Array
+
+
+class Inverse(NamedTuple):
+    """Hessians with their thresholds eliminated, in the terms of `Hessian`.
+
+    `following` is A^-1 crossed: how the best thresholds follow the coefficients. `covariance` is
+    the inverse of the Schur complement.
+    """
+
+    diagonal: Array
+    springs: Array
+    following: Array
+    covariance: Array
+
+    @classmethod
+    def of(cls, hessian: Hessian, covariance: Array | None = None) -> Self:
+        diagonal = hessian.diagonal * (1 + _RELATIVE_GUARD) + _GUARD
+        following = _solve_tridiagonal(diagonal, hessian.springs, hessian.crossed)
+        if covariance is None:
+            assert hessian.coefficients is not None
+            schur = hessian.coefficients - hessian.crossed.swapaxes(1, 2) @ following
+            own = np.arange(schur.shape[1])
+            schur[:, own, own] += hessian.coefficients[:, own, own] * _RELATIVE_GUARD + _GUARD
+            covariance = np.linalg.inv(schur)
+        return cls(diagonal, hessian.springs, following, covariance)
+
+    def replace(self, columns: Array, new: "Inverse") -> None:
+        for field, values in zip(self, new, strict=True):
+            field[columns] = values
+
+    def times(self, columns: Array, gradient: Array) -> Array:
+        """Give some columns' Newton steps."""
+        diagonal, springs, following, covariance = (field[columns] for field in self)
+        on_thresholds, on_coefficients = np.split(gradient[..., np.newaxis], [springs.shape[1]], 1)
+        coefficients = covariance @ (on_coefficients + following.swapaxes(1, 2) @ on_thresholds)
+        thresholds = _solve_tridiagonal(diagonal, springs, on_thresholds) + following @ coefficients
+        return np.hstack([thresholds, coefficients])[..., 0]
+
+
+def maximize(likelihood: Likelihood, start: Array, covariance: Array | None = None) -> Optimum:
+    """Climb from no effects, or as a resample from the full fit and with its `covariance`.
+
+    Each round evaluates every unfinished column once. One that has come lower halves its step. The
+    others take a new Hessian when the old one has become slow, and once near the optimum.
+    """
+    n_columns, is_resample = len(start), covariance is not None
+    slow = _SLOW_IF_NARROW if likelihood.basis.is_narrow and not is_resample else _SLOW
+    n = likelihood.bin_mass.sum(axis=1)
+    tolerance = np.full(n_columns, _CONVERGED)
+    if is_resample:
+        minority = n - likelihood.bin_mass.max(axis=1)
+        tolerance = np.clip((minority / _MANY_ROWS) ** 3, _CONVERGED_IN_RESAMPLE, _NEAR)
+    point = likelihood.at(start)
+    if is_resample:
+        inverse = Inverse.of(likelihood.hessian_of_thresholds(point), covariance)
+    else:
+        inverse = Inverse.of(likelihood.hessian_without_effects(start, point))
+
+    parameters, step = start.copy(), np.zeros_like(start)
+    objective, decrement = np.full(n_columns, -np.inf), np.full(n_columns, np.inf)
+    is_from_near = np.full(n_columns, is_resample)
+    active = np.arange(n_columns)
+
+    def aim(chosen: Array) -> None:
+        columns, gradient = active[chosen], point.gradient[chosen]
+        step[columns] = inverse.times(columns, gradient)
+        decrement[columns] = np.abs((gradient * step[columns]).sum(axis=1))
+
+    for _ in range(MOST_STEPS):
+        is_higher = point.objective >= objective[active] - _ROUNDING * n[active]
+        moved = active[is_higher]
+        parameters[moved] += step[moved]
+        objective[moved] = point.objective[is_higher]
+        step[active[~is_higher]] /= 2
+
+        previous = decrement[active]
+        aim(is_higher)
+        left = decrement[active]
+        has_come_near = (left < _NEAR) & ~is_from_near[active]
+        is_slow = (left > slow * previous) & (left >= tolerance[active])
+        is_stale = is_higher & (has_come_near | is_slow)
+        if is_stale.any():
+            renewed = active[is_stale]
+            inverse.replace(renewed, Inverse.of(likelihood.hessian(point, is_stale)))
+            aim(is_stale)
+            is_from_near[renewed] |= decrement[renewed] < _NEAR
+
+        goes_on = decrement[active] >= tolerance[active]
+        active = active[goes_on]
+        if len(active) == 0:
+            break
+        likelihood = likelihood.take(goes_on)
+        point = likelihood.at(parameters[active] + step[active])
+
+    converged = decrement < tolerance
+    parameters[converged] += step[converged]
+    return Optimum(parameters, inverse.covariance, converged)
+
+
+def _solve_tridiagonal(diagonal: Array, springs: Array, right: Array) -> Array:
+    """Solve all the columns' systems as one long one. A column's last spring is 0."""
+    if right.size == 0:
+        return right
+    flat = right.reshape(diagonal.size, -1)
+    *_, solution, failed = lapack.dptsv(diagonal.ravel(), -springs.ravel()[:-1], flat)
+    if failed:
+        raise np.linalg.LinAlgError("The Hessian of the thresholds is not positive definite.")
+    return solution.reshape(right.shape)
