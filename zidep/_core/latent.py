@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from zidep._core.bounds import sharp_bounds
-from zidep._core.margins import ratio
+from zidep._core.margins import Margin, ratio
 from zidep._core.segments import Segments
 from zidep._core.table import Table
 from zidep._core.testing.cumulants import Cumulants, null_cumulants
@@ -97,11 +97,16 @@ def latent_of_tables(table: Table, pairs: Segments, target: Array) -> Array:
     x, y, n = table.x_margin, table.y_margin, table.total
 
     def series(chosen: Array, n_terms: int) -> Array:
-        x_terms = mehler_terms(x.cumulative, x.strata)
-        y_terms = mehler_terms(y.cumulative, y.strata)
+        # Only the strata of these pairs take part, in the resamples that have such a pair.
+        batch, pair = np.divmod(chosen, pairs.count)
+        (batches, i), (used, j) = (np.unique(own, return_inverse=True) for own in (batch, pair))
+        strata = np.isin(pairs.owner, used)
+        used_pairs = Segments.of_lengths(np.bincount(pairs.owner)[used])
+        mass = n.reshape(-1, len(strata))[batches][:, strata]
+        x_terms, y_terms = (_terms_of(margin, batches, strata) for margin in (x, y))
         coefficients = np.empty((n_terms, len(chosen)))
         for k in range(n_terms):
-            coefficients[k] = pairs.sum(n * next(x_terms) * next(y_terms)).ravel()[chosen]
+            coefficients[k] = used_pairs.sum(mass * next(x_terms) * next(y_terms))[i, j]
         return coefficients
 
     def extreme(chosen: Array) -> Array:
@@ -109,6 +114,13 @@ def latent_of_tables(table: Table, pairs: Segments, target: Array) -> Array:
         return np.where(target.ravel() < 0, lower.ravel(), upper.ravel())[chosen]
 
     return solve(target.ravel(), series, extreme).reshape(target.shape)
+
+
+def _terms_of(margin: Margin, batches: Array, strata: Array) -> Iterator[Array]:
+    """Yield the terms of some lines of masses, in a mask of strata."""
+    owner = margin.strata.owner
+    cumulative = margin.cumulative.reshape(-1, len(owner))[batches][:, strata[owner]]
+    return mehler_terms(cumulative, Segments.of_lengths(np.bincount(owner)[strata]))
 
 
 def latent_correlation(table: Table, row_mass: float = 1.0) -> Array:

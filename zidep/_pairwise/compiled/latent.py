@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,16 @@ from scipy import sparse
 from zidep._core.latent import latent_of_tables, mehler_terms, solve
 from zidep._core.segments import Segments
 from zidep._core.table import Levels, stacks
+from zidep._covariates.blas import one_blas_thread
 from zidep._pairwise.compiled.blocks import Block
 from zidep._pairwise.compiled.launch import n_times_bounds
 from zidep._pairwise.sorted_rows import SortedRows
 from zidep._pairwise.tiles.direct import Column, joint_table
 from zidep._pairwise.tiles.protocol import Places, sides_of
 from zidep._typing import Array
+
+# The share of filled cells from which a dense product is faster, and the decoded rows to keep.
+_LEAST_DENSE, _DECODED_VALUES = 0.1, 2**22
 
 
 def latent_of_blocks(x: Block, y: Block, rows: SortedRows, places: Places, target: Array) -> Array:
@@ -31,6 +36,7 @@ def latent_of_blocks(x: Block, y: Block, rows: SortedRows, places: Places, targe
     return latent
 
 
+@one_blas_thread()
 def _of_complete(x: Block, y: Block, rows: SortedRows, places: Places, target: Array) -> Array:
     def series(chosen: Array, n_terms: int) -> Array:
         x_used, i = _renumber(places[0][chosen], len(x.columns))
@@ -42,7 +48,7 @@ def _of_complete(x: Block, y: Block, rows: SortedRows, places: Places, target: A
             if rows.n_strata == 1:
                 coefficients[k] = a[i] * b[j]
             else:
-                coefficients[k] = (a @ b.T).toarray()[i, j]
+                coefficients[k] = _dense(a @ b.T)[i, j]
         return coefficients
 
     def extreme(chosen: Array) -> Array:
@@ -51,6 +57,10 @@ def _of_complete(x: Block, y: Block, rows: SortedRows, places: Places, target: A
         return n_times_bounds(x, y, rows, side, "plugin")[own] / 3
 
     return solve(target, series, extreme)
+
+
+def _dense(matrix: Any) -> Array:
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
 def _renumber(columns: Array, n_columns: int) -> tuple[Array, Array]:
@@ -63,7 +73,7 @@ def _renumber(columns: Array, n_columns: int) -> tuple[Array, Array]:
 def _terms(block: Block, columns: Array, rows: SortedRows) -> Iterator[Any]:
     """Yield the terms of some columns, each times the root of its stratum's mass.
 
-    Within strata, a term is a sparse matrix of columns by strata.
+    Within strata, a term is a matrix of columns by strata, which is sparse if most are empty.
     """
     margins = block.margins_of(columns)
     n_levels = np.diff(block.entries.first_level)
@@ -72,19 +82,26 @@ def _terms(block: Block, columns: Array, rows: SortedRows) -> Iterator[Any]:
     first_margin = np.append(0, block.sizes.margins[columns].cumsum())
     shape = len(first_margin) - 1, rows.n_strata
     root = np.sqrt(rows.totals[strata])
+    column = np.arange(shape[0]).repeat(np.diff(first_margin))
+    is_sparse = len(strata) < _LEAST_DENSE * shape[0] * shape[1]
     for terms in mehler_terms(cumulative, Segments.of_lengths(n_levels[margins])):
         if rows.n_strata == 1:
             yield root * terms
-        else:
+        elif is_sparse:
             yield sparse.csr_array((root * terms, strata, first_margin), shape=shape)
+        else:
+            matrix = np.zeros(shape)
+            matrix[column, strata] = root * terms
+            yield matrix
 
 
 def _of_incomplete(x: Block, y: Block, rows: SortedRows, places: Places, target: Array) -> Array:
     x_levels, y_levels, strata = x.level_of_entries(), y.level_of_entries(), rows.strata()
+    kept = lru_cache(max(_DECODED_VALUES // rows.n_rows, 1))
+    x_column = kept(lambda i: _decode(x, x_levels, i, rows))
+    y_column = kept(lambda j: _decode(y, y_levels, j, rows))
     tables = (
-        joint_table(
-            _decode(x, x_levels, i, rows), _decode(y, y_levels, j, rows), rows.weights, strata
-        )
+        joint_table(x_column(i), y_column(j), rows.weights, strata)
         for i, j in zip(*places, strict=True)
     )
     targets = iter(target)
