@@ -1,6 +1,5 @@
 """Adjusting for covariates: python -m benchmarks.covariates [data folder]"""
 
-import tempfile
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -152,17 +151,16 @@ def speed() -> Iterator[Row]:
         yield work, f"{seconds:.2g} s", f"{peer:.2g} s", f"**{peer / seconds:.2f}x**"
 
 
-def memory(genes: sparse.csr_array, folder: Path) -> Iterator[Row]:
-    depth = genes.sum(axis=1)
-    common = genes[:, data.cells_per_gene(genes) >= 270]
-    sparse.save_npz(folder / "genes.npz", common)
-    np.save(folder / "cells.npy", [depth, (genes > 0).sum(axis=1) / depth])
-    setup = (
-        f"X = scipy.sparse.load_npz(r'{folder}/genes.npz')\n"
-        f"depth, second = np.load(r'{folder}/cells.npy')"
-    )
-    call = "zidep.zi_corr_pairs(X, exposure=depth, covariates=second, top=1000, n_jobs=-1)"
-    yield f"Top 1,000 pairs of {common.shape[1]:,} genes", *peak_of(setup, call)
+def memory(folder: Path | None) -> Iterator[Row]:
+    call = "zidep.zi_corr_pairs(X, top=1000, n_jobs=-1, **cells)"
+    for n_cells in (10_000, 100_000):
+        setup = f"""
+from pathlib import *
+X, cells = data.single_cell({folder!r}), data.depth_and_covariate({folder!r})
+rows = np.random.default_rng(0).integers(X.shape[0], size={n_cells})
+X, cells = X[rows], {{name: values[rows] for name, values in cells.items()}}
+"""
+        yield f"Top 1,000 pairs of all genes, {n_cells:,} cells", *peak_of(setup, call)
     for n_rows in (250_000, 10**6):
         setup = f"Z = data.people({n_rows}, 0)\nX = data.counts(({n_rows}, 2), 0.8)"
         call = "zidep.ZISpearman().fit(X, covariates=Z)"
@@ -171,15 +169,15 @@ def memory(genes: sparse.csr_array, folder: Path) -> Iterator[Row]:
 
 
 def main() -> None:
-    genes = data.single_cell(data.folder_argument(__doc__))
+    folder = data.folder_argument(__doc__)
+    genes = data.single_cell(folder)
     print_setup("numpy", "scipy", "statsmodels")
     header = ("Rows", "Effects", "Method", "Size at 0.05", "Size at 0.001", "True", "False")
     print_table("Simulated columns", header, size_and_power())
     header = ("Genes", "Effect", "No adjustment", "Partial Spearman", "`exposure`", "With both")
     print_table("Simulated genes, true / false", header, planted_genes(genes))
     print_table("Speed", ("Work", "zidep", "Poisson GLMs", "Speed-up"), speed())
-    with tempfile.TemporaryDirectory() as folder:
-        print_table("Memory", ("Work", "Time", "Peak"), memory(genes, Path(folder)))
+    print_table("Memory", ("Work", "Time", "Peak"), memory(folder))
     print_table("95% intervals cover", ("Rows", "Zeros", "Rho", "Normalized", "Latent"), coverage())
 
 

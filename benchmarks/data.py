@@ -106,6 +106,18 @@ def single_cell(folder: Path | None) -> sparse.csr_array:
     return matrix[:, cells_per_gene(matrix) >= 3]
 
 
+def depth_and_covariate(folder: Path | None) -> dict[str, np.ndarray]:
+    """Give each cell's depth and mitochondrial share. Any 13 genes stand in for simulated cells."""
+    genes = sparse.csr_array(
+        sparse.load_npz(folder / "pbmc3k_counts.npz") if folder else _simulate_cells()
+    )
+    chosen = cells_per_gene(genes).argsort()[-13:]
+    if folder:
+        chosen = np.char.startswith((folder / "pbmc3k_genes.txt").read_text().split(), "MT-")
+    depth = genes.sum(axis=1)
+    return {"exposure": depth, "covariates": genes[:, chosen].sum(axis=1) / depth}
+
+
 def cells_per_gene(matrix: sparse.csr_array) -> np.ndarray:
     return (matrix > 0).sum(axis=0)
 

@@ -1,4 +1,4 @@
-"""Matrices beside those of an earlier commit: python -m benchmarks.releases [data folder]
+"""Speed beside earlier releases: python -m benchmarks.releases [data folder]
 
 It needs a git clone. Each version runs in a process of its own, and the two take turns.
 """
@@ -11,26 +11,35 @@ import tarfile
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+import zidep
 from benchmarks import data
 from benchmarks.report import Row, print_setup, print_table
 
 ROOT = Path(__file__).parents[1]
-FIRST_RELEASE = "4a46142"
-ROUNDS = 15
-# For each line that names a file of arguments, this times one call.
+VERSIONS = {"0.1": "4a46142", "0.3": "09b3b44"}
+# The versions take turns for so many rounds, or until the older one has used so many seconds.
+ROUNDS, BUDGET = 15, 60
+# For each line that names a file with a call, this times that call.
 TIMER = """
-import pickle, sys, time, zidep
+import pickle, sys, time, warnings, zidep
+warnings.simplefilter("ignore")
 for line in sys.stdin:
     with open(line.strip(), "rb") as file:
-        X, options = pickle.load(file)
+        function, tables, options = pickle.load(file)
     start = time.perf_counter()
-    zidep.zi_corr_matrix(X, n_jobs=-1, **options)
+    getattr(zidep, function)(*tables, **options)
     print(time.perf_counter() - start, flush=True)
 """
+
+
+class Call(NamedTuple):
+    function: str
+    tables: tuple[Any, ...]
+    options: dict[str, Any]
 
 
 def start_timer(checkout: Path) -> subprocess.Popen:
@@ -38,33 +47,67 @@ def start_timer(checkout: Path) -> subprocess.Popen:
     return subprocess.Popen([sys.executable, "-c", TIMER], cwd=checkout, text=True, **pipes)
 
 
-def seconds(timer: subprocess.Popen, file: Path) -> float:
+def seconds(timer: subprocess.Popen, folder: Path, call: Call, n_jobs: int = -1) -> float:
+    file = folder / "call.pickle"
+    file.write_bytes(pickle.dumps((call.function, call.tables, call.options | {"n_jobs": n_jobs})))
     print(file, file=timer.stdin, flush=True)
     return float(timer.stdout.readline())
 
 
-def races(commit: str, work: dict[str, tuple[Any, dict[str, Any]]]) -> Iterator[Row]:
-    archive = subprocess.check_output(["git", "archive", commit, "zidep"], cwd=ROOT)
+def races(version: str, work: dict[str, Call], *, compiles: bool) -> Iterator[Row]:
+    archive = subprocess.check_output(["git", "archive", VERSIONS[version], "zidep"], cwd=ROOT)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
-        file = folder / "arguments.pickle"
         with start_timer(ROOT) as ours, start_timer(folder) as theirs:
-            for title, arguments in work.items():
-                file.write_bytes(pickle.dumps(arguments))
-                rounds = [[seconds(ours, file), seconds(theirs, file)] for _ in range(1 + ROUNDS)]
-                own, other = np.transpose(rounds[1:])  # The first round compiles.
-                times = (f"{np.median(times):.2g} s" for times in (own, other))
-                yield title, *times, f"**{np.median(other / own):.2f}x**"
+            for title, call in work.items():
+                for timer in (ours, theirs) if compiles else (ours,):
+                    seconds(timer, folder, call)
+                own, alone, other = [], [], []
+                while len(own) < 3 or (len(own) < ROUNDS and sum(other) < BUDGET):
+                    own.append(seconds(ours, folder, call))
+                    alone.append(seconds(ours, folder, call, n_jobs=1))
+                    if sum(other) < BUDGET:
+                        other.append(seconds(theirs, folder, call))
+                now, one_thread, before = map(np.median, (own, alone, other))
+                times = f"{now:.2g} s", f"{before:.3g} s"
+                yield title, *times, f"**{before / now:.3g}x**", f"{one_thread / now:.2f}x"
+
+
+def adjusted_work(folder: Path | None) -> dict[str, Call]:
+    genes = data.single_cell(folder)
+    common = genes[:, data.cells_per_gene(genes) >= 270]
+    cells = data.depth_and_covariate(folder)
+    panel = zidep.datasets.load_rand_hie(full=True)
+    people = {"covariates": panel[["age", "female", "year"]], "strata": panel["site"]}
+    intervals = {"confidence_level": 0.95, "n_resamples": 200, "random_state": 0}
+    return {
+        f"Top 1,000 pairs of {common.shape[1]:,} genes": Call(
+            "zi_corr_pairs", (common,), cells | {"top": 1000}
+        ),
+        f"One gene against {genes.shape[1]:,}": Call(
+            "zi_corr_pairs", (genes, common[:, [0]]), cells | {"top": 20}
+        ),
+        '"normalized" for 300 genes': Call(
+            "zi_corr_matrix", (common[:, ::7][:, :300],), cells | {"statistic": "normalized"}
+        ),
+        "200 resamples of one RAND pair": Call(
+            "zi_corr_pairs", (panel[["doctor_visits", "admissions"]],), people | intervals
+        ),
+    }
 
 
 def main() -> None:
-    genes = data.single_cell(data.folder_argument(__doc__))
-    work = {title: (X, {}) for title, X in data.hard_shapes(genes).items()}
+    folder = data.folder_argument(__doc__)
     print_setup("numpy", "numba")
-    header = ("Work", "Now", "Version 0.1", "Speed-up")
-    print_table("Beside the first release", header, races(FIRST_RELEASE, work))
+    header = ("Work", "Now", "Before", "Speed-up", "Two threads against one")
+    adjusted = races("0.3", adjusted_work(folder), compiles=False)
+    print_table("With covariates, beside version 0.3", header, adjusted)
+    shapes = data.hard_shapes(data.single_cell(folder))
+    plain = {title: Call("zi_corr_matrix", (X,), {}) for title, X in shapes.items()}
+    for version in VERSIONS:
+        print_table(f"Beside version {version}", header, races(version, plain, compiles=True))
 
 
 if __name__ == "__main__":
