@@ -238,17 +238,62 @@ def modelled_statistics(columns, fits, design):
     }
 
 
-def variance_from_groups(x, y, groups, strata):
-    """What groups add to the statistic's variance, with whole matrices of rows by rows."""
-    alike = np.equal.outer(strata, strata)
-    centring = np.eye(len(x)) - alike / alike.sum(axis=1)
-    mates = centring @ np.equal.outer(groups, groups) @ centring
-    mates -= centring * np.trace(mates) / np.trace(centring)
-    u, v = np.zeros((2, len(x)))
-    for label in np.unique(strata):
-        rows = strata == label
-        u[rows], v[rows] = scores(x[rows]), scores(y[rows])
-    return max((u @ mates @ u) * (v @ mates @ v) / (mates**2).sum(), 0)
+def alike(*labels):
+    """Which rows have all these labels in common."""
+    return np.all([np.equal.outer(own, own) for own in labels], axis=0) * 1.0
+
+
+def near(positions, n_around=None):
+    """Z Z' on a grid of width 1, or on a circle of so many nodes."""
+    result = 1.0
+    for axis in np.reshape(positions, (len(positions), -1)).T:
+        distance = np.abs(np.subtract.outer(axis, np.arange(axis.min() // 1 - 2, axis.max() + 3)))
+        if n_around:
+            half = n_around / 2
+            distance = np.abs(
+                (np.subtract.outer(axis, np.arange(n_around)) + half) % n_around - half
+            )
+        spline = np.where(
+            distance < 0.5, 0.75 - distance**2, np.maximum(1.5 - distance, 0) ** 2 / 2
+        )
+        spline /= np.linalg.norm(spline, axis=1, keepdims=True)
+        result = result * (spline @ spline.T)
+    return result
+
+
+def related_rows(groups=(), strata=None, places=None, periods=()):
+    """Every Z Z' of the recipe, as a whole matrix of rows by rows. There are no outliers."""
+    columns = [*groups] if strata is None else [*groups, strata]
+    matrices = [alike(own) for own in groups]
+    if groups:
+        matrices += [alike(*two) for two in itertools.combinations(columns, 2)]
+        matrices += [alike(*groups), alike(*columns)]
+    if places is None:
+        return matrices
+    places = places.reshape(len(places), -1) - places.min(axis=0)
+    distinct = np.unique(places, axis=0)
+    nearest = np.sort(np.linalg.norm(distinct[:, np.newaxis] - distinct, axis=2), axis=1)[:, 1]
+    grids, width = [alike(*places.T)], places.max() / 2
+    while width >= np.quantile(nearest, 0.25) / 2:
+        grids.append(near(places / width))
+        width /= 2
+    matrices += grids + [grid * alike(own) for own in columns for grid in grids]
+    return matrices + [near(places / period * k, k) for period in periods for k in (4, 8, 16, 32)]
+
+
+def extra_variance(u, v, matrices, centring):
+    """What related rows add to the statistic's variance, from whole matrices of rows by rows."""
+    each = []
+    for matrix in matrices:
+        mates = centring @ matrix @ centring
+        mates -= centring * np.trace(mates) / np.trace(centring)
+        if np.linalg.norm(mates) > 1e-5 * np.linalg.norm(matrix):
+            each.append(mates / np.linalg.norm(mates))
+    gram = np.array([[np.sum(a * b) for a in each] for b in each])
+    eigenvalues, vectors = np.linalg.eigh(gram)
+    x, y = (np.array([own @ mates @ own for mates in each]) @ vectors for own in (u, v))
+    kept = eigenvalues > 1e-6
+    return max((x * y)[kept] @ (1 / eigenvalues[kept]), 0)
 
 
 def latent_statistic(x, y, r):

@@ -227,7 +227,8 @@ def test_amounts_lose_little_by_fewer_thresholds(monkeypatch):
 FORMS = {
     "another order": lambda: Z.iloc[:, ::-1],
     "other units": lambda: Z.assign(age=-np.exp(Z["age"]), cover=5 - 3 * Z["cover"]),
-    "dates": lambda: Z.assign(age=pd.Timestamp("1980") + pd.to_timedelta(1000 * Z["age"], "D")),
+    "hours of a day": lambda: Z.assign(age=pd.Timestamp("1980") + pd.to_timedelta(Z["age"], "h")),
+    "durations": lambda: Z.assign(age=pd.to_timedelta(1000 * Z["age"], "D")),
     "other labels": lambda: Z.assign(
         cover=Z["cover"].map({True: "full", False: "none"}),
         region=pd.Categorical(Z["region"].map({"N": 7, "S": 1, "W": 3})),

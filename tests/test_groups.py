@@ -19,7 +19,6 @@ from zidep import (
     zi_corr_matrix,
     zi_corr_pairs,
 )
-from zidep._core.testing.related import extra_variance, group_within_strata, resemblance
 
 X, GROUPS = in_groups()
 N = len(X)
@@ -29,16 +28,6 @@ STRATA["more strata than groups"] = np.arange(N) // 3
 
 def pvalues(data=X, **rows):
     return zi_corr_matrix(data, statistic="pvalue", **rows)
-
-
-@pytest.mark.parametrize("strata", STRATA.values(), ids=STRATA)
-def test_the_extra_variance_is_that_of_the_whole_matrices(strata):
-    grouping, sides = group_within_strata(GROUPS, None, strata), []
-    for column in X.T[:2]:
-        scores = pd.Series(column).groupby(strata).transform(naive.scores).to_numpy()
-        sides.append(resemblance(scores, np.ones(N), grouping))
-    wanted = naive.variance_from_groups(*X.T[:2], GROUPS, strata)
-    assert extra_variance(*sides, N) == pytest.approx(wanted)
 
 
 @pytest.mark.filterwarnings("ignore:Rows are alone")

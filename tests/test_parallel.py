@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import joblib
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
 from numpy.testing import assert_array_equal
@@ -75,7 +76,8 @@ def test_a_task_carries_only_its_own_columns(tiled, monkeypatch):
 def adjusted_table():
     X, covariates = with_covariates()
     resampling = {"confidence_level": 0.9, "n_resamples": 5, "random_state": 0}
-    return zi_corr_pairs(X, covariates=covariates, groups=X.index // 2, top=1, **resampling)
+    resampled = zi_corr_pairs(X, covariates=covariates, groups=X.index // 2, top=1, **resampling)
+    return pd.concat([resampled, zi_corr_pairs(X, coordinates=covariates["age"], top=1)])
 
 
 @pytest.mark.parametrize("n_workers", [1, 2])

@@ -3,6 +3,7 @@
 import io
 import pickle
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
@@ -16,10 +17,11 @@ PAIR = ["doctor_visits", "drug_spending"]
 
 
 def fit_all():
-    """Give the estimators that the stored files hold. Format 1 has two, and format 2 five."""
+    """Give the estimators that the stored files hold. Each format has more of them."""
     rows = datasets.load_rand_hie()[:300]
     X, y = rows.drop(columns="admissions"), rows["admissions"]
     panel = datasets.load_rand_hie(full=True)[::40]
+    dates = np.datetime64("1975-01-01") + 3 * np.arange(len(panel))
     classes = ZISpearmanSelector(k=2, target="classes", max_redundancy=0.5)
     return (
         ZISpearman().fit(rows[PAIR]),
@@ -29,13 +31,17 @@ def fit_all():
         classes.fit(panel[X.columns], panel["site"]),
         ZISpearman().fit(panel[PAIR], covariates=panel[["age", "female"]], strata=panel["site"]),
         ZISpearmanSelector(k=2, per_class=True).fit(panel[X.columns], panel["site"]),
+        ZISpearman().fit(panel[PAIR], groups=panel[["person", "year"]], strata=panel["female"]),
+        ZIKendall().fit(panel[PAIR], coordinates=dates, strata=panel["female"]),
+        ZISpearman().fit(panel[PAIR], covariates=dates, coordinates=dates, groups=panel["site"]),
+        ZISpearmanSelector(k=2).fit(panel[X.columns], panel["admissions"], coordinates=dates),
     )
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_stored_estimators_still_work(rand, version):
     stored = pickle.loads((DATA / f"fitted_v{version}.pickle").read_bytes())
-    assert len(stored) == {1: 2, 2: 5, 3: 7}[version]
+    assert len(stored) == {1: 2, 2: 5, 3: 7, 4: 11}[version]
     # A fit keeps the p-values that it was stored with, and format 1 had another approximation.
     changed = ["pvalue", "qvalue", "score"] if version == 1 else []
     for old, fresh in zip(stored, fit_all(), strict=False):
@@ -57,6 +63,10 @@ def test_stored_estimators_still_work(rand, version):
         for bands in (True, False):
             summaries = old.strata_summary(bands), fresh.strata_summary(bands)
             assert_frame_equal(*summaries, check_index_type=False)
+        if old._related is not None and old._related[3] is not None:
+            with pytest.raises(ValueError, match="coordinates"):
+                old.bootstrap()
+            continue
         assert_allclose(*(fit.bootstrap(50, random_state=0).standard_error for fit in (old, fresh)))
     assert_series_equal(
         *(fit.partial_fit(rand[PAIR]).summary() for fit in (stored[0], fit_all()[0]))

@@ -29,7 +29,8 @@ class ZIAccessor:
 
     With `numeric_only=True`, columns of text, dates or complex values are left out instead of
     refused. Text that is a plain number counts as numeric. `strata`, `exposure`, `covariates`,
-    `groups` and `sample_weight` may name columns of the frame, which then leave the comparison.
+    `groups`, `coordinates` and `sample_weight` may name columns of the frame, which then leave the
+    comparison.
     """
 
     def __init__(self, frame: pd.DataFrame) -> None:

@@ -30,6 +30,7 @@ class RowArguments(NamedTuple):
     exposure: Any = None
     covariates: Any = None
     groups: Any = None
+    coordinates: Any = None
 
 
 def not_requested(*names: str) -> dict[str, bool]:
@@ -59,6 +60,7 @@ class Options:
     exposure: Any = None
     covariates: Any = None
     groups: Any = None
+    coordinates: Any = None
     sample_weight: Any = None
     layer: str | None = None
     signed: bool = False
@@ -81,7 +83,12 @@ class Options:
     @property
     def rows(self) -> RowArguments:
         return RowArguments(
-            self.sample_weight, self.strata, self.exposure, self.covariates, self.groups
+            self.sample_weight,
+            self.strata,
+            self.exposure,
+            self.covariates,
+            self.groups,
+            self.coordinates,
         )
 
     @property

@@ -1,7 +1,7 @@
-"""The columns that the models are linear in: main effects, their bends, and their products."""
+"""The columns that the models are linear in: main effects, their curves, and their products."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -10,16 +10,20 @@ import numpy as np
 from scipy import sparse, special
 from scipy.interpolate import CubicSpline
 
+from zidep._core.extent import WEEK, cycles_of
 from zidep._covariates.blas import one_blas_thread
 from zidep._typing import Array
 
 # The standard deviations of the coefficients' normal priors.
-NUMBER_SD, BEND_SD = 2.5, 0.3
-EXPOSURE_SD, EXPOSURE_BEND_SD = 30.0, 1.0
+NUMBER_SD, SPLINE_SD = 2.5, 0.3
+EXPOSURE_SD, EXPOSURE_SPLINE_SD = 30.0, 1.0
 LABEL_SD = 6.0  # What a narrower one leaves of many labels' effects adds up to false discoveries.
 PRODUCT_SD = 0.25
+SEASON_SD = 2.5  # Of the first harmonic. The k-th has a k-th of it.
 
 _FEWEST_KNOTS, _MOST_KNOTS = 3, 9
+# Three harmonics give each day of the week a level of its own.
+_FEWEST_HARMONICS, _MOST_HARMONICS, _WEEK_HARMONICS = 2, 8, 3
 _MOST_PRODUCTS, _ROWS_PER_PRODUCT = 200, 10
 # Values held in one dense piece. A larger basis keeps its indicators sparse.
 _DENSE_VALUES = 2**22
@@ -30,13 +34,20 @@ _NARROW, _PRODUCT_VALUES = 24, 2**23
 
 
 class Covariate(NamedTuple):
-    """Each row's value. Labels are numbered from 0, and of numbers only the order counts."""
+    """Each row's value. Labels are numbered from 0, and of numbers only the order counts.
 
-    kind: Literal["number", "labels", "exposure"]
+    Dates are in days.
+    """
+
+    kind: Literal["number", "date", "labels", "exposure"]
     values: Array
     # For messages: its name, and the numbers or the text that its values stand for.
     name: str = ""
     given: Array | None = None
+
+    @property
+    def is_missing(self) -> Array:
+        return np.isnan(self.values) if self.kind == "date" else self.values < 0
 
     def take(self, rows: Array) -> "Covariate":
         return self._replace(values=self.values[rows])
@@ -54,8 +65,8 @@ class Term(NamedTuple):
     prior_sd: float
 
 
-class Bends(NamedTuple):
-    """A spline's columns at a number's distinct values, and each row's place among those."""
+class Curves(NamedTuple):
+    """Spline terms or harmonics at a number's distinct values, and each row's place among those."""
 
     table: Array
     codes: Array
@@ -67,7 +78,7 @@ class Effects(NamedTuple):
 
     terms: list[Term]
     factors: list[Term]
-    bends: list[Bends]
+    curves: list[Curves]
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,21 +168,21 @@ def make_basis(covariates: Sequence[Covariate], weights: Array) -> Basis:
     """Give the basis on rows whose weights add up to the number of observations."""
     first_order: list[Term] = []
     factors: list[Term] = []
-    bends: list[Bends] = []
+    curves: list[Curves] = []
     for covariate in covariates:
         effects = _main_effects(covariate, weights)
         first_order += effects.terms
         factors += effects.factors
-        bends += effects.bends
+        curves += effects.curves
     products = _choose_products(factors, weights)
 
-    # Products and bends are made one at a time, straight into their places.
+    # Products and curves are made one at a time, straight into their places.
     width = sum(term.width == 1 for term in first_order)
     width += sum(first.width == second.width == 1 for first, second in products)
-    width += sum(own.table.shape[1] for own in bends)
+    width += sum(own.table.shape[1] for own in curves)
     dense = np.empty((len(weights), width))
     dense_sds: list[float] = []
-    for table, codes, prior_sd in bends:
+    for table, codes, prior_sd in curves:
         dense[:, len(dense_sds) : len(dense_sds) + table.shape[1]] = table[codes]
         dense_sds += [prior_sd] * table.shape[1]
     labelled: list[Term] = []
@@ -198,7 +209,7 @@ def _main_effects(covariate: Covariate, weights: Array) -> Effects:
     codes = codes.astype(np.int32)
     mass = np.bincount(codes, weights)
     if len(distinct) == 1:
-        return Effects(terms=[], factors=[], bends=[])
+        return Effects(terms=[], factors=[], curves=[])
     if covariate.kind == "exposure":
         return _exposure_effects(distinct, codes, mass)
     if len(distinct) == 2:
@@ -206,24 +217,37 @@ def _main_effects(covariate: Covariate, weights: Array) -> Effects:
     elif covariate.kind == "labels":
         term = Term(np.broadcast_to(1.0, len(codes)), codes, len(distinct), LABEL_SD)
     else:
-        return _number_effects(codes, mass)
-    return Effects(terms=[term], factors=[term], bends=[])
+        effects = _number_effects(codes, mass)
+        if covariate.kind == "date":
+            effects.curves.extend(_seasons(distinct, codes, mass))
+        return effects
+    return Effects(terms=[term], factors=[term], curves=[])
 
 
 def _number_effects(codes: Array, mass: Array) -> Effects:
     midranks = mass.cumsum() - (mass - 1) / 2
     score = _standardized(special.ndtri(midranks / (mass.sum() + 1)), mass)
-    # Products have no bends, so their factor must suit flat laws, like age, as well as bell shapes.
+    # Products have no splines, so their factor must suit flat shapes, like age, and bell shapes.
     halfway = _standardized(score + _standardized(midranks, mass), mass)
     return Effects(
         terms=[_number(score[codes], NUMBER_SD)],
         factors=[_number(halfway[codes], NUMBER_SD)],
-        bends=[Bends(_bends(score, mass), codes, BEND_SD)],
+        curves=[Curves(_spline_terms(score, mass), codes, SPLINE_SD)],
     )
 
 
+def _seasons(days: Array, codes: Array, mass: Array) -> Iterator[Curves]:
+    """Yield each cycle's harmonics. Sine and cosine share a prior, so the origin cannot matter."""
+    n_harmonics = int(np.clip(round(mass.sum() ** 0.25), _FEWEST_HARMONICS, _MOST_HARMONICS))
+    for period in cycles_of(days):
+        for harmonic in range(1, (_WEEK_HARMONICS if period == WEEK else n_harmonics) + 1):
+            angle = 2 * np.pi * harmonic * (days / period % 1)
+            waves = np.column_stack([np.sin(angle), np.cos(angle)])
+            yield Curves(waves - mass @ waves / mass.sum(), codes, SEASON_SD / harmonic)
+
+
 def _exposure_effects(distinct: Array, codes: Array, mass: Array) -> Effects:
-    terms, bends = [], []
+    terms, curves = [], []
     if distinct[0] == 0:  # It has no logarithm, so it takes the least one's, and an indicator.
         is_zero = (codes == 0) - mass[0] / mass.sum()
         terms.append(_number(is_zero, EXPOSURE_SD))
@@ -233,8 +257,8 @@ def _exposure_effects(distinct: Array, codes: Array, mass: Array) -> Effects:
     if np.ptp(logs) >= 1e-9:  # Otherwise they are equal but for rounding.
         score = _standardized(logs, mass)
         terms.append(_number(score[codes], EXPOSURE_SD))
-        bends.append(Bends(_bends(score, mass), codes, EXPOSURE_BEND_SD))
-    return Effects(terms=terms, factors=terms, bends=bends)
+        curves.append(Curves(_spline_terms(score, mass), codes, EXPOSURE_SPLINE_SD))
+    return Effects(terms=terms, factors=terms, curves=curves)
 
 
 def _number(values: Array, prior_sd: float) -> Term:
@@ -250,7 +274,7 @@ def _standardized(values: Array, mass: Array) -> Array:
     return centred / np.sqrt(np.average(centred**2, weights=mass))
 
 
-def _bends(score: Array, mass: Array) -> Array:
+def _spline_terms(score: Array, mass: Array) -> Array:
     """Give a natural spline at a score's distinct values, orthonormal to 1 and to the score."""
     shares = mass / mass.sum()
     n_knots = np.clip(round(mass.sum() ** 0.2) + 1, _FEWEST_KNOTS, _MOST_KNOTS)

@@ -5,7 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from zidep._core.testing.related import Grouping, Resemblance, resemblance
+from zidep._core.testing.related import Resemblance, Scores, resemblance
+from zidep._core.testing.relatedness import Relatedness
 from zidep._covariates.basis import Basis
 from zidep._covariates.blas import one_blas_thread
 from zidep._covariates.entries import MISSING, Entries, dot_rows
@@ -87,12 +88,16 @@ def scores_of(columns: Sequence[FittedColumn], basis: Basis) -> Array:
 
 
 @one_blas_thread()
-def with_groups(
-    columns: Sequence[FittedColumn], weights: Array, basis: Basis, grouping: Grouping
+def with_resemblance(
+    columns: Sequence[FittedColumn], weights: Array, basis: Basis, relatedness: Relatedness | None
 ) -> list[FittedColumn]:
-    weights = entries_of(columns, basis.n_rows).without_missing(weights)
-    each = zip(columns, scores_of(columns, basis), weights, strict=True)
-    return [column._replace(resemblance=resemblance(u, w, grouping)) for column, u, w in each]
+    if relatedness is None:
+        return list(columns)
+    is_missing = ~entries_of(columns, basis.n_rows).without_missing(np.ones(1, dtype=bool))
+    found = resemblance(
+        Scores.of_dense(scores_of(columns, basis), is_missing, weights), relatedness
+    )
+    return [column._replace(resemblance=found.take(c)) for c, column in enumerate(columns)]
 
 
 @one_blas_thread()

@@ -23,6 +23,7 @@ from zidep._estimators.resampling import (
     check_resampling,
     doubt_of_few_groups,
     doubt_of_latent,
+    doubt_of_levels,
     doubt_of_shared_rows,
 )
 from zidep._estimators.sample import Sample
@@ -53,8 +54,11 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
     _categories: list[list[str] | None]
     _needs_all_rows: bool
     _modelled_latent: float | None
+    _variance_ratio: float
 
-    __metadata_request__fit = not_requested("strata", "exposure", "covariates", "groups")
+    __metadata_request__fit = not_requested(
+        "strata", "exposure", "covariates", "groups", "coordinates"
+    )
     __metadata_request__partial_fit = not_requested("strata", "covariates")
 
     def fit(
@@ -67,6 +71,7 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         exposure: Any = None,
         covariates: Any = None,
         groups: Any = None,
+        coordinates: Any = None,
     ) -> Self:
         """Estimate the association of X's two columns. All vectors go by position.
 
@@ -76,12 +81,13 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
             Non-negative counts or amounts.
         y : None
             Ignored.
-        sample_weight, strata, exposure, covariates, groups : vector or table, optional
+        sample_weight, strata, exposure, covariates, groups, coordinates : vector or table, optional
             As in `zi_corr_matrix`, but as values, not as names. With `covariates`, the fitted
             components still describe the observed table, so they do not add up to the adjusted
-            rho. With `groups`, `bootstrap` and `permutation_test` keep each group whole.
+            rho. With `groups`, `bootstrap` and `permutation_test` keep each group whole. With
+            `coordinates` they are refused.
         """
-        arguments = RowArguments(sample_weight, strata, exposure, covariates, groups)
+        arguments = RowArguments(sample_weight, strata, exposure, covariates, groups, coordinates)
         columns, rows = self._read(X, y, arguments)
         sample = Sample.of(columns, 0, columns, 1, rows)
         if sample.n_rows.sum() == 0:
@@ -90,7 +96,9 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
                 f"Columns {first!r} and {second!r} have no rows to compare: each row has a "
                 "missing value or a weight of 0."
             )
-        needs_all_rows = any(given is not None for given in (exposure, rows.covariates, groups))
+        needs_all_rows = any(
+            given is not None for given in (exposure, rows.covariates, rows.relations)
+        )
         return self._store(columns, sample, rows, needs_all_rows)
 
     def partial_fit(
@@ -255,12 +263,12 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         """
         check_is_fitted(self)
         sample = Sample.from_state(vars(self))
+        check_resampling(sample)
         if sample.modelled is not None:
             raise ValueError(
                 "permutation_test cannot allow for covariates: rows with different covariates "
                 "cannot change places. Use pvalue_, or cut the covariates into strata."
             )
-        check_resampling(sample)
         check_count("n_resamples", n_resamples)
         check_choice("alternative", alternative, Alternative)
         if self.n_samples_ >= MAX_ROWS:
@@ -269,6 +277,8 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
                 "Use pvalue_ instead."
             )
         rng = as_generator(random_state)
+        if doubt := doubt_of_levels(self._variance_ratio):
+            warn(doubt)
         return permutation_test(sample.table, sample.groups, n_resamples, alternative, rng)
 
     def __sklearn_tags__(self) -> Tags:
@@ -316,7 +326,9 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
     def _check_next_chunk(self, columns: Columns, earlier: Sample, chunk: Sample) -> None:
         check_same_labels(self, columns.labels)
         if self._needs_all_rows:
-            raise _needs_all_rows_error("cannot add to a fit with exposure, covariates or groups")
+            raise _needs_all_rows_error(
+                "cannot add to a fit with exposure, covariates or groups, or with coordinates"
+            )
         if (earlier.strata is None) != (chunk.strata is None):
             raise ValueError("strata must be given with every chunk, or with none.")
         for position, expected in enumerate(self._categories):
@@ -336,6 +348,8 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         if reasons:
             about = f"This is about {first!r} with {second!r}. Their tests stay valid."
             warn(" ".join([*reasons, about]))
+        if other_levels := doubt_of_levels(self._variance_ratio):
+            warn(other_levels)
 
     def _store(self, columns: Columns, sample: Sample, rows: Rows, needs_all_rows: bool) -> Self:
         method, table = self._method(), sample.whole_table()
@@ -359,6 +373,7 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
             "_categories": [columns.categories.get(position) for position in range(2)],
             "_needs_all_rows": needs_all_rows,
             "_modelled_latent": headline.latent,
+            "_variance_ratio": headline.variance_ratio,
         }
         store_fit(self, columns, state | self._own_attributes(parts, headline) | sample.to_state())
         return self

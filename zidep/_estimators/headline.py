@@ -1,5 +1,6 @@
 """A pair's estimate, bounds and p-value: from its table, or from the models of its covariates."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from zidep._core.testing.cumulants import Cumulants, null_cumulants
 from zidep._core.testing.significance import log_pvalue, pvalue_from_log, statistic_of
 from zidep._input import Columns, Rows
 from zidep._options import Settings
-from zidep._pairwise import Comparison, check_adjustment, listed_pairs
+from zidep._pairwise import Comparison, Quantity, check_adjustment, listed_pairs
 from zidep._results import Bounds
 from zidep._typing import Array
 
@@ -20,7 +21,10 @@ ONLY_PAIR = np.zeros(1, np.intp), np.zeros(1, np.intp)
 
 
 class Headline(NamedTuple):
-    """A table also gives the `bounds_in_strata`, and models the `latent` correlation."""
+    """A table also gives the `bounds_in_strata`, and models the `latent` correlation.
+
+    `variance_ratio` is the quantity of that name if groups has several levels, and else 1.
+    """
 
     estimate: float
     bounds: Bounds
@@ -28,35 +32,42 @@ class Headline(NamedTuple):
     pvalue: float
     bounds_in_strata: Array | None = None
     latent: float | None = None
+    variance_ratio: float = 1.0
 
 
 def from_table(
     table: Table, counts_rows: bool, columns: Columns, rows: Rows, method: str
 ) -> Headline:
     if rows.has_bands:
-        check_adjustment(Comparison(columns, None, rows, Settings()))
+        check_adjustment(Comparison(columns, None, replace(rows, relations=None), Settings()))
     measure, n = MEASURES[method], table.total
     bounds_in_strata = np.array(measure.bounds(table.x_margin, table.y_margin))
     estimate = pool(measure.estimate(table), n)
     lower, upper = pool(bounds_in_strata, n)
-    has_pvalue = counts_rows and not rows.is_one_group
+    pvalue, variance_ratio = np.nan, 1.0
+    if counts_rows and rows.relations is None:
+        pvalue = _pvalue_of_table(table)
+    elif counts_rows and rows.has_pvalues:
+        comparison = compare_pair(columns, rows)
+        pvalue, variance_ratio = measure_pair(comparison, "pvalue")[0], _variance_ratio(comparison)
     return Headline(
         estimate=float(estimate),
         bounds=Bounds(float(lower), float(upper)),
         normalized=float(normalize(estimate, lower, upper)),
-        pvalue=_pvalue(table, columns, rows) if has_pvalue else np.nan,
+        pvalue=pvalue,
         bounds_in_strata=bounds_in_strata,
+        variance_ratio=variance_ratio,
     )
 
 
 def from_models(columns: Columns, rows: Rows, method: str) -> Headline:
     comparison = compare_pair(columns, rows, method)
     check_adjustment(comparison)
-    found = listed_pairs(
-        comparison, *ONLY_PAIR, "estimate", "lower", "upper", "normalized", "pvalue", "latent"
+    estimate, lower, upper, normalized, pvalue, latent = measure_pair(
+        comparison, "estimate", "lower", "upper", "normalized", "pvalue", "latent"
     )
-    estimate, lower, upper, normalized, pvalue, latent = (float(one) for (one,) in found.values())
-    return Headline(estimate, Bounds(lower, upper), normalized, pvalue, latent=latent)
+    bounds, ratio = Bounds(lower, upper), _variance_ratio(comparison)
+    return Headline(estimate, bounds, normalized, pvalue, latent=latent, variance_ratio=ratio)
 
 
 def compare_pair(columns: Columns, rows: Rows, method: str = "plugin") -> Comparison:
@@ -65,12 +76,16 @@ def compare_pair(columns: Columns, rows: Rows, method: str = "plugin") -> Compar
     return Comparison(x, y, rows, Settings(method, min_periods=0))
 
 
-def pvalue_of_rows(columns: Columns, rows: Rows) -> float:
-    return float(listed_pairs(compare_pair(columns, rows), *ONLY_PAIR, "pvalue")["pvalue"][0])
+def measure_pair(comparison: Comparison, *quantities: Quantity) -> list[float]:
+    return [float(one) for (one,) in listed_pairs(comparison, *ONLY_PAIR, *quantities).values()]
 
 
-def _pvalue(table: Table, columns: Columns, rows: Rows) -> float:
-    if rows.tested_groups is not None:
-        return pvalue_of_rows(columns, rows)
+def _variance_ratio(comparison: Comparison) -> float:
+    if not comparison.rows.has_several_levels:
+        return 1.0
+    return measure_pair(comparison, "variance_ratio")[0]
+
+
+def _pvalue_of_table(table: Table) -> float:
     null = Cumulants(*map(np.sum, null_cumulants(table)))
     return float(pvalue_from_log(log_pvalue(statistic_of(table).sum(), null, table.total.sum())))

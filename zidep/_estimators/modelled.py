@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from zidep._core.table import encode
+from zidep._core.testing.nodes import Relations
 from zidep._covariates.basis import Covariate
 from zidep._input import Columns, Labels, Rows
 from zidep._typing import Array
@@ -25,6 +26,7 @@ class ModelledRows:
     counts_rows: bool
     strata: Array | None
     group: Array | None
+    relations: Relations | None
 
     @classmethod
     def of(cls, x: Array, y: Array, rows: Rows) -> Self:
@@ -35,17 +37,20 @@ class ModelledRows:
             weights=rows.weights,
             counts_rows=rows.counts_rows,
             strata=None if rows.strata is None else rows.strata.codes,
-            group=rows.groups.codes if rows.groups and rows.is_one_group else rows.tested_groups,
+            group=rows.resampled_groups,
+            relations=rows.relations,
         )
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
         covariates = [Covariate(*fields) for fields in state["covariates"]]
-        return replace(cls(**state), covariates=covariates)
+        relations = None if state["relations"] is None else Relations(*state["relations"])
+        return replace(cls(**state), covariates=covariates, relations=relations)
 
     def to_state(self) -> dict[str, Any]:
         covariates = [(own.kind, own.values.copy()) for own in self.covariates]
-        return vars(self) | {"covariates": covariates}
+        relations = None if self.relations is None else tuple(self.relations)
+        return vars(self) | {"covariates": covariates, "relations": relations}
 
     def as_input(self) -> tuple[Columns, Rows]:
         """Give the pair and its rows as they came from the input, but for their names."""
@@ -63,6 +68,7 @@ class ModelledRows:
             exposure=exposure,
             groups=None if self.group is None else Labels.of_codes(self.group),
             covariates=covariates,
+            relations=self.relations,
         )
         return Columns(values, has_missing=not self.is_complete.all()), rows
 

@@ -10,14 +10,17 @@ from zidep._core.measures import MEASURES
 from zidep._core.resampling.bootstrap import Bootstrap, Resampled, bootstrap
 from zidep._core.resampling.intervals import Doubt, doubt_of_groups, doubt_of_rows
 from zidep._core.resampling.resampled import ResampledTable
+from zidep._core.resampling.units import effective_count
 from zidep._core.small_strata import doubt_of_small_strata
-from zidep._core.testing.related import effective_count
 from zidep._estimators.headline import ONLY_PAIR, compare_pair
 from zidep._estimators.sample import Sample
 from zidep._input import fractional_weights_error
 from zidep._pairwise import ResampledModels
 from zidep._pairwise.adjustment import finest_sizes
 from zidep._typing import Array
+
+# Beyond this, a 95% interval covers less than 92% of the time.
+_MOST_VARIANCE_RATIO = 1.25
 
 
 class Resampler:
@@ -48,6 +51,8 @@ def as_resampled(sample: Sample, method: str) -> Resampled:
 
 
 def check_resampling(sample: Sample) -> None:
+    if sample.related is not None and sample.related.relations.places is not None:
+        raise coordinates_error()
     if not sample.counts_rows:
         raise fractional_weights_error("Resampling")
     if sample.n_rows.sum() == 0:
@@ -58,6 +63,26 @@ def check_resampling(sample: Sample) -> None:
 
 def one_group_error() -> ValueError:
     return ValueError("Resampling needs several groups, but groups has one label only.")
+
+
+def coordinates_error() -> ValueError:
+    return ValueError(
+        "Intervals and permutation tests cannot be used with coordinates: resampling single rows "
+        "would part them from their neighbours. Cut the times or the map into blocks that are far "
+        "wider than the pattern, and pass those as groups in place of coordinates."
+    )
+
+
+def doubt_of_levels(variance_ratio: float) -> str | None:
+    """Say if the other levels of groups make a pair vary more than its combined labels do."""
+    if not variance_ratio > _MOST_VARIANCE_RATIO:
+        return None
+    return (
+        "Resampling keeps only the combined labels of groups whole, but their other levels make "
+        f"the variance up to {variance_ratio:.1f} times as large. So intervals are too narrow, and "
+        "permutation p-values too small. For those, pass the coarsest level alone as groups. The "
+        "usual p-values allow for all levels."
+    )
 
 
 def doubt_of_shared_rows(sample: Sample) -> Doubt | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,19 @@ from zidep._core.counting import number_pairs
 from zidep._core.margins import whole_masses
 from zidep._core.resampling.units import Membership
 from zidep._core.table import Table, encode, tabulate
+from zidep._core.testing.nodes import Relations
 from zidep._estimators.modelled import ModelledRows
 from zidep._input import Columns, Labels, Rows, concatenate_exactly, cross, factorize, index_levels
 from zidep._persistence.labels import load_index, store_index
 from zidep._typing import Array
+
+
+class RelatedRows(NamedTuple):
+    """Each row's cell in the table and its weight, and how the rows are related."""
+
+    cell: Array
+    mass: Array
+    relations: Relations
 
 
 @dataclass(frozen=True)
@@ -23,8 +32,8 @@ class Sample:
 
     `n_rows` has each stratum's rows, whatever their weights, and `strata` their labels, of which
     the last level is the exposure if it `has_bands`. `counts_rows` says whether the masses count
-    repeated rows. `groups` is None unless some rows belong together, and `modelled` unless there
-    are covariates.
+    repeated rows. `groups` is None unless some rows belong together, `related` unless there are
+    coordinates or several levels of groups, and `modelled` unless there are covariates.
     """
 
     table: Table
@@ -34,6 +43,7 @@ class Sample:
     has_bands: bool = False
     groups: Membership | None = None
     modelled: ModelledRows | None = None
+    related: RelatedRows | None = None
 
     @classmethod
     def of(cls, x_columns: Columns, i: int, y_columns: Columns, j: int, rows: Rows) -> Self:
@@ -56,12 +66,14 @@ class Sample:
             has_bands=rows.has_bands,
             groups=_read_groups(rows, [x_levels.codes, y_levels.codes]),
             modelled=modelled,
+            related=_read_related(rows, [x_levels.codes, y_levels.codes]),
         )
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Self:
         x, y, mass = state["_cells"]
         strata, groups, modelled = state["_strata"], state["_groups"], state["_modelled"]
+        related = state["_related"]
         return cls(
             table=tabulate(encode(x), encode(y), mass, state["_cell_strata"]),
             n_rows=state["_n_rows"],
@@ -70,10 +82,12 @@ class Sample:
             has_bands=state["_has_bands"],
             groups=None if groups is None else Membership(*groups),
             modelled=None if modelled is None else ModelledRows.from_state(modelled),
+            related=None if related is None else RelatedRows(*related[:2], Relations(*related[2:])),
         )
 
     def to_state(self) -> dict[str, Any]:
         """Give the fitted state: arrays and built-in values only."""
+        related = self.related
         return {
             "_cells": self._cells(),
             "_cell_strata": None if self.strata is None else self.table.strata.owner,
@@ -83,6 +97,7 @@ class Sample:
             "_has_bands": self.has_bands,
             "_groups": None if self.groups is None else tuple(self.groups),
             "_modelled": None if self.modelled is None else self.modelled.to_state(),
+            "_related": None if related is None else (*related[:2], *related.relations),
         }
 
     @property
@@ -90,6 +105,13 @@ class Sample:
         """Each stratum's rows, where a whole weight counts as that many."""
         sizes = self.table.total if self.counts_rows else self.n_rows
         return sizes.astype(np.int64)
+
+    def related_rows(self) -> RelatedRows | None:
+        """Give all that a test allows for. One level of groups is not stored twice."""
+        if self.related is not None or self.groups is None:
+            return self.related
+        group, cell, mass = self.groups
+        return RelatedRows(cell, mass, Relations([group]))
 
     def whole_table(self) -> Table:
         """Give the table with whole masses, as the formulas want it."""
@@ -124,11 +146,24 @@ def _read_groups(rows: Rows, columns: list[Array]) -> Membership | None:
     each_is_one_row = len(rows.groups.values) == len(group) and mass.max() <= 1
     if each_is_one_row:
         return None
-    # Cells are numbered in the order of stratum, x and y.
-    cell = np.zeros(len(group), np.intp) if rows.strata is None else rows.strata.codes
+    return Membership(group, _cells_of(rows, columns), mass)
+
+
+def _read_related(rows: Rows, columns: list[Array]) -> RelatedRows | None:
+    n_rows = len(columns[0])
+    if n_rows == 0 or not (rows.has_coordinates or rows.has_several_levels):
+        return None
+    assert rows.relations is not None
+    mass = np.ones(n_rows) if rows.weights is None else rows.weights
+    return RelatedRows(_cells_of(rows, columns), mass, rows.relations)
+
+
+def _cells_of(rows: Rows, columns: list[Array]) -> Array:
+    """Cells are numbered in the order of stratum, x and y."""
+    cell = np.zeros(len(columns[0]), np.intp) if rows.strata is None else rows.strata.codes
     for codes in columns:
         _, _, cell = number_pairs(cell, codes, int(cell.max()) + 1, int(codes.max()) + 1)
-    return Membership(group, cell, mass)
+    return cell
 
 
 def _union(first: pd.Index, second: pd.Index) -> Labels:

@@ -34,7 +34,7 @@ class ZISpearman(PairEstimator):
         Rho as a share of the bound on its side. NaN if a column is constant.
     pvalue_ : float
         The two-sided p-value of independence. NaN if a column is constant, if there are fewer
-        than three rows, or if the weights are not whole numbers. It allows for `groups`.
+        than three rows, or if the weights are not whole numbers. It allows for related rows.
     latent_correlation_ : float
         The correlation of two normal variables whose steps would give this pair's plug-in rho.
         Unlike rho, it can be compared between pairs. NaN if a column is constant.

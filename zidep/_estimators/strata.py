@@ -6,14 +6,13 @@ import pandas as pd
 from zidep._core.bounds import normalize
 from zidep._core.margins import ratio
 from zidep._core.measures import Measure
-from zidep._core.resampling.units import Membership
 from zidep._core.segments import Segments
 from zidep._core.table import Table
 from zidep._core.testing.cumulants import Cumulants, null_cumulants
 from zidep._core.testing.significance import log_pvalue, pvalue_from_log, statistic_of
-from zidep._estimators.headline import compare_pair, pvalue_of_rows
+from zidep._estimators.headline import compare_pair, measure_pair
 from zidep._estimators.modelled import ModelledRows
-from zidep._estimators.sample import Sample
+from zidep._estimators.sample import RelatedRows, Sample
 from zidep._input import Columns, Rows, factorize, index_levels
 from zidep._pairwise import Quantity, measure_parts
 from zidep._typing import Array
@@ -56,8 +55,9 @@ def _from_table(sample: Sample, measure: Measure, parts: Segments) -> dict[str, 
     estimate = mean(measure.estimate(table))
     lower, upper = map(mean, measure.bounds(table.x_margin, table.y_margin))
     pvalue = np.full(parts.count, np.nan)
-    if sample.counts_rows and sample.groups is not None:
-        pvalue = _pvalues_of_groups(table, sample.groups, parts)
+    related = sample.related_rows()
+    if sample.counts_rows and related is not None:
+        pvalue = _pvalues_of_related(table, related, parts)
     elif sample.counts_rows:
         null = Cumulants(*map(parts.sum, null_cumulants(table)))
         pvalue = pvalue_from_log(log_pvalue(parts.sum(statistic_of(table)), null, n))
@@ -65,21 +65,22 @@ def _from_table(sample: Sample, measure: Measure, parts: Segments) -> dict[str, 
     return dict(zip(_NAMES, (estimate, lower, upper, normalized, pvalue), strict=True))
 
 
-def _pvalues_of_groups(table: Table, groups: Membership, parts: Segments) -> Array:
-    """Test each part's rows alone. One with a single group has no p-value."""
-    ranks = np.column_stack([table.x.rank, table.y.rank])[groups.cell]
-    stratum = table.strata.owner[groups.cell]
+def _pvalues_of_related(table: Table, related: RelatedRows, parts: Segments) -> Array:
+    """Test each part's rows alone. One with a single group or place has no p-value."""
+    ranks = np.column_stack([table.x.rank, table.y.rank])[related.cell]
+    stratum = table.strata.owner[related.cell]
     part = parts.owner[stratum]
     by_part = np.split(part.argsort(kind="stable"), np.bincount(part).cumsum()[:-1])
     pvalues = np.full(parts.count, np.nan)
     for number, own in enumerate(by_part):
         rows = Rows(
-            weights=groups.mass[own],
+            weights=related.mass[own],
             strata=factorize(stratum[own]),
-            groups=factorize(groups.group[own]),
+            has_bands=True,  # Only bands can divide a part.
+            relations=related.relations.take(own),
         )
         if len(own) and rows.has_pvalues:
-            pvalues[number] = pvalue_of_rows(Columns(ranks[own]), rows)
+            (pvalues[number],) = measure_pair(compare_pair(Columns(ranks[own]), rows), "pvalue")
     return pvalues
 
 

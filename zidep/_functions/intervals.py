@@ -11,12 +11,13 @@ from zidep._estimators.resampling import (
     Resampler,
     as_resampled,
     doubt_of_few_groups,
+    doubt_of_levels,
     doubt_of_shared_rows,
     one_group_error,
 )
 from zidep._estimators.sample import Sample
 from zidep._input import Columns, Rows, fractional_weights_error
-from zidep._pairwise import Comparison, ResampledModels
+from zidep._pairwise import Comparison, ResampledModels, listed_pairs
 from zidep._pairwise.schedule import Task
 from zidep._results import ConfidenceInterval
 from zidep._typing import Array
@@ -57,7 +58,7 @@ def check_rows_for_intervals(rows: Rows) -> None:
 
 
 def doubt_of_groups_in(rows: Rows) -> str | None:
-    group = rows.tested_groups
+    group = rows.resampled_groups
     return None if group is None else doubt_of_few_groups(group, rows.weights)
 
 
@@ -87,6 +88,10 @@ def table_of_intervals(
         )
     if len(places) and (few_groups := doubt_of_groups_in(rows)):
         sentences.append(few_groups)
+    if len(places) and rows.has_several_levels:
+        (ratios,) = listed_pairs(comparison, x[places], y[places], "variance_ratio").values()
+        if other_levels := doubt_of_levels(np.fmax.reduce(ratios)):
+            sentences.append(other_levels)
     if sentences:
         warn(" ".join(sentences))
 
@@ -141,7 +146,7 @@ def _from_models(
 ) -> Iterator[PairIntervals]:
     """The pairs share their columns' resampled fits, so they are resampled together."""
     (x_columns, x_of), (y_columns, y_of) = _listed(comparison.x, x), _listed(comparison.y, y)
-    rows = replace(comparison.rows, covariates=None, strata=None, groups=None)
+    rows = replace(comparison.rows, covariates=None, strata=None, groups=None, relations=None)
     doubts = [
         doubt_of_shared_rows(Sample.of(x_columns, i, y_columns, j, rows))
         for i, j in zip(x_of, y_of, strict=True)

@@ -20,6 +20,7 @@ class _Reading(TypedDict, total=False):
 class _Comparing(_Reading, total=False):
     covariates: Any
     groups: Any
+    coordinates: Any
     min_periods: int
     n_jobs: int | None
     progress: bool | None

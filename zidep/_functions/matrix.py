@@ -25,6 +25,7 @@ def zi_corr_matrix(
     exposure: Any = None,
     covariates: Any = None,
     groups: Any = None,
+    coordinates: Any = None,
     sample_weight: Any = None,
     layer: str | None = None,
     signed: bool = False,
@@ -69,13 +70,18 @@ def zi_corr_matrix(
         Each row's depth, duration or area. A row is compared only with rows of nearly the same
         exposure. It may name a column, as `strata` may.
     covariates : vector or table, optional
-        Score each row against the law that its own covariates predict, by a model for each column.
+        Score each row against what its own covariates predict, by a model for each column.
         They may be numbers of any sign, dates, booleans, text or categoricals, or names as for
-        `strata`. Any strata and exposure then go into the model too. "arends" and "plugin" give
-        the same value, and "kendall" is refused.
+        `strata`. A date removes a trend and the seasons. Any strata and exposure then go into the
+        model too. "arends" and "plugin" give the same value, and "kendall" is refused.
     groups : vector or table of labels, optional
         Rows that belong together, such as one person's years. The estimates stay as they are, and
-        p-values allow for the groups. It may name a column, as `strata` may.
+        p-values allow for the groups. Several columns are several levels, nested or crossed. It may
+        name columns, as `strata` may.
+    coordinates : vector or table, optional
+        Each row's time or place: one column of dates or durations, or one to three of numbers in
+        one unit. The estimates stay as they are, and p-values allow for near rows being alike.
+        It may name columns, as `strata` may.
     sample_weight : vector, optional
         Whole numbers count repeated rows, each within its own group. Other weights give estimates
         and bounds but no p-values, and the three counts then ignore them. It may name a column.
@@ -84,8 +90,8 @@ def zi_corr_matrix(
     signed : bool, default=False
         Read a column with negative values by its ranks, without any zeros, instead of refusing it.
     nan_policy : {"omit", "raise"}, default="omit"
-        With "omit", each pair uses its own complete rows. A row that lacks a label, an exposure or
-        a covariate is left out.
+        With "omit", each pair uses its own complete rows. A row that lacks a label, an exposure, a
+        covariate or a coordinate is left out.
     min_periods : int, default=2
         With fewer complete rows, every statistic but the three counts is NaN.
     n_jobs : int, optional
@@ -122,6 +128,7 @@ def zi_corr_matrix(
         exposure=exposure,
         covariates=covariates,
         groups=groups,
+        coordinates=coordinates,
         sample_weight=sample_weight,
         layer=layer,
         signed=signed,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from zidep._checks import as_generator, check_result_size, move_on
 from zidep._core.measures import MEASURES
-from zidep._estimators.resampling import Resampler
+from zidep._estimators.resampling import Resampler, coordinates_error
 from zidep._functions.intervals import (
     check_number_of_intervals,
     check_rows_for_intervals,
@@ -47,6 +47,7 @@ def zi_corr_pairs(
     exposure: Any = None,
     covariates: Any = None,
     groups: Any = None,
+    coordinates: Any = None,
     sample_weight: Any = None,
     layer: str | None = None,
     signed: bool = False,
@@ -82,10 +83,11 @@ def zi_corr_pairs(
         Append rho_low, rho_high, normalized_low and normalized_high, and with `latent` also
         latent_low and latent_high. They are `ZISpearman.bootstrap`'s intervals for the listed
         pairs, of which there may be 10,000, or 1,000 with covariates. An interval that is unsound
-        for want of shared rows is NaN. Those of pairs picked for their evidence lean high.
+        for want of shared rows is NaN. Those of pairs picked for their evidence lean high. They are
+        refused with `coordinates`.
     n_resamples, random_state : optional
         As in `ZISpearman.bootstrap`. Every pair gets the same random numbers.
-    method, strata, exposure, covariates, groups, sample_weight : optional
+    method, strata, exposure, covariates, groups, coordinates, sample_weight : optional
         As in `zi_corr_matrix`. Weights that are not whole numbers give no p-values: `fdr` is then
         refused, and pairs are ordered by the size of the weighted classical Spearman correlation.
     layer, signed, nan_policy, min_periods, n_jobs, progress, max_result_bytes : optional
@@ -114,6 +116,7 @@ def zi_corr_pairs(
         exposure=exposure,
         covariates=covariates,
         groups=groups,
+        coordinates=coordinates,
         sample_weight=sample_weight,
         layer=layer,
         signed=signed,
@@ -182,6 +185,8 @@ def _with_labels(pairs: pd.DataFrame, comparison: Comparison) -> pd.DataFrame:
 def _resampler(listing: Listing, options: Options) -> Resampler | None:
     if listing.confidence_level is None:
         return None
+    if options.coordinates is not None:
+        raise coordinates_error()
     rng = as_generator(listing.random_state)
     method = options.settings.method
     resampler = Resampler(method, listing.n_resamples, listing.confidence_level, rng)

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from zidep._core.testing.related import Resemblance
 from zidep._covariates.entries import Entries
-from zidep._covariates.fitted import FittedColumn, fit_columns, with_groups
+from zidep._covariates.fitted import FittedColumn, fit_columns, with_resemblance
 from zidep._covariates.residuals import FittedColumns
 from zidep._input import Columns
 from zidep._pairwise import plan
@@ -31,7 +31,7 @@ class FittedBlock:
 
     @property
     def resemblance(self) -> Resemblance:
-        return Resemblance(*np.transpose([column.resemblance for column in self.fitted.each]))
+        return Resemblance.of_columns([column.resemblance for column in self.fitted.each])
 
 
 def fit_blocks(
@@ -67,8 +67,7 @@ def _fit_batch(rows: SortedRows, positions: Array, values: Any) -> dict[int, Fit
     if rows.n_rows < values.shape[0]:
         values = values[rows.order]
     fitted = fit_columns(Entries.of_table(values), rows.masses, rows.basis)
-    if rows.grouping is not None:
-        fitted = with_groups(fitted, rows.masses, rows.basis, rows.grouping)
+    fitted = with_resemblance(fitted, rows.masses, rows.basis, rows.relatedness)
     return dict(zip(positions.tolist(), fitted, strict=True))
 
 

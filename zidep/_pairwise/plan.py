@@ -96,7 +96,7 @@ def counts_cells(x: Columns, y: Columns, rows: SortedRows) -> bool:
     """Say whether to count a target's joint tables straight from Y's rows, without encoding Y."""
     if x.n_columns > 1 or x.has_missing or rows.n_strata > 1 or rows.weights is not None:
         return False
-    if rows.grouping is not None:
+    if rows.relatedness is not None:
         return False
     if getattr(y.values, "format", None) != "csr" or y.values.dtype != np.uint8:
         return False

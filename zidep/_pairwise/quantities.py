@@ -9,7 +9,7 @@ from zidep._core.bounds import normalize, share_of
 from zidep._core.latent import without_half_step
 from zidep._core.margins import ratio
 from zidep._core.testing.cumulants import Cumulants
-from zidep._core.testing.related import Resemblance, allow_for_groups, extra_variance
+from zidep._core.testing.related import extra_variance, extra_variances, widened
 from zidep._core.testing.significance import log_pvalue, pvalue_from_log, z_score
 from zidep._pairwise.tiles.protocol import (
     LOWER,
@@ -24,7 +24,7 @@ from zidep._pairwise.tiles.protocol import (
 from zidep._typing import Array
 
 # "classical" is the usual Spearman correlation, and "z" the statistic in the standard deviations
-# of independent rows.
+# of independent rows. "variance_ratio" says what resampling the combined groups would miss.
 Quantity: TypeAlias = Literal[
     "n",
     "n_both",
@@ -38,6 +38,7 @@ Quantity: TypeAlias = Literal[
     "z",
     "classical",
     "latent",
+    "variance_ratio",
 ]
 
 
@@ -67,25 +68,34 @@ class Pairs:
         if not self.tile.rows.has_pvalues:
             return np.full(self.pick(n).shape, np.nan)
         null = self.null()
-        if self.tile.rows.grouping is not None:
-            null = allow_for_groups(null, self._extra_variance(n))
+        if self.tile.rows.relatedness is not None:
+            null = widened(null, self._extra_variance(n))
         return log_pvalue(self.pick(statistic), null, self.pick(n))
 
     def tested_z(self, statistic: Array, n: Array, wanted: Array) -> Array:
         """Give the z that `log_pvalue` starts from, which is much cheaper than the p-value."""
         variance = self.pick(self.tile.variance(wanted))
-        if self.tile.rows.grouping is not None:
+        if self.tile.rows.relatedness is not None:
             # Where there is no variance, a column is constant and there is no test.
             variance = np.where(variance > 0, variance + self._extra_variance(n), 0)
         return z_score(self.pick(statistic), variance, n if self.places is None else self.pick(n))
 
-    def _extra_variance(self, n: Array) -> Array:
+    def variance_ratio(self, n: Array) -> Array:
+        """Give the statistic's variance over what the first relation alone would leave it."""
+        variance = self.pick(self.tile.variance(self.mask))
+        if self.tile.rows.relatedness is None:
+            return ratio(variance, variance)
+        by_first = self._extra_variance(n, first_alone=True)
+        return ratio(variance + self._extra_variance(n), variance + by_first)
+
+    def _extra_variance(self, n: Array, *, first_alone: bool = False) -> Array:
         x, y = self.tile.resemblances()
+        if first_alone:
+            x, y = x.by_first_alone(), y.by_first_alone()
         if self.places is None:
-            return extra_variance(Resemblance(*(field[:, np.newaxis] for field in x)), y, n)
+            return extra_variances(x, y, n)
         i, j = self.places
-        x, y = Resemblance(*(field[i] for field in x)), Resemblance(*(field[j] for field in y))
-        return extra_variance(x, y, self.pick(n))
+        return extra_variance(x.take(i), y.take(j), self.pick(n))
 
     def latent(self, statistic: Array | None, row_mass: Array) -> Array:
         target = without_half_step(self.pick(statistic), self.null(), self.pick(row_mass))
@@ -135,6 +145,8 @@ def measure(
     if "z" in names:
         variance = pairs.pick(tile.variance(pairs.mask))
         found["z"] = z_score(pairs.pick(sums.statistic), variance, pairs.pick(sums.n))
+    if "variance_ratio" in names:
+        found["variance_ratio"] = pairs.variance_ratio(sums.n)
     if "latent" in names:
         found["latent"] = pairs.latent(sums.statistic, sums.n / np.maximum(counts.n, 1))
     if names & {"pvalue", "log_pvalue"}:

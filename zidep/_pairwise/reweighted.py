@@ -20,9 +20,9 @@ from zidep._covariates.fitted import (
     fit_columns,
     scores_of,
     solutions_of,
-    with_groups,
+    with_resemblance,
 )
-from zidep._covariates.groups import group_given_covariates
+from zidep._covariates.related import relate_given_covariates
 from zidep._input import Rows
 from zidep._options import Settings
 from zidep._pairwise import plan
@@ -30,7 +30,7 @@ from zidep._pairwise.comparison import Comparison
 from zidep._pairwise.fitting import FittedBlock
 from zidep._pairwise.quantities import Quantity, measure
 from zidep._pairwise.schedule import Task
-from zidep._pairwise.sorted_rows import SortedRows
+from zidep._pairwise.sorted_rows import SortedRows, matrices_of
 from zidep._pairwise.tiles.modelled import ModelledTile
 from zidep._pairwise.tiles.protocol import LOWER, UPPER
 from zidep._typing import Array
@@ -108,19 +108,19 @@ def measure_parts(
     first = np.zeros(1, np.intp)
     pairs, whole = ModelledPairs.of(comparison, first, first), comparison.sorted_rows
     assert whole.basis is not None
+    relations, matrices = comparison.rows.relations, matrices_of(comparison.rows)
     for chosen in masks:
         weights = np.where(chosen, whole.masses, 0)
-        rows, models = replace(whole, weights=weights), pairs.models
-        if whole.grouping is not None:
-            grouping = group_given_covariates(whole.grouping.group, weights, whole.basis)
-            has_pvalues = bool(np.count_nonzero(grouping.sizes) > 1)
-            rows = replace(rows, grouping=grouping, has_pvalues=has_pvalues)
-            models = with_groups(models, weights, whole.basis, grouping)
+        relatedness = relate_given_covariates(matrices, weights, whole.basis) if matrices else None
+        is_one_group = relations is not None and relations.take(chosen).are_all_alike
+        has_pvalues = whole.has_pvalues and not is_one_group
+        rows = replace(whole, weights=weights, relatedness=relatedness, has_pvalues=has_pvalues)
+        models = with_resemblance(pairs.models, weights, whole.basis, relatedness)
         yield replace(pairs, models=models).measure(names, rows)
 
 
 def _units_of(rows: Rows, masses: Array) -> Units:
-    group = rows.tested_groups
+    group = rows.resampled_groups
     groups = None if group is None else Membership(group, np.arange(len(masses)), masses)
     strata = np.zeros(len(masses), np.intp) if rows.strata is None else rows.strata.codes
     return units_of_cells(masses, strata, groups)

@@ -1,15 +1,17 @@
 """The rows as the engine sees them: those that count, stratum after stratum."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from zidep._core.margins import whole_masses
 from zidep._core.segments import Segments
-from zidep._core.testing.related import Grouping, group_within_strata
+from zidep._core.testing.nodes import node_matrices
+from zidep._core.testing.relatedness import Relatedness, relate_within_strata
 from zidep._covariates.basis import Basis, make_basis
-from zidep._covariates.groups import group_given_covariates
+from zidep._covariates.blas import one_blas_thread
+from zidep._covariates.related import relate_given_covariates
 from zidep._input import Rows
 from zidep._typing import Array
 
@@ -28,7 +30,7 @@ class SortedRows:
     weights: Array | None = None
     counts_rows: bool = True
     has_pvalues: bool = True
-    grouping: Grouping | None = None
+    relatedness: Relatedness | None = None
     basis: Basis | None = None
 
     @classmethod
@@ -39,17 +41,21 @@ class SortedRows:
         weights = rows.weights
         if weights is not None and not rows.counts_rows:
             weights = whole_masses(weights)
-        group, strata = rows.tested_groups, None
+        matrices, strata = matrices_of(rows), None
         sizes = np.array([len(order)])
         if rows.strata is not None:
             by_stratum = rows.strata.codes.argsort(kind="stable")
             order, strata = order[by_stratum], rows.strata.codes[by_stratum]
             sizes = np.bincount(strata)
             weights = None if weights is None else weights[by_stratum]
-            group = None if group is None else group[by_stratum]
-        grouping = None if group is None else group_within_strata(group, weights, strata)
-        first_row = np.append(0, sizes.cumsum())
-        return cls(order, first_row, weights, rows.counts_rows, rows.has_pvalues, grouping)
+            matrices = [matrix[by_stratum] for matrix in matrices]
+        found = cls(
+            order, np.append(0, sizes.cumsum()), weights, rows.counts_rows, rows.has_pvalues
+        )
+        if not matrices:
+            return found
+        with one_blas_thread():
+            return replace(found, relatedness=relate_within_strata(matrices, found.masses, strata))
 
     @classmethod
     def _of_covariates(cls, rows: Rows, order: Array) -> Self:
@@ -57,10 +63,10 @@ class SortedRows:
         if not rows.counts_rows:
             weights = weights / weights.mean()
         basis = make_basis(rows.all_covariates(), weights)
-        group = rows.tested_groups
-        grouping = None if group is None else group_given_covariates(group, weights, basis)
+        matrices = matrices_of(rows)
+        related = relate_given_covariates(matrices, weights, basis) if matrices else None
         first_row = np.array([0, len(order)])
-        return cls(order, first_row, weights, rows.counts_rows, rows.has_pvalues, grouping, basis)
+        return cls(order, first_row, weights, rows.counts_rows, rows.has_pvalues, related, basis)
 
     @property
     def n_rows(self) -> int:
@@ -93,3 +99,10 @@ class SortedRows:
 
     def unweighted(self) -> "SortedRows":
         return replace(self, weights=None, counts_rows=True)
+
+
+def matrices_of(rows: Rows) -> list[Any]:
+    """Give the matrices that say which rows are related, if there is a test to use them."""
+    if rows.relations is None or not rows.has_pvalues:
+        return []
+    return node_matrices(rows.relations, rows.given_strata())

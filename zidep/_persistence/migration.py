@@ -15,6 +15,8 @@ def migrate(state: dict[str, Any]) -> dict[str, Any]:
         state = _from_format_1(state)
     if state.get("_format_version") == 2:
         state = _from_format_2(state)
+    if state.get("_format_version") == 3:
+        state = _from_format_3(state)
     return state
 
 
@@ -43,4 +45,18 @@ def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
         "_modelled": None,
         "_modelled_latent": None,
         "_format_version": 3,
+    }
+
+
+def _from_format_3(state: dict[str, Any]) -> dict[str, Any]:
+    """It had no coordinates, and kept only the combined labels of several groups."""
+    modelled = state["_modelled"]
+    if modelled is not None:
+        relations = None if modelled["group"] is None else ([modelled["group"]],)
+        modelled = modelled | {"relations": relations}
+    return state | {
+        "_modelled": modelled,
+        "_related": None,
+        "_variance_ratio": 1.0,
+        "_format_version": 4,
     }

@@ -91,7 +91,9 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
     _class_report: dict[str, Array]
     _classes: StoredIndex | None
 
-    __metadata_request__fit = not_requested("strata", "exposure", "covariates", "groups")
+    __metadata_request__fit = not_requested(
+        "strata", "exposure", "covariates", "groups", "coordinates"
+    )
 
     def __init__(
         self,
@@ -124,6 +126,7 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         exposure: Any = None,
         covariates: Any = None,
         groups: Any = None,
+        coordinates: Any = None,
     ) -> Self:
         """Score the features and choose among them. All vectors go by position.
 
@@ -131,13 +134,13 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         ----------
         X, y : table and vector
             As in `zi_spearman_score`.
-        sample_weight, strata, exposure, covariates, groups : vector or table, optional
+        sample_weight, strata, exposure, covariates, groups, coordinates : vector or table, optional
             As in `zi_corr_matrix`, but as values, not as names. Weights that are not whole numbers
             cannot be used with `fdr`.
         """
         self._check_options()
         settings = Settings(resolve_method(self.method, AnyMethod), n_jobs=self.n_jobs)
-        arguments = RowArguments(sample_weight, strata, exposure, covariates, groups)
+        arguments = RowArguments(sample_weight, strata, exposure, covariates, groups, coordinates)
         target = "classes" if self.per_class else self.target
         comparison, classes = compare_with_target(X, y, target, arguments, settings)
         if self.fdr is not None and not comparison.rows.counts_rows:
@@ -256,6 +259,8 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
             state = upgrade_format_1(state, None if numbered else labels) | {"_classes": None}
         if state.get("_format_version") == 2:
             state |= {"_class_report": {}, "_format_version": 3}
+        if state.get("_format_version") == 3:
+            state |= {"_format_version": 4}
         super().__setstate__(state)
 
     def _check_options(self) -> None:

@@ -37,6 +37,7 @@ def bounds(
     exposure: Any = None,
     covariates: Any = None,
     groups: Any = None,
+    coordinates: Any = None,
     sample_weight: Any = None,
     layer: str | None = None,
     signed: bool = False,
@@ -69,7 +70,7 @@ def bounds(
         shared rows is left out, and with few groups they are dotted.
     fdr, n_resamples, random_state, method, strata, exposure, covariates, groups : optional
         As in `zi_corr_pairs`.
-    sample_weight, layer, signed, nan_policy, min_periods, n_jobs, progress : optional
+    coordinates, sample_weight, layer, signed, nan_policy, min_periods, n_jobs, progress : optional
         As in `zi_corr_pairs`, and so is `max_result_bytes`.
     ax : matplotlib Axes, optional
         Where to draw; a new figure if left out.
@@ -89,6 +90,7 @@ def bounds(
         exposure=exposure,
         covariates=covariates,
         groups=groups,
+        coordinates=coordinates,
         sample_weight=sample_weight,
         layer=layer,
         signed=signed,

@@ -35,6 +35,7 @@ def heatmap(
     exposure: Any = None,
     covariates: Any = None,
     groups: Any = None,
+    coordinates: Any = None,
     sample_weight: Any = None,
     layer: str | None = None,
     signed: bool = False,
@@ -69,9 +70,9 @@ def heatmap(
         Leave out the upper half of a symmetric matrix.
     cmap : str or Colormap, optional
         A colour map of matplotlib's; "RdBu_r" if left out.
-    method, strata, exposure, covariates, groups, sample_weight, layer, signed : optional
+    method, strata, exposure, covariates, groups, coordinates, sample_weight : optional
         As in `zi_corr_matrix`.
-    nan_policy, min_periods, n_jobs, progress, max_result_bytes : optional
+    layer, signed, nan_policy, min_periods, n_jobs, progress, max_result_bytes : optional
         As in `zi_corr_matrix`.
     ax : matplotlib Axes, optional
         Where to draw; a new figure if left out.
@@ -98,6 +99,7 @@ def heatmap(
         exposure=exposure,
         covariates=covariates,
         groups=groups,
+        coordinates=coordinates,
         sample_weight=sample_weight,
         layer=layer,
         signed=signed,

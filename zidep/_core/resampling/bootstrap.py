@@ -12,9 +12,8 @@ from zidep._core.resampling.intervals import (
     covering,
     jackknife_interval,
 )
-from zidep._core.resampling.units import Units
+from zidep._core.resampling.units import Units, effective_count
 from zidep._core.table import BATCH_CELLS
-from zidep._core.testing.related import effective_count
 from zidep._results import ConfidenceInterval
 from zidep._typing import Array
 

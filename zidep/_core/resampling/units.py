@@ -81,3 +81,8 @@ def _join_small_strata(copies: Array, kind: Array, stratum: Array) -> tuple[Arra
     # Groups that cross many small strata could chain into one set, which leaves nothing to draw.
     fits = np.bincount(set_number, copies) < most
     return is_linked & fits[set_number], set_number
+
+
+def effective_count(sizes: Array, copies: Array | float = 1.0) -> float:
+    """Give the number of equal groups that would be worth as much as these."""
+    return float((copies * sizes).sum() ** 2 / (copies * sizes**2).sum())

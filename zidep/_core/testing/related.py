@@ -1,99 +1,96 @@
-"""Rows of one group resemble each other in every column, which widens the law of the statistic.
+"""Related rows resemble each other in every column, which makes the statistic vary more.
 
-docs/method.md derives the formulas. A whole weight counts as that many rows of its group.
+docs/method.md derives the formulas.
 """
 
-from typing import Any, NamedTuple
+import itertools
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
 from zidep._core.testing.cumulants import Cumulants
+from zidep._core.testing.relatedness import Relatedness, Relation, sum_of_squares
 from zidep._typing import Array
 
-
-class Grouping(NamedTuple):
-    """Each row's group, and what the design leaves of the differences between the groups.
-
-    If rows were independent, the squares of a column's group sums would add up to `chance` times
-    its squared scores. `scale` turns what they have beyond that into a `Resemblance`.
-    """
-
-    group: Array
-    sizes: Array
-    chance: float
-    scale: float
+# Node sums that are held at a time.
+_CHUNK_VALUES = 2**22
 
 
 class Resemblance(NamedTuple):
-    """For each column: how two rows of a group covary, and how many such mates a row has."""
+    """For each column: its `features` f = G^(-1/2) w, as if it had no missing values.
 
-    covariance: Any
+    `first_alone` is its one feature under the first relation alone. `mates` says how many related
+    rows each of its rows has, as a share of the related pairs among all rows.
+    """
+
+    features: Array
+    first_alone: Array
     mates: Any
 
+    @classmethod
+    def of_columns(cls, each: Sequence[Any]) -> Self:
+        return cls(*map(np.array, zip(*each, strict=True)))
 
-def group_within_strata(group: Array, weights: Array | None, strata: Array | None) -> Grouping:
-    """Describe groups whose scores add up to 0 in each stratum."""
-    weights = np.ones(len(group)) if weights is None else weights
-    strata = np.zeros(len(group), np.intp) if strata is None else strata
-    totals = np.bincount(strata, weights)
-    absorbed = sparse.csr_array((weights / np.sqrt(totals[strata]), (group, strata)))
-    return make_grouping(group, weights, absorbed, int(np.count_nonzero(totals)))
+    def take(self, columns: Any) -> "Resemblance":
+        return Resemblance(*(field[columns] for field in self))
+
+    def by_first_alone(self) -> "Resemblance":
+        return self._replace(features=self.first_alone)
 
 
-def make_grouping(group: Array, weights: Array, absorbed: Any, n_absorbed: float) -> Grouping:
-    """Describe groups whose scores have been made orthogonal to `n_absorbed` directions.
+class Scores(NamedTuple):
+    """Some columns' scores, as `lifts` of columns by rows less a mean for each stratum.
 
-    `absorbed` has each group's sums of those directions, scaled to unit length. With the groups'
-    sizes m, the group sums of independent scores then have the covariance Q = diag(m) - A A'.
+    The sparse `means` are multiplied by the root of their stratum's weight. Dense lifts need none.
+    A missing value has the score 0, and a 1 in the sparse `missing`. `squares` adds up each
+    column's squared scores, and `n` its weights.
     """
-    sizes = np.bincount(group, weights, absorbed.shape[0])
-    lost = (absorbed * absorbed).sum(axis=1)
-    is_tall = absorbed.shape[0] >= absorbed.shape[1]
-    overlap = absorbed.T @ absorbed if is_tall else absorbed @ absorbed.T
-    trace = (sizes - lost).sum()
-    squares = sizes @ (sizes - 2 * lost) + (overlap * overlap).sum()
 
-    chance = trace / max(sizes.sum() - n_absorbed, 1)
-    spread = squares - chance * trace
-    n_mates = sizes @ (sizes - 1)
-    # Groups that the strata absorb whole, or that have one row, leave nothing to measure.
-    scale = np.sqrt(n_mates / spread) if spread > 1e-9 * (sizes @ sizes) and n_mates > 0 else 0.0
-    return Grouping(group, sizes, float(chance), float(scale))
+    lifts: Any
+    means: Any
+    missing: Any
+    squares: Array
+    n: Array
 
-
-def resemblance(scores: Array, weights: Array, grouping: Grouping) -> Resemblance:
-    """Measure one column. Where it is missing, its weight is 0.
-
-    The twin, for blocks of entries, is in `_pairwise/compiled/resemblance.py`.
-    """
-    sums = np.bincount(grouping.group, weights * scores)
-    sizes = np.bincount(grouping.group, weights)
-    squares = weights @ scores**2
-    return resemblance_from_sums(sums @ sums, squares, sizes @ sizes, sizes.sum(), grouping)
+    @classmethod
+    def of_dense(cls, scores: Array, is_missing: Array, weights: Array) -> Self:
+        missing = sparse.csr_array(is_missing, dtype=float)
+        n = weights.sum() - missing @ weights
+        # A sparse matrix multiplies the transpose, which is then in one piece.
+        return cls(np.asfortranarray(scores), None, missing, scores**2 @ weights, n)
 
 
-def resemblance_from_sums(
-    squared_sums: Any, squared_scores: Any, squared_sizes: Any, n: Any, grouping: Grouping
-) -> Resemblance:
-    """The sums and the sizes are those of the groups, on a column's own n rows."""
-    n_mates = squared_sizes - n
-    beyond_chance = squared_sums - grouping.chance * squared_scores
-    covariance = np.where(n_mates > 0, beyond_chance / np.maximum(n_mates, 1), 0)
-    return Resemblance(grouping.scale * covariance, n_mates / np.maximum(n, 1))
+def resemblance(scores: Scores, relatedness: Relatedness) -> Resemblance:
+    relations, n = relatedness.relations, relatedness.n
+    beyond_chance = np.column_stack(
+        [_squared_sums(scores, own) - own.chance * scores.squares for own in relations]
+    )
+    # The share of the related pairs of rows that a column has.
+    share = np.ones(len(scores.n))
+    if scores.missing.nnz:
+        share = np.mean([_share_of_mates(scores, own, n) for own in relations], axis=0)
+    beyond_chance /= np.where(share > 1e-9, share, np.inf)[:, np.newaxis]
+    first_alone = beyond_chance @ relatedness.first_alone[:, np.newaxis]
+    mates = np.maximum(share, 0) / np.maximum(scores.n, 1)
+    return Resemblance(beyond_chance @ relatedness.whitening, first_alone, mates)
 
 
 def extra_variance(x: Resemblance, y: Resemblance, n: Array) -> Array:
-    """Give what the groups add to the statistic's variance, for pairs with n complete rows."""
-    extra = np.asarray(np.minimum(x.mates, y.mates))
-    # In place, since a search does this for every pair.
-    for factor in (n, x.covariance, y.covariance):
-        extra *= factor
-    return np.maximum(extra, 0, out=extra)
+    """Give what related rows add to the statistic's variance, for the pairs `x[k]`, `y[k]`."""
+    return _scaled((x.features * y.features).sum(axis=-1), np.minimum(x.mates, y.mates), n)
 
 
-def allow_for_groups(null: Cumulants, extra: Array) -> Cumulants:
-    """Widen the law as if each row had been copied so often that its variance grows by `extra`."""
+def extra_variances(x: Resemblance, y: Resemblance, n: Array) -> Array:
+    """Give the same for X's columns by Y's, where a pair has n complete rows."""
+    # Unlike BLAS, einsum starts no threads of its own beside those of the tiles.
+    products = np.einsum("ki,kj->ij", x.features.T.copy(), y.features.T.copy())
+    return _scaled(products, np.minimum.outer(x.mates, y.mates), n)
+
+
+def widened(null: Cumulants, extra: Array) -> Cumulants:
+    """Change the cumulants as if each row had been copied until the variance grew by `extra`."""
     copies = 1 + extra / np.where(null.variance > 0, null.variance, np.inf)
     squared = copies * copies
     return Cumulants(
@@ -105,6 +102,44 @@ def allow_for_groups(null: Cumulants, extra: Array) -> Cumulants:
     )
 
 
-def effective_count(sizes: Array, copies: Array | float = 1.0) -> float:
-    """Give the number of equal groups that would be worth as much as these."""
-    return float((copies * sizes).sum() ** 2 / (copies * sizes**2).sum())
+def _scaled(products: Array, mates: Array, n: Array) -> Array:
+    # In place, since a search does this for every pair.
+    products *= mates
+    products *= n
+    return np.maximum(products, 0, out=products)
+
+
+def _squared_sums(scores: Scores, relation: Relation) -> Array:
+    """Give each column's squared length of Z' u."""
+    if scores.means is None:
+        return sum_of_squares(scores.lifts @ relation.members)
+    absorbed = relation.absorbed
+    assert absorbed is not None
+    n_nodes, per_row = len(relation.sizes), relation.members.indptr[1]
+    held = np.full(len(scores.n), n_nodes)
+    if absorbed.has_small_overlap:
+        held = np.minimum(held, per_row * np.diff(scores.lifts.indptr).astype(np.int64))
+    parts = []
+    for columns in _chunks(held):
+        sums, means = scores.lifts[columns] @ relation.members, scores.means[columns]
+        if absorbed.has_small_overlap:  # The difference itself would be dense.
+            of_means = means * (means @ absorbed.overlap - 2 * (sums @ absorbed.sums))
+            parts.append(sum_of_squares(sums) + of_means.sum(axis=1))
+        else:
+            parts.append(sum_of_squares(sums - means @ absorbed.sums.T))
+    return np.concatenate(parts)
+
+
+def _share_of_mates(scores: Scores, relation: Relation, n: float) -> Array:
+    sizes, changes = relation.sizes, []
+    held = relation.members.indptr[1] * np.diff(scores.missing.indptr).astype(np.int64)
+    for columns in _chunks(np.minimum(held, len(sizes))):
+        lost = scores.missing[columns] @ relation.members
+        changes.append(sum_of_squares(lost) - 2 * (lost @ sizes))
+    return (sizes @ sizes + np.concatenate(changes) - scores.n) / (sizes @ sizes - n)
+
+
+def _chunks(values_held: Array) -> list[slice]:
+    chunk = values_held.cumsum() // _CHUNK_VALUES
+    cuts = [0, *(np.flatnonzero(np.diff(chunk)) + 1), len(chunk)]
+    return [slice(begin, end) for begin, end in itertools.pairwise(cuts)]

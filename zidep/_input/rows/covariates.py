@@ -1,8 +1,6 @@
 """Read covariates: numbers, dates, booleans, text and categoricals."""
 
-import datetime
 from collections.abc import Iterator
-from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -11,12 +9,12 @@ from scipy import sparse
 
 from zidep._covariates.basis import Covariate
 from zidep._input.values.columns import Columns
-from zidep._input.values.errors import bad_value_error, capital, describe_column
-from zidep._input.values.extraction import categories_of, from_column
-from zidep._input.values.labels import Labels, factorize, read_label_column
-from zidep._input.values.numbers import BadValue, read_numbers
+from zidep._input.values.errors import capital, describe_column
+from zidep._input.values.extraction import categories_of
+from zidep._input.values.labels import factorize, read_label_column
+from zidep._input.values.quantities import as_quantities
 from zidep._input.values.source import Source
-from zidep._input.values.times import are_dates, are_durations, in_days
+from zidep._input.values.times import are_dates, are_durations
 from zidep._typing import Array
 
 # Rows on which all columns are compared with a covariate, before any is compared in full.
@@ -24,7 +22,7 @@ _PROBES = 16
 
 
 def read_covariates(sources: list[Source]) -> list[Covariate]:
-    """Number each covariate's values in order. A missing value has the code -1."""
+    """Number each covariate's values in order, but give dates in days."""
     covariates = []
     for source in sources:
         for position, column in enumerate(source.columns()):
@@ -37,34 +35,17 @@ def _read_covariate(source: Source, position: int, column: Any) -> Covariate:
     labels = read_label_column(source, position, column)
     if source.is_frame and categories_of(column) is not None:
         return Covariate("labels", labels.codes, name)
-    sizes = _as_quantities(source, position, labels)
-    if sizes is None:
+    numbers = as_quantities(source, position, labels)
+    if numbers is None:
         return Covariate("labels", labels.codes, name, labels.values.to_numpy(object))
+    sizes = numbers.values.astype(float)
+    if are_dates(labels.values):
+        return Covariate("date", np.append(sizes, np.nan)[labels.codes], name)
 
-    # Labels that differ, such as a date and its midnight, can be one quantity.
+    # Labels that differ, such as 1 and True, can be one quantity.
     distinct, rank = np.unique(sizes, return_inverse=True)
     codes = np.append(rank, -1)[labels.codes]
-    is_time = are_dates(labels.values) or are_durations(labels.values)
-    return Covariate("number", codes, name, None if is_time else distinct)
-
-
-def _as_quantities(source: Source, position: int, labels: Labels) -> Array | None:
-    """Give a number for each label, in the labels' true order, or None if they are no quantity."""
-    values, where = labels.values, capital(describe_column(source, position))
-    if are_dates(values) or are_durations(values):
-        return in_days(values, where)
-    objects = values.tolist() if values.dtype.kind == "O" else []
-    if objects and all(isinstance(value, datetime.time) for value in objects):
-        today = [datetime.datetime.combine(datetime.date(2000, 1, 1), time) for time in objects]
-        return in_days(pd.Index(today, dtype=object), where)
-    if values.dtype.kind in "US" or not all(isinstance(v, Number | np.bool_) for v in objects):
-        return None
-    try:
-        numbers = read_numbers(from_column(values.to_series()), allow_negative=True)
-    except BadValue as bad:
-        row = int(np.argmax(labels.codes == bad.position[0]))
-        raise bad_value_error(source, bad.cause, row, position, bad.value) from None
-    return numbers.values.astype(float)
+    return Covariate("number", codes, name, None if are_durations(labels.values) else distinct)
 
 
 def check_not_compared(sources: list[Source], columns: Columns) -> None:

@@ -9,6 +9,7 @@ _PHRASES = {
     "exposure": ("at like", "exposure"),
     "covariates": ("adjusted for", "covariates"),
     "groups": ("grouped by", "labels"),
+    "coordinates": ("related by", "coordinates"),
     "sample_weight": ("weighted by", "sample_weight"),
 }
 _MOST_NAMES = 4

@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from zidep._core.testing.nodes import Relations
+from zidep._input.rows.coordinates import read_coordinates
 from zidep._input.rows.covariates import read_covariates
 from zidep._input.rows.exposure import exposure_bands, read_exposure
 from zidep._input.rows.record import Rows
 from zidep._input.rows.suspicions import warn_of_lost_rows, warn_of_survey_weights
 from zidep._input.values.columns import read_columns
 from zidep._input.values.errors import capital
-from zidep._input.values.labels import cross, read_labels
+from zidep._input.values.labels import cross, read_label_columns, read_labels
 from zidep._input.values.source import Source
 from zidep._typing import Array, NanPolicy
 
@@ -39,14 +41,20 @@ def read_rows(
         rows = replace(rows, exposure=exposure)
         missing["exposure"] = np.isnan(exposure)
     if "groups" in given:
-        groups = read_labels(given["groups"])
-        rows = replace(rows, groups=groups)
+        levels = read_label_columns(given["groups"])
+        groups = cross(levels)
+        rows = replace(rows, groups=groups, relations=Relations([own.codes for own in levels]))
         missing["groups"] = groups.codes < 0
+    if "coordinates" in given:
+        places, are_dates = read_coordinates(given["coordinates"])
+        labels = [] if rows.relations is None else rows.relations.labels
+        rows = replace(rows, relations=Relations(labels, places, are_dates))
+        missing["coordinates"] = np.isnan(places).any(axis=1)
     if "covariates" in given:
         covariates = read_covariates(given["covariates"])
         rows = replace(rows, covariates=covariates)
-        for _, codes, name, _ in covariates:  # Two of them may have one name, or none.
-            missing[name] = missing.get(name, False) | (codes < 0)
+        for own in covariates:  # Two of them may have one name, or none.
+            missing[own.name] = missing.get(own.name, False) | own.is_missing
 
     usable = np.ones(n_rows, dtype=bool) if rows.weights is None else rows.weights > 0
     incomplete: dict[str, int] = {}

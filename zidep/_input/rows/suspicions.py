@@ -56,7 +56,12 @@ def check_comparable(rows: Rows, sources: list[Source]) -> None:
     """Refuse rows that leave nothing to compare, and warn of strata that leave little."""
     if rows.kept is not None and len(rows.kept) == 0:
         raise _no_rows_error(sources)
-    if rows.is_one_group:
+    if rows.is_one_group and rows.has_coordinates:
+        warn(
+            "coordinates has one place or time for all rows, so there is nothing to compare it "
+            "with, and there are no p-values. If the rows are independent, leave coordinates out."
+        )
+    elif rows.is_one_group:
         warn(
             "groups has one label for all rows, so there is nothing to compare that group with, "
             "and there are no p-values. If the rows are independent, leave groups out."

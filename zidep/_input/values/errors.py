@@ -40,6 +40,11 @@ def bad_value_error(source: Source, cause: str, row: int, column: int, value: An
                 "For a variable that can be negative, such as a temperature, pass signed=True to "
                 "zi_corr_pairs, zi_corr_matrix or df.zi."
             )
+        case "infinite" if source.name == "coordinates":
+            return ValueError(
+                f"{capital(where)} has an infinite value: {at}. If that place or time is unknown, "
+                "make it NaN, which leaves the row out."
+            )
         case "infinite":
             return ValueError(f"{capital(where)} has an infinite value: {at}. It must be finite.")
         case "missing":

@@ -39,11 +39,15 @@ class Labels(NamedTuple):
 
 def read_labels(sources: Iterable[Source]) -> Labels:
     """Read one or more vectors of labels, crossed."""
-    parts = []
-    for source in sources:
-        for position, column in enumerate(source.columns()):
-            parts.append(read_label_column(source, position, column))
-    return cross(parts)
+    return cross(read_label_columns(sources))
+
+
+def read_label_columns(sources: Iterable[Source]) -> list[Labels]:
+    return [
+        read_label_column(source, position, column)
+        for source in sources
+        for position, column in enumerate(source.columns())
+    ]
 
 
 def read_label_column(source: Source, position: int, column: Any) -> Labels:

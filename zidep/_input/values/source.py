@@ -12,9 +12,9 @@ from zidep._input.values.extraction import canonical, from_column
 from zidep._typing import Array
 
 # The arguments that describe the rows, rather than hold the columns to compare.
-VECTORS = ("y", "sample_weight", "exposure", "strata", "groups", "covariates")
+VECTORS = ("y", "sample_weight", "exposure", "strata", "groups", "covariates", "coordinates")
 # Those of them that may have several columns, which may also come as a list.
-TABLES = ("strata", "groups", "covariates")
+TABLES = ("strata", "groups", "covariates", "coordinates")
 
 
 @dataclass(frozen=True)

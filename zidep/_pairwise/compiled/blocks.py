@@ -23,7 +23,7 @@ class Block:
     """All that a task needs to know of some columns, whose positions are `columns`.
 
     `by_stratum` lists the margins stratum by stratum, and `by_levels` does so with the fewest
-    levels first. The columns have a `resemblance` if the rows have groups.
+    levels first. The columns have a `resemblance` if rows are related.
     """
 
     columns: Array
@@ -102,7 +102,7 @@ def _block_of(columns: Array, entries: Entries, rows: SortedRows) -> Block:
     )
     by_stratum = entries.stratum.argsort(kind="stable")
     by_levels = np.lexsort((positive_levels, entries.stratum))
-    resemblance = None if rows.grouping is None else block_resemblance(entries, masses, rows)
+    resemblance = None if rows.relatedness is None else block_resemblance(entries, masses, rows)
     return Block(columns, entries, masses, by_stratum, by_levels, sizes, resemblance)
 
 

@@ -12,7 +12,7 @@ from zidep._core.measures import MEASURES
 from zidep._core.segments import Segments
 from zidep._core.table import Levels, Table, encode, row_scores, stacks, tabulate
 from zidep._core.testing.cumulants import Cumulants, null_cumulants, shape_of
-from zidep._core.testing.related import Resemblance, resemblance
+from zidep._core.testing.related import Resemblance, Scores, resemblance
 from zidep._core.testing.significance import statistic_of
 from zidep._input import Columns
 from zidep._options import Settings
@@ -46,17 +46,17 @@ def joint_table(x: Column, y: Column, weights: Array | None, strata: Array | Non
 
 
 def resemblances(columns: Columns, rows: SortedRows) -> Resemblance:
-    """Measure how each column's rows resemble each other within their groups."""
-    assert rows.grouping is not None
-    all_weights = rows.masses
-    each = []
-    for values in columns.each_column():
+    """Measure how each column's related rows resemble each other."""
+    assert rows.relatedness is not None
+    scores = np.zeros((columns.n_columns, rows.n_rows))
+    is_missing = np.zeros(scores.shape, dtype=bool)
+    for place, values in enumerate(columns.each_column()):
         column = Column.of(values[rows.order])
-        weights = all_weights.copy()
-        weights[column.missing] = 0
-        scores = row_scores(column.levels, weights, rows.strata())
-        each.append(resemblance(scores, weights, rows.grouping))
-    return Resemblance(*np.transpose(each))
+        is_missing[place, column.missing] = True
+        weights = np.where(is_missing[place], 0, rows.masses)
+        scores[place] = row_scores(column.levels, weights, rows.strata())
+    scores[is_missing] = 0
+    return resemblance(Scores.of_dense(scores, is_missing, rows.masses), rows.relatedness)
 
 
 class DirectTile:
@@ -105,8 +105,7 @@ class DirectTile:
         return x_squares * y_squares
 
     def resemblances(self) -> tuple[Resemblance, Resemblance]:
-        x = resemblances(self.x, self.rows)
-        return x, x if self.is_diagonal else resemblances(self.y, self.rows)
+        return self._resemblances
 
     def latent(self, places: Places, target: Array) -> Array:
         targets = np.zeros(self._pairs.shape)
@@ -121,6 +120,11 @@ class DirectTile:
 
     def unweighted(self) -> "DirectTile":
         return type(self)(self.x, self.y, self.is_diagonal, self.rows.unweighted(), self.settings)
+
+    @cached_property
+    def _resemblances(self) -> tuple[Resemblance, Resemblance]:
+        x = resemblances(self.x, self.rows)
+        return x, x if self.is_diagonal else resemblances(self.y, self.rows)
 
     @cached_property
     def _null(self) -> Cumulants:

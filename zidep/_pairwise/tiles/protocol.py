@@ -62,7 +62,7 @@ class Tile(Protocol):
         """Give the sum of X's squared scores times that of Y's."""
 
     def resemblances(self) -> tuple[Resemblance, Resemblance]:
-        """Give that of each column of X and of Y within the rows' groups, if they have any."""
+        """Give that of each column of X and of Y among related rows, if there are any."""
 
     def latent(self, places: Places, target: Array) -> Array:
         """Give the latent correlations at which some pairs' statistics would be `target`."""
