@@ -216,6 +216,13 @@ def test_a_long_table_gives_the_same_in_pieces(monkeypatch):
     same(table(GAPS, groups=np.arange(300) // 3), wanted)
 
 
+def test_single_precision_in_a_hessian_changes_no_result(monkeypatch):
+    covariates = Z.assign(site=pd.Categorical(np.arange(300) % 30))
+    wanted = table(GAPS, covariates)
+    monkeypatch.setattr(basis_module, "_COSTLY_GRAM", 0)
+    same(table(GAPS, covariates), wanted, 1e-4)
+
+
 def test_amounts_lose_little_by_fewer_thresholds(monkeypatch):
     amounts = (X + 1) * np.random.default_rng(0).uniform(0.5, 1.5, X.shape)
     columns = ["rho", "lower", "upper"]

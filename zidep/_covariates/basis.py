@@ -28,9 +28,12 @@ _MOST_PRODUCTS, _ROWS_PER_PRODUCT = 200, 10
 # Values held in one dense piece. A larger basis keeps its indicators sparse.
 _DENSE_VALUES = 2**22
 # Values in a piece that stays in the processor's cache, and its fewest rows.
-_PIECE_VALUES, _FEWEST_PIECE_ROWS = 2**16, 512
+_PIECE_VALUES, _FEWEST_PIECE_ROWS = 2**17, 512
 # Up to this width, the products of the columns are worth holding, if they fit so many values.
 _NARROW, _PRODUCT_VALUES = 24, 2**23
+# From this many operations on, each piece's part of a Hessian is taken in single precision. Its
+# rounding must stay far below the priors, so no row may weigh more than this.
+_COSTLY_GRAM, _HEAVIEST_ROUGH_ROW = 2**24, 4
 
 
 class Covariate(NamedTuple):
@@ -143,9 +146,11 @@ class Basis:
         return np.hstack([sums, by_label.toarray() if sparse.issparse(by_label) else by_label])
 
     def grams(self, weights: Array) -> Array:
-        """Add up the products of the columns with each line of weights."""
+        """Add up the products of the columns with each line of weights, for a Hessian."""
         if self._products is None:
-            return _grams(self.dense, self.indicators, weights)
+            is_costly = self.n_rows * self.width**2 > _COSTLY_GRAM
+            is_rough = is_costly and weights.max() <= _HEAVIEST_ROUGH_ROW
+            return _grams(self.dense, self.indicators, weights, np.float32 if is_rough else float)
         products, places = self._products
         return np.dot(weights, products).take(places, axis=1)
 
@@ -337,7 +342,7 @@ def _as_sparse(terms: list[Term], n_rows: int) -> sparse.csr_array:
     return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(n_rows, width))
 
 
-def _grams(dense: Array, indicators: Any, weights: Array) -> Array:
+def _grams(dense: Array, indicators: Any, weights: Array, precision: type = float) -> Array:
     width = dense.shape[1] + indicators.shape[1]
     grams = np.zeros((len(weights), width, width))
     step = max(_PIECE_VALUES // max(width, 1), _FEWEST_PIECE_ROWS)
@@ -346,7 +351,8 @@ def _grams(dense: Array, indicators: Any, weights: Array) -> Array:
         piece = dense[rows]
         if indicators.shape[1] > 0:
             piece = np.hstack([piece, indicators[rows].toarray()])
-        for gram, roots in zip(grams, np.sqrt(weights[:, rows]), strict=True):
+        piece = piece.astype(precision, copy=False)
+        for gram, roots in zip(grams, np.sqrt(weights[:, rows], dtype=precision), strict=True):
             scaled = piece * roots[:, np.newaxis]
             gram += scaled.T @ scaled  # A matrix times itself takes half as long.
     return grams

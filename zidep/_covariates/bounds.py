@@ -19,7 +19,7 @@ _SUM_WIDTH = 1.0
 _NARROWEST, _WIDEST = 0.01, 0.25
 _NARROW_LEVEL = 0.25
 # Pairs times rows that are pooled at a time, and cells times thresholds that are then evaluated.
-_POOLED_VALUES, _STEP_VALUES = 2**18, 2**17
+_POOLED_VALUES, _STEP_VALUES = 2**17, 2**17
 
 
 class Laws(NamedTuple):

@@ -46,6 +46,13 @@ class Entries(NamedTuple):
             return self
         return Entries(self.column[chosen], self.row[chosen], self.level[chosen], self.shape)
 
+    def columns(self, chosen: slice) -> "Entries":
+        """Keep some neighbouring columns, of entries that are sorted by column."""
+        start, stop, _ = chosen.indices(self.shape[0])
+        own = slice(*self.column.searchsorted([start, stop]))
+        shape = stop - start, self.shape[1]
+        return Entries(self.column[own] - start, self.row[own], self.level[own], shape)
+
     def missing_cells(self) -> Array:
         return self.where(self.level == MISSING).cell
 

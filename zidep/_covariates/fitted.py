@@ -16,6 +16,8 @@ from zidep._covariates.misfit import is_misfit
 from zidep._covariates.spread import Spread, fit_spread
 from zidep._typing import Array
 
+_DESCRIBED_VALUES, _FEWEST_DESCRIBED = 2**17, 8
+
 
 class FittedColumn(NamedTuple):
     """A column's model, with the `levels` of its `rows` that are not 0, sorted by level.
@@ -114,6 +116,18 @@ def fit_columns(
     """Fit a batch. Resamples have the full fits as their `starts`, and will not be tested."""
     weights = entries.without_missing(weights)
     models = [solution.model for solution in fit_models(entries, weights, basis, starts)]
+    # Describing takes many arrays, which should stay in the cache.
+    size = max(_DESCRIBED_VALUES // basis.n_rows, _FEWEST_DESCRIBED)
+    columns = []
+    for start in range(0, len(models), size):
+        own = slice(start, start + size)
+        columns += _describe(models[own], entries.columns(own), weights[own], basis, starts is None)
+    return columns
+
+
+def _describe(
+    models: list[Model], entries: Entries, weights: Array, basis: Basis, is_tested: bool
+) -> list[FittedColumn]:
     coefficients = np.array([model.coefficients for model in models])
     eta = basis.times(coefficients)
     scores = Edges.of(models).scores(entries, eta)
@@ -128,7 +142,7 @@ def fit_columns(
     calibration = dot_rows(weights, squares) / np.where(total > 0, total, np.inf)
     spread = Spread(np.ones(len(models)), np.zeros_like(coefficients))
     misfit = np.zeros(len(models), dtype=bool)
-    if starts is None:
+    if is_tested:
         expected *= calibration[:, np.newaxis]
         spread = fit_spread(squares, expected, weights, basis)
         misfit = is_misfit(scores, eta, position, weights, coefficients**2 @ basis.precision)

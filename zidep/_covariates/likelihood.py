@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from zidep._covariates.basis import Basis
 from zidep._covariates.entries import Entries, dot_rows
@@ -21,25 +21,27 @@ from zidep._typing import Array
 _LARGEST_LOGIT, _LEAST_CHANCE = 80, 1e-35
 
 
-class Point(NamedTuple):
-    """Each column's objective and gradient, and the parts that its Hessian is made of.
-
-    `gaps` has the distance between each bin's two thresholds. `information` is minus each row's
-    second derivative in eta. The lowest bin has `lowest` of it in all, and an entry's is its
-    `upper` and its `lower` threshold's together.
-    """
+class Slope(NamedTuple):
+    """Each column's objective and gradient."""
 
     objective: Array
     gradient: Array
+
+
+class Point(NamedTuple):
+    """A slope, and the parts that the Hessians are made of.
+
+    `gaps` has the distance between each bin's two thresholds. In a lowest bin, a row's curvature is
+    its pull over one and its odds. An entry has one in its `upper` threshold and one in its
+    `lower`.
+    """
+
+    slope: Slope
     gaps: Array
-    information: Array
-    lowest: Array
+    pulls: Array
+    one_and_odds: Array
     upper: Array
     lower: Array
-
-    def take(self, columns: Array, entries: Array) -> "Point":
-        *of_columns, upper, lower = self
-        return Point._make([*(own[columns] for own in of_columns), upper[entries], lower[entries]])
 
 
 class Hessian(NamedTuple):
@@ -51,7 +53,7 @@ class Hessian(NamedTuple):
     diagonal: Array
     springs: Array
     crossed: Array
-    coefficients: Array | None = None
+    coefficients: Array | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +85,7 @@ class Likelihood:
     def at(self, parameters: Array) -> Point:
         """Evaluate each column. Its objective is NaN or -inf if its thresholds are out of order."""
         edges, coefficients = self._split(parameters)
-        gaps = np.where(self.bin_mass > 0, np.diff(edges), np.inf)
+        gaps = self._gaps(edges)
         eta = self.basis.times(coefficients)
 
         # An entry's chance is up_to * at_least * (1 - exp(-gap)), in which nothing cancels.
@@ -95,17 +97,17 @@ class Likelihood:
         by_bin += self.bin_mass * np.log(-np.expm1(-gaps))
 
         # The lowest bin has the chance 1 / (1 + odds). From here on, arrays are used again.
-        eta -= edges[:, 1:2]
-        odds = np.exp(np.minimum(eta, _LARGEST_LOGIT, out=eta), out=eta, dtype=np.float32)
+        odds = np.subtract(eta, edges[:, 1:2], out=np.empty(eta.shape, np.float32))
+        np.exp(np.minimum(odds, _LARGEST_LOGIT, out=odds), out=odds)
         one_and_odds = 1 + odds
-        logs = np.log(one_and_odds, dtype=np.float32)
-        objective = by_bin.sum(axis=1) - dot_rows(self.lowest_weights, logs)
+        above = np.divide(odds, one_and_odds, out=odds)
+        objective = by_bin.sum(axis=1) - dot_rows(
+            self.lowest_weights, np.log(one_and_odds, out=eta)
+        )
         objective -= coefficients**2 @ self.basis.precision / 2
 
         # The slope in eta is minus the row's pull on its upper threshold, less that on its lower.
-        pulls = np.divide(odds, one_and_odds, out=odds)
-        pulls *= self.lowest_weights
-        information = np.divide(pulls, one_and_odds, out=one_and_odds)
+        pulls = np.multiply(self.lowest_weights, above, out=eta)
         upper_pulls = self.entry_weights * (1 - up_to)
         lower_pulls = self.entry_weights * (1 - at_least)
         widening = self.bin_mass / np.expm1(gaps)
@@ -116,47 +118,61 @@ class Likelihood:
         slopes = -self.basis.sum_rows(pulls) - self.basis.precision * coefficients
         gradient = np.hstack([as_upper[:, :-1] - as_lower[:, 1:], slopes])
 
-        lowest = information.sum(axis=1)
         upper, lower = upper_pulls * up_to, lower_pulls * at_least
-        information.ravel()[self._cell] = upper + lower
-        return Point(objective, gradient, gaps, information, lowest, upper, lower)
+        return Point(Slope(objective, gradient), gaps, pulls, one_and_odds, upper, lower)
 
-    def hessian(self, point: Point, chosen: Array) -> Hessian:
-        """Give the Hessians of the columns of a mask."""
-        if not chosen.all():
-            point = point.take(chosen, chosen[self.entries.column])
-        hessian = self.take(chosen).hessian_of_thresholds(point)
-        return hessian._replace(coefficients=self._with_priors(self.basis.grams(point.information)))
+    def hessian(self, point: Point, chosen: Array, *, is_whole: bool = True) -> Hessian:
+        """Give the Hessians of a mask of columns, perhaps without the coefficients' costly part."""
+        own, kept = self.take(chosen), chosen[self.entries.column]
+        upper, lower = point.upper[kept], point.lower[kept]
+        # This is minus each row's second derivative in eta.
+        information = point.pulls[chosen]
+        information /= point.one_and_odds if own is self else point.one_and_odds[chosen]
+        information.ravel()[own._cell] = 0
+        curvature = own._by_bin(upper)[:, :-1] + own._by_bin(lower)[:, 1:]
+        curvature[:, 0] += information.sum(axis=1)
+        information.ravel()[own._cell] = upper + lower
 
-    def hessian_of_thresholds(self, point: Point) -> Hessian:
-        """Leave out the coefficients' own part, which costs most."""
-        curvature = self._by_bin(point.upper)[:, :-1] + self._by_bin(point.lower)[:, 1:]
-        curvature[:, 0] += point.lowest
-        as_upper, as_lower = self._basis_by_bin(point.upper, point.lower)
+        as_upper, as_lower = own._basis_by_bin(upper, lower)
         crossed = as_upper[:, :-1] + as_lower[:, 1:]
         # The lowest threshold has what the others leave.
-        crossed[:, 0] = self.basis.sum_rows(point.information) - crossed[:, 1:].sum(axis=1)
-        return self._with_springs(point.gaps, curvature, crossed)
+        crossed[:, 0] = self.basis.sum_rows(information) - crossed[:, 1:].sum(axis=1)
+        grams = self.basis.grams(information) if is_whole else None
+        return own._assemble(point.gaps[chosen], curvature, crossed, grams)
 
-    def hessian_without_effects(self, parameters: Array, point: Point) -> Hessian:
-        """Give the expected Hessians where eta is 0. They need no pass over the basis."""
+    def without_effects(self, parameters: Array) -> tuple[Slope, Hessian]:
+        """Evaluate where eta is 0 and the thresholds are the marginal logits, as `parameters` say.
+
+        All rows of a bin are then alike. The Hessian is the expected one.
+        """
         edges, _ = self._split(parameters)
-        chances = sigmoid(edges[:, 1:-1])
+        below, n = sigmoid(edges), self.bin_mass.sum(axis=1, keepdims=True)
+        objective = special.xlogy(self.bin_mass, self.bin_mass / np.maximum(n, 1e-300)).sum(axis=1)
+        scores = below[:, :-1] + below[:, 1:] - 1
+        weighted_scores = self.lowest_weights * scores[:, :1]
+        weighted_scores.ravel()[self._cell] = self.entry_weights * scores.take(self._bin)
+        gradient = np.hstack([np.zeros(self._is_used.shape), self.basis.sum_rows(weighted_scores)])
+
+        chances = below[:, 1:-1]
         curvature = (self.bin_mass[:, :-1] + self.bin_mass[:, 1:]) * chances * (1 - chances)
         crossed = np.multiply.outer(curvature, self.basis.mean)
         grams = np.multiply.outer(curvature.sum(axis=1), self.basis.gram)
-        hessian = self._with_springs(point.gaps, curvature, crossed)
-        return hessian._replace(coefficients=self._with_priors(grams))
+        hessian = self._assemble(self._gaps(edges), curvature, crossed, grams)
+        return Slope(objective, gradient), hessian
 
-    def _with_springs(self, gaps: Array, curvature: Array, crossed: Array) -> Hessian:
-        """A bin with rows in it acts as a spring between its two thresholds."""
+    def _assemble(
+        self, gaps: Array, curvature: Array, crossed: Array, grams: Array | None
+    ) -> Hessian:
+        # A bin with rows in it acts as a spring between its two thresholds.
         with np.errstate(over="ignore"):
             springs = self.bin_mass / (2 * np.sinh(gaps / 2)) ** 2
         diagonal = np.where(self._is_used, curvature + springs[:, :-1] + springs[:, 1:], 1)
-        return Hessian(diagonal, springs[:, 1:], crossed)
+        with_priors = None if grams is None else grams + np.diag(self.basis.precision)
+        return Hessian(diagonal, springs[:, 1:], crossed, with_priors)
 
-    def _with_priors(self, grams: Array) -> Array:
-        return grams + np.diag(self.basis.precision)
+    def _gaps(self, edges: Array) -> Array:
+        with np.errstate(invalid="ignore"):
+            return np.where(self.bin_mass > 0, np.diff(edges), np.inf)
 
     def _split(self, parameters: Array) -> tuple[Array, Array]:
         """Give the thresholds, with -inf before them and inf after, and the coefficients."""

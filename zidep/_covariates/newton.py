@@ -10,12 +10,9 @@ from zidep._typing import Array
 
 MOST_STEPS = 200
 # Newton's decrement is the squared distance from the optimum, in standard errors.
-_NEAR, _CONVERGED = 10.0, 1e-5
-# A resample may stop sooner, and the more so the more rows lie outside its largest bin: the step
-# that follows is then nearly exact.
-_CONVERGED_IN_RESAMPLE, _MANY_ROWS = 2e-3, 1200
+_NEAR = 10.0
 # A Hessian is used again while each step leaves at most this share of the decrement.
-_SLOW, _SLOW_IF_NARROW = 0.2, 1e-3
+_SLOW, _SLOW_IF_NARROW = 0.4, 1e-2
 # What single precision may leave in the objective, for each row.
 _ROUNDING = 3e-7
 # A little more on a diagonal keeps rounding from making a nearly singular matrix indefinite.
@@ -75,32 +72,38 @@ def maximize(likelihood: Likelihood, start: Array, covariance: Array | None = No
     """
     n_columns, is_resample = len(start), covariance is not None
     slow = _SLOW_IF_NARROW if likelihood.basis.is_narrow and not is_resample else _SLOW
-    n = likelihood.bin_mass.sum(axis=1)
-    tolerance = np.full(n_columns, _CONVERGED)
+    tolerance = _tolerance(likelihood.bin_mass, is_resample)
+    rounding = _ROUNDING * likelihood.bin_mass.sum(axis=1)
+    active, everything = np.arange(n_columns), np.ones(n_columns, dtype=bool)
     if is_resample:
-        minority = n - likelihood.bin_mass.max(axis=1)
-        tolerance = np.clip((minority / _MANY_ROWS) ** 3, _CONVERGED_IN_RESAMPLE, _NEAR)
-    point = likelihood.at(start)
-    if is_resample:
-        inverse = Inverse.of(likelihood.hessian_of_thresholds(point), covariance)
+        point = likelihood.at(start)
+        slope, hessian = point.slope, likelihood.hessian(point, everything, is_whole=False)
     else:
-        inverse = Inverse.of(likelihood.hessian_without_effects(start, point))
+        slope, hessian = likelihood.without_effects(start)
+    inverse = Inverse.of(hessian, covariance)
 
-    parameters, step = start.copy(), np.zeros_like(start)
-    objective, decrement = np.full(n_columns, -np.inf), np.full(n_columns, np.inf)
+    parameters, objective = start.copy(), slope.objective
+    step, decrement = np.empty_like(start), np.empty(n_columns)
     is_from_near = np.full(n_columns, is_resample)
-    active = np.arange(n_columns)
 
     def aim(chosen: Array) -> None:
-        columns, gradient = active[chosen], point.gradient[chosen]
+        columns, gradient = active[chosen], slope.gradient[chosen]
         step[columns] = inverse.times(columns, gradient)
         decrement[columns] = np.abs((gradient * step[columns]).sum(axis=1))
 
+    aim(everything)
     for _ in range(MOST_STEPS):
-        is_higher = point.objective >= objective[active] - _ROUNDING * n[active]
+        goes_on = decrement[active] >= tolerance[active]
+        if not goes_on.any():
+            break
+        active, likelihood = active[goes_on], likelihood.take(goes_on)
+        point = likelihood.at(parameters[active] + step[active])
+        slope = point.slope
+
+        is_higher = slope.objective >= objective[active] - rounding[active]
         moved = active[is_higher]
         parameters[moved] += step[moved]
-        objective[moved] = point.objective[is_higher]
+        objective[moved] = slope.objective[is_higher]
         step[active[~is_higher]] /= 2
 
         previous = decrement[active]
@@ -115,16 +118,21 @@ def maximize(likelihood: Likelihood, start: Array, covariance: Array | None = No
             aim(is_stale)
             is_from_near[renewed] |= decrement[renewed] < _NEAR
 
-        goes_on = decrement[active] >= tolerance[active]
-        active = active[goes_on]
-        if len(active) == 0:
-            break
-        likelihood = likelihood.take(goes_on)
-        point = likelihood.at(parameters[active] + step[active])
-
     converged = decrement < tolerance
     parameters[converged] += step[converged]
     return Optimum(parameters, inverse.covariance, converged)
+
+
+def _tolerance(bin_mass: Array, is_resample: bool) -> Array:
+    """Give the decrement below which one more step, unchecked, ends a column's climb.
+
+    The more rows there are, the nearer is the objective to a parabola, and the better is that step.
+    In a resample only those outside the largest bin count, since it may take the very first step.
+    """
+    n = bin_mass.sum(axis=1)
+    if is_resample:
+        return np.clip(((n - bin_mass.max(axis=1)) / 1500) ** 4, 1e-4, _NEAR)
+    return np.clip((n / 25_000) ** 3, 1e-6, 2e-3)
 
 
 def _solve_tridiagonal(diagonal: Array, springs: Array, right: Array) -> Array:

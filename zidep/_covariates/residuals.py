@@ -22,6 +22,7 @@ from zidep._typing import Array
 _CHUNK_VALUES = 2**17
 _FEWEST_CHUNK_ROWS = 384
 _TERMS_AT_A_TIME = 8
+_SINGLE_ROUNDING = 1e-3
 
 
 class Piece(NamedTuple):
@@ -154,9 +155,15 @@ class FittedPairs:
         return (self._add_up(squared, Piece.present) * self._add_up(Piece.present, squared))[0]
 
     def variance(self, n: Array) -> Array:
-        """Give the variance of the statistic, for pairs with n complete rows."""
-        (second,) = self._add_up(lambda piece: piece.read_with_spread(piece.fitted.moments[:1]))
-        return self._scale(n) * second
+        """Give the variance of the statistic, for pairs with n complete rows.
+
+        It only screens pairs, so it is taken in single precision, and errs on the low side.
+        """
+
+        def seconds(piece: Piece) -> Array:
+            return piece.read_with_spread(piece.fitted.moments[:1]).astype(np.float32)
+
+        return self._scale(n) * self._add_up(seconds)[0] * (1 - _SINGLE_ROUNDING)
 
     def null(self, n: Array) -> Cumulants:
         sums = self._add_up(lambda piece: piece.read_with_spread(piece.fitted.moments))
@@ -198,15 +205,17 @@ class FittedPairs:
         n_columns = len(self.x.each) + len(self.y.each)
         step = max(_CHUNK_VALUES // n_columns, _FEWEST_CHUNK_ROWS)
         is_weighted = bool((self.weights != 1).any())
-        total: Any = 0.0
+        total = None
         for start in range(0, self.basis.n_rows, step):
             rows = slice(start, start + step)
             x = y = of_x(Piece(self.x, self.basis, rows))
             if of_y is not None or self.y is not self.x:
                 y = (of_y or of_x)(Piece(self.y, self.basis, rows))
             if is_weighted:
-                x = x * self.weights[rows]
-            total += x @ y.swapaxes(1, 2)
+                x = x * self.weights[rows].astype(x.dtype)
+            sums = x @ y.swapaxes(1, 2)
+            total = sums.astype(float) if total is None else np.add(total, sums, out=total)
+        assert total is not None
         return total
 
 

@@ -143,7 +143,10 @@ def cut_into_blocks(entries: Array, n_partners: int, n_rows: int) -> list[int]:
 
 def cut_into_fits(positions: Array, basis: Basis) -> list[Array]:
     """Share out the columns that are to be fitted to covariates, a batch for each task."""
-    return _in_parts(positions, _fits_per_batch(basis))
+    n_batches = math.ceil(len(positions) / _fits_per_batch(basis))
+    if n_batches > 1:  # An even number keeps two threads busy to the end.
+        n_batches = min(n_batches + n_batches % 2, len(positions))
+    return np.array_split(positions, n_batches) if n_batches else []
 
 
 def resamples_per_task(n_columns: int, basis: Basis) -> int:

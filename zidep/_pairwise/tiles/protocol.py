@@ -56,7 +56,7 @@ class Tile(Protocol):
         """Give the cumulants of the statistic, if the columns and the rows are independent."""
 
     def variance(self, wanted: Array) -> Array:
-        """Give the first of those alone, which can be much cheaper."""
+        """Give the first of those alone, or up to 0.1% less, which can be much cheaper."""
 
     def squares(self, wanted: Array) -> Array:
         """Give the sum of X's squared scores times that of Y's."""
