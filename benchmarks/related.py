@@ -1,5 +1,6 @@
 """Rows that are related in time, space or levels: python -m benchmarks.related [data folder]"""
 
+import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 import zidep
 from benchmarks import data
@@ -51,7 +53,7 @@ def clusters(rng: np.random.Generator) -> Any:
 
 def gradients(rng: np.random.Generator) -> Any:
     xy = rng.random((600, 2))
-    return 6 * (xy - 0.5) @ (xy - 0.5).T, {"coordinates": xy}
+    return 4 * (xy - 0.5) @ (xy - 0.5).T, {"coordinates": xy}
 
 
 def slides(rng: np.random.Generator) -> Any:
@@ -89,14 +91,14 @@ EXTRAS = ("a covariate", "exposure", "weights", "20% missing")
 
 
 def simulate(design: Design, extra: str, seed: int) -> tuple[np.ndarray, dict[str, Any], Any]:
-    """Half of a column's hidden level is a pattern. Planted sets share both halves."""
+    """A column's hidden level is a pattern and some noise. Planted sets share both."""
     rng = np.random.default_rng(seed)
     covariance, options = design(rng)
     n_rows = len(covariance)
     smooth, true = data.planted_sets(n_rows, N_COLUMNS, N_SETS, 0.7, seed=100 + seed)
     rough, _ = data.planted_sets(n_rows, N_COLUMNS, N_SETS, 0.7, seed=200 + seed)
     pattern = np.linalg.cholesky(covariance + 1e-8 * np.eye(n_rows)) @ smooth
-    level = 0.8 * pattern + 0.8 * rough + rng.uniform(-2.5, 0.5, N_COLUMNS)
+    level = pattern + 0.6 * rough + rng.uniform(-2, 0.5, N_COLUMNS)
     if extra == "a covariate":  # It has a pattern too.
         options["covariates"] = pattern[:, -1] + rng.standard_normal(n_rows)
         level += np.outer(options["covariates"], rng.normal(0.3, 0.2, N_COLUMNS))
@@ -105,6 +107,8 @@ def simulate(design: Design, extra: str, seed: int) -> tuple[np.ndarray, dict[st
         level += np.log(options["exposure"])[:, np.newaxis]
     if extra == "weights":
         options["sample_weight"] = rng.integers(1, 4, n_rows)
+        if "groups" in options:  # These are copies of one observation, so a row is a level too.
+            options["groups"].append(np.arange(n_rows))
     X = rng.poisson(np.exp(level)) * 1.0
     if extra == "20% missing":
         X[rng.random(X.shape) < 0.2] = np.nan
@@ -174,15 +178,16 @@ def seasons() -> Iterator[Row]:
         yield name, *(f"{count:.1f}" for count in np.mean(found, axis=0))
 
 
-def cost() -> Iterator[Row]:
+def cost(scratch: Path) -> Iterator[Row]:
     X, xy = data.sparse_features(4000, 2000, 0.05), np.random.default_rng(0).random((4000, 2))
     search = partial(zidep.zi_corr_pairs, X, top=100, n_jobs=-1)
     search()
     own, other = best_times(partial(search, coordinates=xy), search)
     yield "4,000 places", f"{own:.2g} s", "", f"{other:.2g} s"
     for n_rows in (10_000, 100_000):
+        sparse.save_npz(scratch / "X.npz", data.sparse_features(n_rows, 2000, 0.05), False)
         setup = (
-            f"X = data.sparse_features({n_rows}, 2000, 0.05)\n"
+            f"X = scipy.sparse.load_npz(r'{scratch}/X.npz')\n"
             f"xy = np.random.default_rng(0).random(({n_rows}, 2))"
         )
         call = "zidep.zi_corr_pairs(X, top=100, n_jobs=-1, coordinates={})"
@@ -199,7 +204,9 @@ def main() -> None:
         header = ("Data", "Pairs", "Plain", "`covariates`", "`coordinates`", "Both", "p <= 0.05")
         print_table("Discoveries on real data", header, real(folder))
     print_table("False pairs of 435", ("Design", "The day as a number", "As a date"), seasons())
-    print_table("Top 100 pairs of 2,000 columns", ("Rows", "Time", "Peak", "Without"), cost())
+    with tempfile.TemporaryDirectory() as scratch:
+        header = ("Rows", "Time", "Peak", "Without")
+        print_table("Top 100 pairs of 2,000 columns", header, cost(Path(scratch)))
 
 
 if __name__ == "__main__":
