@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.samples import STATISTICS, awkward, counts, related, with_covariates
-from zidep import DataWarning, ZISpearman, plot
+from zidep import DataWarning, ZISpearman, ZISpearmanSelector, plot
 from zidep._pairwise import quantities
 
 pytestmark = pytest.mark.usefixtures("close_figures")
@@ -288,3 +288,97 @@ def test_the_joint_tables_bins_follow_the_rows_and_keep_signed_values(rand):
 def test_a_heatmap_in_a_subfigure_without_room_for_names():
     ax = plt.figure(figsize=(4, 2)).subfigures(1, 2)[0].subplots()
     assert names(plot.heatmap(counts(50, 40), ax=ax)) == []
+
+
+def label(ax):
+    return ax.images[0].colorbar.ax.get_ylabel()
+
+
+class TestResults:
+    LATENT = X.zi.corr(statistic="latent", strata=Z["region"])
+
+    @pytest.mark.parametrize("statistic", ["rho", "latent", "n_both"])
+    def test_a_table_of_pairs_leaves_the_unlisted_blank(self, statistic):
+        table = X.zi.kendall(top=6, latent=True, counts=True, strata=Z["region"])
+        ax = plot.heatmap(table, statistic=statistic)
+        drawn = pd.DataFrame(cells(ax), names(ax), names(ax))
+        for row in table.rename(columns={"tau": "rho"}).itertuples():
+            assert drawn.loc[row.x, row.y] == drawn.loc[row.y, row.x] == getattr(row, statistic)
+        assert drawn.count().sum() == 12
+        assert ax.get_title() == "6 listed pairs\nwithin region; 400 rows"
+        assert "Blank: not listed." in ax.get_xlabel()
+        cut = plot.heatmap(table, top=2, fdr=0.5, order="cluster", triangle=True)
+        assert (np.count_nonzero(~np.isnan(cells(cut))), label(cut)) == (2, "tau")
+
+    def test_tables_that_cannot_be_drawn(self):
+        table = X.zi.spearman(top=3)
+        for call, message in (
+            (lambda: plot.heatmap(table, statistic="latent"), "latent=True"),
+            (lambda: plot.bounds(table, scale="latent"), "latent=True"),
+            (lambda: plot.heatmap(pd.concat([table, table])), "more than once"),
+            (lambda: plot.heatmap(table, strata=Z["region"]), "strata cannot apply"),
+            (lambda: plot.heatmap(table[:0]), "no row left"),
+        ):
+            with pytest.raises(ValueError, match=message):
+                call()
+
+    def test_other_matrices_are_drawn_as_they_stand(self):
+        summary = ZISpearmanSelector(target="classes").fit(X, Z["region"]).class_summary()
+        square = pd.DataFrame([[1, 1.1, 0], [0.2, 1, 0], [0, 0, 1]], list("abc"), list("abc"))
+        unstacked = [summary[name].unstack(0) for name in ("normalized", "qvalue")]
+        for matrix in (*unstacked, unstacked[0].to_numpy(), square, 2 * np.corrcoef(X.T)):
+            assert_array_equal(cells(plot.heatmap(matrix)), matrix)
+
+    def test_data_stay_data(self):
+        square, shares = counts(9, 9), counts(30, 4) / 100
+        coordinates = X.iloc[:, :3].set_axis(["x", "y", "n"], axis=1)
+        for data in (square, pd.DataFrame(square), 1.5 * square, shares, coordinates):
+            assert "rows" in plot.heatmap(data).get_title()
+        assert "30 rows" in plot.heatmap(shares - 0.015, signed=True).get_title()
+
+    def test_a_title_lasts_as_long_as_its_values(self):
+        own, other = self.LATENT, X[:200].zi.corr(statistic="latent")
+        for same in (own.iloc[::-1, 3:], own.mask(own < 0.2), own.rename(str.upper), own["c0"]):
+            ax = plot.heatmap(same)
+            assert (ax.get_title(), label(ax)) == ("within region; 400 rows", "latent correlation")
+        for changed in (own - other, (own + other) / 2, own**2):
+            ax = plot.heatmap(changed)
+            assert (ax.get_title(), label(ax)) == ("", "")
+        table = X.zi.spearman(top=3, latent=True)
+        assert plot.bounds(table.assign(latent=table.latent / 2), scale="latent").get_title() == ""
+
+    @pytest.mark.parametrize(
+        "draw",
+        [
+            lambda: plot.heatmap(X, "c0", top=13),
+            lambda: X.zi.plot_heatmap("c0", top=13),
+            lambda: plot.heatmap(X.zi.spearman("c0")),
+        ],
+    )
+    def test_one_columns_partners_come_sorted_with_their_numbers(self, draw):
+        ax, wanted = draw(), X.zi.corrwith("c0").sort_values(ascending=False)
+        assert_allclose(cells(ax).ravel(), wanted)
+        assert_allclose([float(text.get_text()) for text in ax.texts], wanted, rtol=0.05)
+
+
+def test_a_pair_without_a_test_is_not_said_to_be_chance():
+    frame = X[["c0", "c1"]].assign(constant=0)
+    ax = frame.zi.plot_heatmap(fdr=0.05)
+    assert ax.get_xlabel() == "Grey: a column with itself, or undefined or untested."
+    assert not any("chance" in text.get_text() for text in frame.zi.plot_bounds().findobj(plt.Text))
+
+
+def test_the_latent_scale_shows_the_interval():
+    options = {"confidence_level": 0.9, "n_resamples": 50, "random_state": 0, "top": 2}
+    table = X.zi.spearman(latent=True, **options)
+    for ax in (X.zi.plot_bounds(scale="latent", **options), plot.bounds(table, scale="latent")):
+        assert_allclose(ax.lines[0].get_xdata(), table["latent"])
+        ends = np.array(ax.collections[0].get_segments())[..., 0]
+        assert_allclose(ends, table[["latent_low", "latent_high"]])
+        assert (ax.get_xlim(), ax.get_xlabel()) == ((-1, 1), "Latent correlation")
+        assert f"to {table.latent_high[0]:.2f}" in ax.texts[0].get_text()
+
+
+def test_a_bootstrap_prints_its_latent_interval():
+    result = ZISpearman().fit(X[["c0", "c1"]]).bootstrap(20)
+    assert f"latent_interval={result.latent_interval!r})" in repr(result)

@@ -22,7 +22,7 @@ class ConfidenceInterval(NamedTuple):
     high: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class BootstrapResult:
     """What `bootstrap` returns.
 
@@ -37,7 +37,7 @@ class BootstrapResult:
         Resamples in which a column is constant are left out.
     latent_interval : ConfidenceInterval
         The interval for the latent correlation, from the same resamples. It is computed when it
-        is first read, which takes as long as the bootstrap did.
+        is first read or printed, which takes as long as the bootstrap did.
     bootstrap_distribution : ndarray of shape (n_resamples,)
         The estimate in each resample.
     """
@@ -60,6 +60,11 @@ class BootstrapResult:
         if doubt := vars(self).get("_latent_doubt"):
             warn(doubt)
         return self._found_latent_interval()
+
+    def __repr__(self) -> str:
+        names = "standard_error", "confidence_interval", "normalized_interval", "latent_interval"
+        fields = ", ".join(f"{name}={getattr(self, name)!r}" for name in names)
+        return f"BootstrapResult({fields})"
 
     def __getstate__(self) -> dict[str, Any]:
         """Store the interval itself, and not the private function that finds it."""

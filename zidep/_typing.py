@@ -24,7 +24,7 @@ Statistic: TypeAlias = Literal[
     "expected_both",
     "latent",
 ]
-Scale: TypeAlias = Literal["auto", "full", "normalized"]
+Scale: TypeAlias = Literal["auto", "full", "normalized", "latent"]
 Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
 RankBy: TypeAlias = Literal["evidence", "rho", "normalized"]
 TargetKind: TypeAlias = Literal["auto", "ordered", "classes"]

@@ -85,7 +85,8 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
             As in `zi_corr_matrix`, but as values, not as names. With `covariates`, the fitted
             components still describe the observed table, so they do not add up to the adjusted
             rho. With `groups`, `bootstrap` and `permutation_test` keep each group whole. With
-            `coordinates` they are refused.
+            `coordinates` they are refused. A fit with any of these three keeps its rows, so its
+            pickle holds their data.
         """
         arguments = RowArguments(sample_weight, strata, exposure, covariates, groups, coordinates)
         columns, rows = self._read(X, y, arguments)

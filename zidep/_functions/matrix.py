@@ -54,7 +54,8 @@ def zi_corr_matrix(
         - "lower", "upper": the method's own bounds.
         - "normalized": the estimate as a share of the bound on its side.
         - "latent": the correlation of two normal variables whose steps would give this pair. It
-          can be compared between pairs, and is the same for every method.
+          is the same for every method. It compares between pairs, unless the counts are noisy
+          readings of a hidden level, as those of genes and taxa are.
         - "pvalue", "qvalue": the test of independence, alone and adjusted for all pairs as in
           `zi_corr_pairs`. Without Y, "qvalue" is NaN on the diagonal.
         - "n": the pair's complete rows.
@@ -89,6 +90,7 @@ def zi_corr_matrix(
         The layer of an AnnData to read, in place of its ``X``.
     signed : bool, default=False
         Read a column with negative values by its ranks, without any zeros, instead of refusing it.
+        It is not for log-ratios or other normalized counts, which invent associations.
     nan_policy : {"omit", "raise"}, default="omit"
         With "omit", each pair uses its own complete rows. A row that lacks a label, an exposure, a
         covariate or a coordinate is left out.

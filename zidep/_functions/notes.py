@@ -1,22 +1,62 @@
-"""What a result remembers of its call, in its `attrs`, so that a picture of it can say so."""
+"""What a result remembers of its call, in its `attrs`, so that a picture of it can say so.
 
+pandas passes `attrs` on to the difference of two results as it does to a part of one. So the notes
+hold a Bloom filter of the values, and count only while the values are among those.
+"""
+
+import base64
+import math
 from typing import Any, TypedDict
 
+import numpy as np
 import pandas as pd
+
+from zidep._typing import Array
+
+_ESTIMATES = ("rho", "tau", "normalized", "latent")
+_MOST_HASHED, _FEWEST_BYTES = 2**16, 256
 
 
 class Notes(TypedDict, total=False):
     rows: str  # How the rows were compared
+    values: str  # The filter
     statistic: str  # Of a matrix
     symbol: str
-    confidence_level: float  # Of a table
+    is_symmetric: bool  # Of a table
+    confidence_level: float
     has_few_groups: bool
 
 
 def attach(result: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """A long table gets no filter, or no part of it could keep its notes."""
+    if "statistic" in notes or len(result) <= _MOST_HASHED:
+        hashes = _hashes(result, notes)
+        bits = np.zeros(8 * np.clip(len(hashes), _FEWEST_BYTES, _MOST_HASHED), dtype=bool)
+        bits[hashes % np.uint64(len(bits))] = True
+        notes["values"] = base64.b64encode(np.packbits(bits).tobytes()).decode()
     result.attrs["zidep"] = notes
     return result
 
 
+def attached_notes(table: Any) -> Notes:
+    """Give the notes, whether or not they still hold."""
+    return table.attrs.get("zidep", {}) if isinstance(table, pd.DataFrame | pd.Series) else {}
+
+
 def notes_of(table: Any) -> Notes:
-    return table.attrs.get("zidep", {}) if isinstance(table, pd.DataFrame) else {}
+    """Give the notes, unless the values have changed since."""
+    notes = attached_notes(table)
+    if "values" not in notes:
+        return notes
+    bits = np.unpackbits(np.frombuffer(base64.b64decode(notes["values"]), np.uint8))
+    return notes if bits[_hashes(table, notes) % np.uint64(len(bits))].all() else {}
+
+
+def _hashes(result: pd.DataFrame | pd.Series, notes: Notes) -> Array:
+    """Hash a table's estimates, or a matrix's cells, of which a large one gives a sample."""
+    if "statistic" in notes:
+        cells = result.to_numpy()
+        values = cells.flat[:: max(math.ceil(cells.size / _MOST_HASHED), 1)]
+    else:
+        values = pd.DataFrame(result).filter(_ESTIMATES).to_numpy().ravel()
+    return pd.util.hash_array(values[pd.notna(values)].astype(float))

@@ -78,7 +78,7 @@ def zi_corr_pairs(
     counts : bool, default=False
         Append the columns n_both and expected_both, which show the evidence in rows.
     latent : bool, default=False
-        Append the latent correlation, which can be compared between pairs.
+        Append the latent correlation, as described in `zi_corr_matrix`.
     confidence_level : float, optional
         Append rho_low, rho_high, normalized_low and normalized_high, and with `latent` also
         latent_low and latent_high. They are `ZISpearman.bootstrap`'s intervals for the listed
@@ -166,7 +166,7 @@ def list_pairs(
             comparison, found.x, found.y, defined, resampler, listing.latent
         )
     table = _with_labels(pd.DataFrame(columns, copy=False), comparison)
-    notes = Notes(rows=operands.describe(comparison.rows))
+    notes = Notes(rows=operands.describe(comparison.rows), is_symmetric=operands.overlap.is_square)
     if listing.confidence_level is not None:
         notes["confidence_level"] = float(listing.confidence_level)
         notes["has_few_groups"] = doubt_of_groups_in(comparison.rows) is not None

@@ -13,6 +13,7 @@ from zidep._pairwise import Comparison, strongest_pairs
 from zidep._typing import AnyMethod, Array, NanPolicy, Scale, Seed
 from zidep.plot._canvas import pyplot, refuse_options
 from zidep.plot._ranges import draw_ranges
+from zidep.plot._results import chosen_pairs, is_table_of_pairs, require_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,10 +62,10 @@ def bounds(
         stands, with any intervals that it has.
     top : int, optional
         The most pairs to draw; if left out, 30, or 100 of a table. The title says if some were cut.
-    scale : {"auto", "full", "normalized"}, default="auto"
+    scale : {"auto", "full", "normalized", "latent"}, default="auto"
         "auto" fits the axis to the ranges, or to the marks if those would be lost on it. "full"
         runs it from -1 to 1. "normalized" stretches each range to [-1, 1], which suits columns of
-        very different sparsity.
+        very different sparsity. "latent" shows the latent correlation instead, from -1 to 1.
     confidence_level : float, optional
         If given, add each pair's bootstrap interval at this level. One that is unsound for want of
         shared rows is left out, and with few groups they are dotted.
@@ -101,7 +102,7 @@ def bounds(
         max_result_bytes=max_result_bytes,
     )
     table = X.table if isinstance(X, Choice) else X
-    if _is_table_of_pairs(table):
+    if is_table_of_pairs(table):
         unused = {"Y": Y, "confidence_level": confidence_level, **options.rows._asdict()}
         refuse_options("a table of pairs", "zi_corr_pairs", X, unused)
         return _draw_table(table, top, fdr, scale, ax)
@@ -109,6 +110,7 @@ def bounds(
     listing = Listing(
         top=_MOST_PAIRS if top is None else top,
         fdr=fdr,
+        latent=scale == "latent",
         confidence_level=confidence_level,
         n_resamples=n_resamples,
         random_state=random_state,
@@ -130,26 +132,15 @@ def bounds(
     return draw_ranges(pairs, is_chance, scale, title, ax)
 
 
-def _is_table_of_pairs(table: Any) -> bool:
-    if not isinstance(table, pd.DataFrame):
-        return False
-    columns = set(table.columns)
-    return {"x", "y", "lower", "upper"} <= columns and bool({"rho", "tau"} & columns)
-
-
 def _draw_table(
     table: pd.DataFrame, top: int | None, fdr: float | None, scale: Scale, ax: "Axes | None"
 ) -> "Axes":
     top = _MOST_ROWS if top is None else top
     check_count("top", top)
     check_fdr(fdr)
-    if lacking := [name for name in ("normalized", "qvalue") if name not in table.columns]:
-        raise ValueError(f"This table of pairs lacks the columns {lacking}. Keep them to draw it.")
-    pairs = table if fdr is None else table[table["qvalue"] <= fdr]
-    if pairs.empty:
-        raise ValueError("There is no pair to draw: the table has no row left.")
-    title = f"The first {top} of {len(pairs):,} pairs" if len(pairs) > top else ""
-    pairs = pairs.iloc[:top]
+    needed = ["tau" if "tau" in table.columns else "rho", "lower", "upper", "normalized", "qvalue"]
+    require_columns(table, ["latent", "qvalue"] if scale == "latent" else needed)
+    pairs, title = chosen_pairs(table, fdr, top)
     is_chance = pairs["qvalue"].to_numpy() > (_CHANCE_FDR if fdr is None else fdr)
     return draw_ranges(pairs, is_chance, scale, title, ax)
 

@@ -60,8 +60,8 @@ def refuse_options(what: str, instead: str, X: Any, options: dict[str, Any]) -> 
 
 
 def write_cell(
-    ax: "Axes", x: float, y: float, text: str, background: Array, size: float = 8
+    ax: "Axes", x: float, y: float, text: str, background: Array, size: float = 8, angle: float = 0
 ) -> None:
     """Write in a cell, in black or white as its colour demands."""
     colour = "black" if np.dot(background[:3], [0.299, 0.587, 0.114]) > 0.5 else "white"
-    ax.text(x, y, text, ha="center", va="center", fontsize=size, color=colour, **PLAIN)
+    ax.text(x, y, text, ha="center", va="center", size=size, color=colour, rotation=angle, **PLAIN)

@@ -1,7 +1,6 @@
 """What a heatmap shows: which columns, in which order, and which of their cells."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from scipy.spatial.distance import pdist, squareform
 from zidep._core.measures import MEASURES
 from zidep._core.testing.significance import pvalue_from_log
 from zidep._functions.matrix import adjust_in_place, quantity_of
-from zidep._functions.notes import Notes, notes_of
+from zidep._functions.notes import Notes
 from zidep._input import Operands, Overlap
 from zidep._pairwise import Comparison, Quantity, listed_pairs, matrices
 from zidep._typing import Array, Statistic
@@ -27,7 +26,8 @@ _MOST_BOUNDED = 2000
 class Cells:
     """A matrix with its labels. It `is_square` if both sides are the same columns.
 
-    A cell `is_self` if it has one column on both sides, and `is_blank` if it is no discovery.
+    A cell `is_self` if it has one column on both sides, and `is_blank` if it is left out, for
+    the reason `blank_means`.
     `likeness` is what clustering goes by, and `titles` say what was chosen.
     """
 
@@ -41,6 +41,11 @@ class Cells:
     notes: Notes
     titles: list[str] = field(default_factory=list)
     widest_bound: float = 0.0
+    blank_means: str = "could be chance"
+
+    @property
+    def is_test(self) -> bool:
+        return self.notes.get("statistic") in ("pvalue", "qvalue")
 
     def take(self, rows: Array, columns: Array) -> "Cells":
         part = np.ix_(rows, columns)
@@ -53,41 +58,6 @@ class Cells:
             is_blank=self.is_blank[part],
             likeness=None if self.likeness is None else self.likeness[part],
         )
-
-
-def is_result(table: Any) -> bool:
-    """Tell a matrix of correlations from data."""
-    if "statistic" in notes_of(table):
-        return True
-    if isinstance(table, pd.DataFrame):
-        if not table.index.equals(table.columns) or any(d.kind not in "iuf" for d in table.dtypes):
-            return False
-        values = table.to_numpy(float, na_value=np.nan)
-    elif isinstance(table, np.ndarray) and table.dtype.kind == "f" and table.ndim == 2:
-        values = table
-        if len(values) != values.shape[1] or not (values % 1 > 0).any():
-            return False
-    else:
-        return False
-    in_range = not (np.abs(values) > 1 + 1e-9).any()
-    return values.size > 0 and in_range and np.allclose(values, values.T, equal_nan=True)
-
-
-def cells_of_result(matrix: Any, top: int | None) -> Cells:
-    frame = pd.DataFrame(matrix)
-    values, notes = frame.to_numpy(float, na_value=np.nan), notes_of(matrix)
-    is_square = frame.index.equals(frame.columns)
-    is_self = np.eye(len(values), dtype=bool) if is_square else np.zeros(values.shape, dtype=bool)
-    is_blank = np.zeros(values.shape, dtype=bool)
-    is_test = notes.get("statistic") in ("pvalue", "qvalue")
-    likeness = 1 - values if is_test else values
-    cells = Cells(values, frame.index, frame.columns, is_square, is_self, is_blank, likeness, notes)
-    if top is None:
-        return cells
-    is_distinct = ~np.tri(len(values), dtype=bool) if is_square else ~is_self
-    strongest = _least(values if is_test else -np.abs(values), is_distinct, top)
-    title = f"The columns of the {np.count_nonzero(strongest):,} strongest pairs"
-    return replace(cells.take(*_taking_part(strongest, is_square)), titles=[title])
 
 
 def cells_of_data(
@@ -107,37 +77,39 @@ def cells_of_data(
         known = _test(comparison, overlap)
 
     is_blank = np.zeros(is_self.shape, dtype=bool)
+    is_shown = ~is_blank
     chosen, titles = is_distinct, []
     if fdr is not None:
-        is_blank = ~(known["qvalue"] <= fdr) & ~is_self
-        chosen = is_distinct & ~is_blank
+        # A pair without a test is neither.
+        is_blank, is_shown = known["qvalue"] > fdr, (known["qvalue"] <= fdr) | is_self
+        chosen = is_distinct & is_shown
         titles.append(f"{chosen.sum():,} of {is_distinct.sum():,} pairs pass fdr={fdr:g}")
     rows, columns = map(np.arange, is_self.shape)
     if top is not None and chosen.any():
-        chosen = _least(known["key"], chosen, top)
-        rows, columns = _taking_part(chosen, is_square)
+        chosen = least(known["key"], chosen, top)
+        rows, columns = taking_part(chosen, is_square)
         titles.append(f"The columns of the {chosen.sum():,} pairs with the strongest evidence")
     elif fdr is not None and chosen.any() and max(is_self.shape) > MOST_WRITTEN:
-        rows, columns = _taking_part(chosen, is_square)
+        rows, columns = taking_part(chosen, is_square)
         n_dropped = len(is_self) - len(rows)
         n_dropped += 0 if is_square else is_self.shape[1] - len(columns)
         if n_dropped:
             titles.append(f"{n_dropped:,} columns without such a pair are left out")
 
     part = np.ix_(rows, columns)
-    is_self, is_blank = is_self[part], is_blank[part]
+    is_self, is_blank, is_shown = is_self[part], is_blank[part], is_shown[part]
     quantities: list[Quantity] = [] if statistic in known else [quantity_of(statistic)]
     if clusters:
         quantities.append("classical")
-    found = _measure(comparison, rows, columns, ~is_blank, quantities)
+    found = _measure(comparison, rows, columns, is_shown, quantities)
     values = known[statistic][part] if statistic in known else found[quantities[0]]
-    values = np.where(is_blank, np.nan, values)
+    values = np.where(is_shown, values, np.nan)
     if statistic in ("normalized", "latent"):
         values[is_self] = np.sign(values[is_self])
 
     widest_bound = 0.0
     if statistic == "rho":
-        i, j = np.nonzero(_least(-np.abs(values), ~is_self, _MOST_BOUNDED))
+        i, j = np.nonzero(least(-np.abs(values), ~is_self, _MOST_BOUNDED))
         upper = listed_pairs(comparison, rows[i], columns[j], "upper")["upper"]
         widest_bound = float(upper.max(initial=0))
     symbol = MEASURES[comparison.settings.method].symbol
@@ -163,9 +135,18 @@ def clustered(cells: Cells) -> Cells:
         return cells.take(_leaves(pdist(likeness)), _leaves(pdist(likeness.T)))
     order = _leaves(squareform(max(likeness.max(), 1) - likeness, checks=False))
     # Columns without any pair to show go last, which gathers the rest in one corner.
-    shows_nothing = (cells.is_blank | cells.is_self)[order].all(axis=1)
+    shows_nothing = (np.isnan(cells.values) | cells.is_self)[order].all(axis=1)
     order = order[np.argsort(shows_nothing, kind="stable")]
     return cells.take(order, order)
+
+
+def sorted_partners(cells: Cells) -> Cells:
+    """Put one column's partners in the order of their values, the highest or the clearest first."""
+    if min(cells.values.shape) > 1:
+        return cells
+    order = np.argsort((cells.values if cells.is_test else -cells.values).ravel(), kind="stable")
+    only = np.arange(1)
+    return cells.take(only, order) if len(cells.values) == 1 else cells.take(order, only)
 
 
 def _test(comparison: Comparison, overlap: Overlap) -> dict[str, Array]:
@@ -180,7 +161,7 @@ def _test(comparison: Comparison, overlap: Overlap) -> dict[str, Array]:
     return {"key": log_p, "pvalue": pvalue, "qvalue": qvalue}
 
 
-def _least(keys: Array, among: Array, count: int) -> Array:
+def least(keys: Array, among: Array, count: int) -> Array:
     """Give the mask of the cells with the least keys. Ties go by position."""
     cells = np.flatnonzero(among & ~np.isnan(keys))
     if len(cells) > count:
@@ -192,7 +173,7 @@ def _least(keys: Array, among: Array, count: int) -> Array:
     return mask.reshape(keys.shape)
 
 
-def _taking_part(pairs: Array, is_square: bool) -> tuple[Array, Array]:
+def taking_part(pairs: Array, is_square: bool) -> tuple[Array, Array]:
     """Give the rows and the columns that have one of these pairs, or all if none has."""
     if not pairs.any():
         return np.arange(len(pairs)), np.arange(pairs.shape[1])

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _MOST_NAMES, _SMALLEST_FONT, _LARGEST_FONT = 150, 4.5, 9
 # A name needs a line of this many times its font's size.
 _LINE_SPACING = 1.25
-_MOST_SHARP = 500
+_MOST_SHARP, _MOST_PARTNERS = 500, 50
 _LEAST_P = 1e-300
 # The darkest colour stands for at least this share of the widest bound, so weak pairs stay pale.
 _LEAST_DARKEST = 0.25
@@ -39,8 +39,7 @@ def draw_grid(cells: Cells, is_hidden: Array, colours: Any, ax: "Axes | None") -
     statistic = cells.notes.get("statistic", "")
     label = _LABELS.get(statistic, "").format(cells.notes.get("symbol", "rho"))
     values = np.where(is_hidden, np.nan, cells.values)
-    is_test = statistic in ("pvalue", "qvalue")
-    if is_test:
+    if cells.is_test:
         if (values[~cells.is_self] <= _LEAST_P).any():
             label += ", cut off at 300"
         values = np.abs(np.log10(np.maximum(values, _LEAST_P)))
@@ -65,11 +64,13 @@ def draw_grid(cells: Cells, is_hidden: Array, colours: Any, ax: "Axes | None") -
         bar.ax.set_ylim(0, limit)
     if is_hidden.any():
         ax.spines[["top", "right"]].set_visible(False)
-    if max(values.shape) <= MOST_WRITTEN:
-        is_written = ~np.isnan(values) & ~(is_grey & is_test)
+    if max(values.shape) <= (_MOST_PARTNERS if min(values.shape) == 1 else MOST_WRITTEN):
+        is_written = ~np.isnan(values) & ~(is_grey & cells.is_test)
+        angle = 90 if values.shape[1] > MOST_WRITTEN else 0
         for i, j in np.argwhere(is_written):
             background = _GREY / 255 if is_grey[i, j] else np.array(image.to_rgba(values[i, j]))
-            write_cell(ax, j, i, significant(below_one(values[i, j], 2), 2), background)
+            text = significant(below_one(values[i, j], 2), 2)
+            write_cell(ax, j, i, text, background, angle=angle)
 
     set_title(ax, [*cells.titles, cells.notes.get("rows", "")])
     key = _key(cells, is_grey, is_hidden)
@@ -105,10 +106,10 @@ def _key(cells: Cells, is_grey: Array, is_hidden: Array) -> list[str]:
     if (is_grey & cells.is_self).any():
         meanings.append("a column with itself")
     if (is_grey & ~cells.is_self).any():
-        meanings.append("undefined")
+        meanings.append("undefined or untested")
     key = [f"Grey: {', or '.join(meanings)}."] if meanings else []
     if (cells.is_blank & ~is_hidden).any():
-        key.append("Blank: could be chance.")
+        key.append(f"Blank: {cells.blank_means}.")
     return key
 
 

@@ -1,20 +1,24 @@
 """A matrix of one statistic, in colour."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from zidep._checks import check_choice, check_count, check_fdr, check_flag
 from zidep._functions.matrix import check_matrix_size
-from zidep._functions.notes import Notes
 from zidep._input import Choice, open_operands
 from zidep._options import MAX_RESULT_BYTES, Options
 from zidep._pairwise import check_latent, compare
 from zidep._typing import AnyMethod, NanPolicy, Statistic
 from zidep.plot._canvas import pyplot, refuse_options
-from zidep.plot._cells import cells_of_data, cells_of_result, clustered, is_result
+from zidep.plot._cells import cells_of_data, clustered, sorted_partners
 from zidep.plot._grid import draw_grid
+from zidep.plot._results import (
+    cells_of_matrix,
+    cells_of_pairs,
+    is_matrix_of_results,
+    is_table_of_pairs,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,20 +54,24 @@ def heatmap(
 
     The scale is [-1, 1] for "normalized" and "latent", and otherwise fits the pairs shown. For rho
     it reaches at least a quarter of their widest bound, so that weak pairs look weak. Undefined
-    cells and a column with itself are grey, and p-values are drawn as -log10 p. Small matrices show
-    their numbers. Every row has its name, or none has if they would not fit.
+    cells and a column with itself are grey, and p-values are drawn as -log10 p. Small matrices, and
+    those of one row or column, show their numbers. Every row has its name, or none has if they
+    would not fit.
 
     Parameters
     ----------
     X, Y, statistic : optional
-        As in `zi_corr_matrix`. X may also be a matrix from that function, or any symmetric frame
-        with the same labels on both axes and values from -1 to 1. It is drawn as it stands.
+        As in `zi_corr_matrix`. X may also be a result, which is drawn as it stands: a table from
+        `zi_corr_pairs`, with unlisted pairs blank, or a matrix. That is one from `zi_corr_matrix`,
+        a frame with the same labels on both axes, an unstacked column of a class summary, or any
+        values from -1 to 1 of which some are negative.
     fdr : float, optional
         Leave blank the pairs that are not discoveries at this false discovery rate. A matrix of
         more than 12 columns also leaves out the columns that have no discovery. Use it with
         "normalized" on sparse data, where rare columns reach their bounds by luck.
     top : int, optional
-        Keep only the columns of this many pairs, those with the strongest evidence.
+        Keep only the columns of this many pairs, those with the strongest evidence. With `top` or
+        `fdr`, the partners of a single column are sorted.
     order : {"cluster"}, optional
         Bring related columns together, by average linkage on their Spearman correlations.
     triangle : bool, default=False
@@ -110,12 +118,17 @@ def heatmap(
         max_result_bytes=max_result_bytes,
     )
     table = X.table if isinstance(X, Choice) else X
-    if Y is None and is_result(table):
+    is_chosen = top is not None or fdr is not None
+    if is_table_of_pairs(table):
+        refuse_options("a table of pairs", "zi_corr_pairs", X, {"Y": Y, **options.rows._asdict()})
+        cells = cells_of_pairs(
+            table, statistic, fdr=fdr, top=top, max_result_bytes=max_result_bytes
+        )
+        is_chosen = True
+    elif Y is None and is_matrix_of_results(table, signed):
         unused = {"fdr": fdr, **options.rows._asdict()}
         refuse_options("a matrix of results", "zidep.plot.heatmap, with the data", X, unused)
-        cells = cells_of_result(table, top)
-        if statistic != "rho":
-            cells = replace(cells, notes=Notes(statistic=statistic) | cells.notes)
+        cells = cells_of_matrix(table, statistic, top)
     else:
         operands = open_operands(X, Y, options).with_equal_columns_shared()
         check_matrix_size(operands, options)
@@ -128,5 +141,7 @@ def heatmap(
         raise ValueError("triangle=True needs the same columns on both sides, so leave Y out.")
     if order is not None:
         cells = clustered(cells)
+    elif is_chosen:
+        cells = sorted_partners(cells)
     is_hidden = np.triu(np.full(cells.values.shape, triangle), 1)
     return draw_grid(cells, is_hidden, colours, ax)

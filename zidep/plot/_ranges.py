@@ -19,7 +19,8 @@ _CHANCE_BAR, _CHANCE_TEXT = "#CFD8DC", "#707070"
 _BAR_HEIGHT = 0.62
 # If no real pair's mark is this share of the axis away from 0, the axis is fitted to the marks.
 _LEAST_VISIBLE = 0.05
-_TITLES = {"rho": "Spearman's rho", "tau": "Kendall's tau"}
+_TITLES = {"rho": "Spearman's rho", "tau": "Kendall's tau", "latent": "Latent correlation"}
+_UNDEFINED = "undefined"
 
 
 class Places(NamedTuple):
@@ -36,8 +37,8 @@ def draw_ranges(
     pairs: pd.DataFrame, is_chance: Array, scale: Scale, title: str, ax: "Axes | None"
 ) -> "Axes":
     notes = notes_of(pairs)
-    symbol = "rho" if "rho" in pairs.columns else "tau"
-    shown = "normalized" if scale == "normalized" else symbol
+    symbol = "tau" if "tau" in pairs.columns else "rho"
+    shown = scale if scale in ("normalized", "latent") else symbol
     has_intervals = f"{shown}_low" in pairs.columns
     places = _places(pairs, shown, is_chance)
 
@@ -45,7 +46,9 @@ def draw_ranges(
     x_names, y_names = names[: len(pairs)], names[len(pairs) :]
     labels = [f"{x}  &  {y}" for x, y in zip(x_names, y_names, strict=True)]
     ax = axes(ax, (7.5 + 0.07 * max(map(len, labels)), 1.7 + 0.3 * len(pairs)))
-    legend = _draw_bars(ax, places, is_chance, symbol)
+    legend = _draw_bars(ax, places, is_chance, "latent" if shown == "latent" else symbol)
+    if shown == "latent":  # Every pair has the whole range.
+        legend.pop("attainable range", None)
     if has_intervals:
         legend |= _draw_intervals(ax, places, notes)
     ax.axvline(0, color="#666666", linewidth=0.7)
@@ -54,9 +57,13 @@ def draw_ranges(
     legend |= _mark_cut_bars(ax, places)
 
     beside = ax.get_yaxis_transform()
-    for row, (value, share) in enumerate(zip(pairs[symbol], pairs["normalized"], strict=True)):
-        text = _describe(value, share, is_chance[row])
-        if has_intervals and np.isnan(places.low[row]) and not np.isnan(places.mark[row] + share):
+    if shown == "latent":
+        texts = map(_describe_latent, places.mark, places.low, places.high, is_chance)
+    else:
+        texts = map(_describe, pairs[symbol], pairs["normalized"], is_chance)
+    for row, text in enumerate(texts):
+        is_drawn = text != _UNDEFINED and not np.isnan(places.mark[row])
+        if has_intervals and is_drawn and np.isnan(places.low[row]):
             text += "; too few rows for an interval"
         colour = _CHANCE_TEXT if is_chance[row] else "black"
         ax.text(1.02, row, text, va="center", fontsize=9, color=colour, transform=beside, **PLAIN)
@@ -65,7 +72,7 @@ def draw_ranges(
     ax.tick_params(axis="y", length=0)
     ax.locator_params(axis="x", nbins=5 if scale == "auto" else 4)
     suffix = " as a share of its bound" if scale == "normalized" else ""
-    ax.set_xlabel(_TITLES[symbol] + suffix)
+    ax.set_xlabel(_TITLES.get(shown, _TITLES[symbol] + suffix))
     ax.spines[["left", "top", "right"]].set_visible(False)
     above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
     ax.legend(legend.values(), legend, ncols=5, frameon=False, fontsize=9, columnspacing=1, **above)
@@ -76,6 +83,9 @@ def draw_ranges(
 def _places(pairs: pd.DataFrame, shown: str, is_chance: Array) -> Places:
     columns = pairs.reindex(columns=[shown, "lower", "upper", f"{shown}_low", f"{shown}_high"])
     mark, lower, upper, low, high = columns.to_numpy(float).T
+    if shown == "latent":
+        whole = np.where(np.isnan(mark), 0, 1)
+        return Places(mark, -whole, whole, low, high)
     if shown != "normalized":
         return Places(mark, lower, upper, low, high)
     # Rare columns reach their bounds by luck.
@@ -146,9 +156,17 @@ def _mark_cut_bars(ax: "Axes", places: Places) -> dict[str, Any]:
 
 def _describe(value: float, share: float, is_chance: bool) -> str:
     if np.isnan(share):
-        return "undefined"
+        return _UNDEFINED
     estimate = significant(below_one(value, 3), 3)
     if is_chance:
         return f"{estimate}  (could be chance)"
     percent = significant(100 * below_one(abs(share), 3), 3 if abs(share) >= 0.1 else 2)
     return f"{estimate}  ({percent}% of bound)"
+
+
+def _describe_latent(value: float, low: float, high: float, is_chance: bool) -> str:
+    if np.isnan(value):
+        return _UNDEFINED
+    if is_chance:
+        return f"{value:.2f}  (could be chance)"
+    return f"{value:.2f}" if np.isnan(low) else f"{value:.2f}  ({low:.2f} to {high:.2f})"

@@ -129,7 +129,7 @@ def _offsets(margin: Array) -> tuple[Array, Array]:
 def _draw_tables(x: Array, y: Array, n_resamples: int, rng: np.random.Generator) -> Array:
     """Sum the score products of random tables with these margins, drawn cell by cell.
 
-    `scipy.stats.random_table` draws the same law, but its time and memory grow with the rows.
+    `scipy.stats.random_table` draws such tables too, but its time and memory grow with the rows.
     """
     counts, u = _offsets(x)
     v = _scores(y)

@@ -1,4 +1,4 @@
-"""The law of the test statistic T = sum(u v) when rows are permuted within strata."""
+"""The distribution of the test statistic T = sum(u v) when rows are permuted within strata."""
 
 from typing import Any, NamedTuple
 

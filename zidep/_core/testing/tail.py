@@ -1,6 +1,6 @@
-"""The tail of a law on a lattice, from its skewness and kurtosis. docs/method.md has the recipe.
+"""The tail of a distribution on a lattice, from its skewness and kurtosis (docs/method.md).
 
-All is in standard units. Tilted to the mean m, the law has the variance V(m), which follows
+All is in standard units. Tilted to the mean m, it has the variance V(m), which follows
 q(m) = 1 + skewness m + curvature m^2 but never falls more than `_MOST_FALL` below q's last peak.
 """
 
@@ -17,7 +17,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
 def normal_deviate(distance: Array, skewness: Array, curvature: Array, step: Array) -> Array:
-    """Give the z whose normal tail equals this law's tail beyond a positive distance."""
+    """Give the z whose normal tail equals this distribution's tail beyond a positive distance."""
     with np.errstate(all="ignore"):
         tilt, half_square, variance = _integrate(distance, skewness, curvature)
         w = np.sqrt(2 * half_square)
@@ -30,7 +30,7 @@ def normal_deviate(distance: Array, skewness: Array, curvature: Array, step: Arr
 
 
 def least_distance(deviate: float) -> float:
-    """Give a distance below which no law reaches this deviate."""
+    """Give a distance below which no distribution reaches this deviate."""
     return min(deviate, (deviate + 1) / _STRETCH)
 
 
