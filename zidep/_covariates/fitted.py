@@ -9,9 +9,9 @@ from zidep._core.testing.related import Resemblance, Scores, resemblance
 from zidep._core.testing.relatedness import Relatedness
 from zidep._covariates.basis import Basis
 from zidep._covariates.blas import one_blas_thread
+from zidep._covariates.distributions import Grid, moments, padded, rough_sigmoid, sigmoid
 from zidep._covariates.entries import MISSING, Entries, dot_rows
 from zidep._covariates.fit import Model, Solution, fit_models
-from zidep._covariates.laws import Grid, moments, padded, rough_sigmoid, sigmoid
 from zidep._covariates.misfit import is_misfit
 from zidep._covariates.spread import Spread, fit_spread
 from zidep._typing import Array

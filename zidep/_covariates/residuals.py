@@ -12,9 +12,9 @@ from scipy import sparse
 from zidep._core.testing.cumulants import Cumulants
 from zidep._covariates.basis import Basis
 from zidep._covariates.blas import one_blas_thread
+from zidep._covariates.distributions import Grid, latent_terms, sigmoid
 from zidep._covariates.entries import MISSING, Entries
 from zidep._covariates.fitted import Edges, FittedColumn, grid_of
-from zidep._covariates.laws import Grid, latent_terms, sigmoid
 from zidep._covariates.spread import Spread
 from zidep._typing import Array
 
@@ -110,7 +110,7 @@ class FittedColumns:
 
     @cached_property
     def moments(self) -> Array:
-        """The tables of `laws.moments`, and then the square of the second moment."""
+        """The tables of `distributions.moments`, and then the square of the second moment."""
         tables = np.stack([column.moments for column in self.each], axis=1)
         return np.concatenate([tables, tables[:1] ** 2])
 
