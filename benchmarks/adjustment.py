@@ -92,6 +92,41 @@ def real_data(folder: Path, genes: sparse.csr_array) -> Iterator[Row]:
         yield name, *(f"{count:,}" for count in found), "yes" if caught else "no"
 
 
+def normalized_counts() -> Iterator[Row]:
+    """Count the false pairs among independent sparse columns, in one library or in two."""
+    rng = np.random.default_rng(0)
+    depths = rng.lognormal(0, 0.7, (2, 1000))
+    first, second = (rng.poisson(np.outer(own, rng.lognormal(-1, 1, 100))) for own in depths)
+    logs = np.log(first + 0.5)
+    both, ratios = (
+        np.hstack([first[:, :50], second[:, :50]]),
+        logs - logs.mean(axis=1, keepdims=True),
+    )
+    for name, X, options in (
+        ("Log-ratios, with `signed=True`", ratios, {"signed": True}),
+        ("Counts divided by the depth", first / depths[0, :, np.newaxis], {}),
+        ("The raw counts, with `exposure`", first, {"exposure": depths[0]}),
+        ("Two libraries, with their sum as `exposure`", both, {"exposure": depths.sum(axis=0)}),
+        ("Two libraries, with both depths as `covariates`", both, {"covariates": depths.T}),
+    ):
+        yield name, f"{len(zidep.zi_corr_pairs(X, fdr=0.05, **options)):,}"
+
+
+def halves(folder: Path) -> Iterator[Row]:
+    """Compare the discoveries in two random halves of one survey."""
+    gut = pd.read_csv(folder / "amgut1_filt.csv.gz", index_col=0)
+    shares = []
+    for seed in range(20):
+        shuffled = gut.sample(frac=1, random_state=seed)
+        tables = (
+            own.zi.spearman(exposure=zidep.size_factors(own), fdr=0.05)
+            for own in (shuffled[::2], shuffled[1::2])
+        )
+        first, second = (set(zip(own["x"], own["y"], strict=True)) for own in tables)
+        shares.append(2 * len(first & second) / (len(first) + len(second)))
+    yield "Two halves of the gut survey", f"{np.mean(shares):.0%}"
+
+
 def main() -> None:
     folder = data.folder_argument(__doc__)
     genes = data.single_cell(folder)
@@ -103,9 +138,14 @@ def main() -> None:
             "Real data", ("Data", "Unadjusted", "Adjusted", "Warns"), real_data(folder, genes)
         )
     print_table(
-        "Size, as a multiple of the level", ("Rows in a stratum", *map(str, LEVELS)), size()
+        "Rejection rate, as a multiple of the level",
+        ("Rows in a stratum", *map(str, LEVELS)),
+        size(),
     )
     print_table("Resampling", ("Design", "95% intervals cover", "5% tests reject"), coverage())
+    print_table("Normalized counts", ("Input", "False pairs of 4,950"), normalized_counts())
+    if folder:
+        print_table("Two lists of pairs", ("Data", "Found in the other too"), halves(folder))
 
 
 if __name__ == "__main__":

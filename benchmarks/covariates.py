@@ -16,8 +16,8 @@ from benchmarks import data
 from benchmarks.report import Row, best_times, discoveries, peak_of, print_setup, print_table
 
 N_COLUMNS, N_SETS, RUNS = 300, 10, 40
-REPETITIONS = 600
-KINDS = ("bends", "interactions", "hurdles")
+REPETITIONS = 300
+KINDS = ("curves", "interactions", "hurdles")
 
 pvalues = partial(zidep.zi_corr_matrix, statistic="pvalue", n_jobs=-1)
 
@@ -103,6 +103,26 @@ def planted_genes(genes: sparse.csr_array) -> Iterator[Row]:
             yield f"in {cells} cells or more", effect, *counts
 
 
+def steps() -> Iterator[Row]:
+    """Independent kinds of claim, whose rates jump at some ages of the driver and of the car."""
+    pairs = np.triu_indices(60, 1)
+    for n_rows in (10_000, 176_000):
+        rng = np.random.default_rng(0)
+        Z = pd.DataFrame(
+            {"driver": rng.integers(18, 85, n_rows), "car": rng.integers(0, 25, n_rows)}
+        )
+        jumps = np.column_stack([Z["driver"] < 26, Z["driver"] > 70, Z["car"] < 2, Z["car"] > 12])
+        X = rng.poisson(
+            0.15 * np.exp(jumps @ rng.normal([[1], [0.6], [0.8], [-0.8]], 0.2, (4, 60)))
+        )
+        rates = []
+        for name in ("covariates", "strata"):
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                p = pvalues(X, **{name: Z})[pairs]
+            rates.append(f"{np.mean(p <= 0.05) / 0.05:.1f}" + ", with a warning" * bool(caught))
+        yield f"{n_rows:,}", *rates
+
+
 def draw_pair(n_rows: int, zeros: float, seed: int) -> tuple[np.ndarray, pd.DataFrame]:
     rng, Z = np.random.default_rng(seed), data.people(n_rows, seed)[["age", "income", "region"]]
     age, income = (Z["age"] - 54) / 21, np.log(Z["income"])
@@ -137,7 +157,7 @@ def coverage() -> Iterator[Row]:
 
 def speed() -> Iterator[Row]:
     Z = data.people(4000, 0)
-    X = columns(Z, "bends", np.random.default_rng(0).standard_normal((4000, 100)), 0)
+    X = columns(Z, "curves", np.random.default_rng(0).standard_normal((4000, 100)), 0)
     design = sm.add_constant(main_effects(Z))
 
     def glms() -> None:
@@ -172,10 +192,11 @@ def main() -> None:
     folder = data.folder_argument(__doc__)
     genes = data.single_cell(folder)
     print_setup("numpy", "scipy", "statsmodels")
-    header = ("Rows", "Effects", "Method", "Size at 0.05", "Size at 0.001", "True", "False")
+    header = ("Rows", "Effects", "Method", "Rate at 0.05", "At 0.001", "True", "False")
     print_table("Simulated columns", header, size_and_power())
     header = ("Genes", "Effect", "No adjustment", "Partial Spearman", "`exposure`", "With both")
     print_table("Simulated genes, true / false", header, planted_genes(genes))
+    print_table("Steps: rejection rates at 0.05", ("Rows", "`covariates`", "`strata`"), steps())
     print_table("Speed", ("Work", "zidep", "Poisson GLMs", "Speed-up"), speed())
     print_table("Memory", ("Work", "Time", "Peak"), memory(folder))
     print_table("95% intervals cover", ("Rows", "Zeros", "Rho", "Normalized", "Latent"), coverage())

@@ -32,11 +32,13 @@ def polychoric(X: np.ndarray) -> float:
     h, k = np.meshgrid(h.clip(-9, 9), k.clip(-9, 9), indexing="ij")
 
     def loss(r: float) -> float:
-        # The bivariate normal law grows with its correlation at the rate of its density.
+        # The bivariate normal distribution grows with its correlation at the rate of its density.
         t = (r * (NODES + 1) / 2)[:, np.newaxis, np.newaxis]
         density = np.exp((2 * t * h * k - h**2 - k**2) / (2 - 2 * t**2)) / np.sqrt(1 - t**2)
-        law = special.ndtr(h) * special.ndtr(k) + np.tensordot(WEIGHTS, density, 1) * r / 4 / np.pi
-        return -np.sum(table * np.log(np.maximum(np.diff(np.diff(law, axis=0)), 1e-300)))
+        joint = (
+            special.ndtr(h) * special.ndtr(k) + np.tensordot(WEIGHTS, density, 1) * r / 4 / np.pi
+        )
+        return -np.sum(table * np.log(np.maximum(np.diff(np.diff(joint, axis=0)), 1e-300)))
 
     return optimize.minimize_scalar(loss, bounds=(-0.95, 0.95), method="bounded").x
 
@@ -60,6 +62,15 @@ def accuracy() -> Iterator[Row]:
         yield name, *means, *errors, f"{covered.mean():.1%}"
 
 
+def noisy_readings() -> Iterator[Row]:
+    """Two log-normal rates whose logarithms correlate by 0.63, each read as a Poisson count."""
+    rng = np.random.default_rng(0)
+    rates = np.exp(rng.multivariate_normal([0, 0], [[1, 0.63], [0.63, 1]], 200_000) * 0.7 - 0.245)
+    for mean in (0.05, 0.3, 2, 20):
+        fit = zidep.ZISpearman().fit(rng.poisson(mean * rates))
+        yield mean, f"{fit.latent_correlation_:.2f}"
+
+
 def main() -> None:
     genes = data.single_cell(data.folder_argument(__doc__))
     print_setup("numpy", "scipy")
@@ -74,6 +85,7 @@ def main() -> None:
     print_table("Time", ("Matrix", "Latent", "P-values", "Ratio"), [row])
     header = ("Zeros", "Normalized", "Latent", "Its error", "Polychoric error", "Intervals cover")
     print_table(f"A true correlation of {TRUE}", header, accuracy())
+    print_table("Noisy readings of a correlation of 0.63", ("Mean", "Latent"), noisy_readings())
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Power and size of the test: python -m benchmarks.pvalues [data folder]"""
+"""Power and rejection rates of the test: python -m benchmarks.pvalues [data folder]"""
 
 import itertools
 from collections.abc import Iterator
@@ -95,11 +95,11 @@ def main() -> None:
     if folder:
         print(f"\nTree species: {len(data.trees(folder).zi.spearman(fdr=0.05))} pairs")
     header = ("Pairs of margins", "Above 1.1 times the level", "Worst")
-    print_table("Exact size at levels from 0.05 to 1e-8", header, exact_sizes())
+    print_table("Exact rejection rates at levels from 0.05 to 1e-8", header, exact_sizes())
     header = ("Values", "P-values", "Largest gap")
     print_table("200 rows without zeros, beside permutation_test", header, beside_permutation())
     kinds = [f"{who} {what}" for what in (*LEVELS, "found") for who in ("zidep", "SciPy")]
-    print_table("Size, as a multiple of the level", ("Rows", "Zeros", *kinds), size())
+    print_table("Rejection rate, as a multiple of the level", ("Rows", "Zeros", *kinds), size())
 
 
 if __name__ == "__main__":

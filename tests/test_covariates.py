@@ -208,7 +208,7 @@ def test_a_long_table_gives_the_same_in_pieces(monkeypatch):
     monkeypatch.setattr(basis_module, "_DENSE_VALUES", 1000)
     monkeypatch.setattr(residuals, "_CHUNK_VALUES", 1)
     monkeypatch.setattr(residuals, "_FEWEST_CHUNK_ROWS", 70)
-    monkeypatch.setattr(plan, "_LAW_VALUES", 1200)
+    monkeypatch.setattr(plan, "_HELD_VALUES", 1200)
     monkeypatch.setattr(basis_module, "_PIECE_VALUES", 1)
     monkeypatch.setattr(basis_module, "_FEWEST_PIECE_ROWS", 70)
     monkeypatch.setattr(bounds, "_POOLED_VALUES", 600)

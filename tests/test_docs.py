@@ -3,6 +3,7 @@
 import ast
 import doctest
 import importlib
+import inspect
 import re
 from pathlib import Path
 
@@ -67,3 +68,33 @@ def test_the_reference_has_every_public_name():
     public = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
     public -= {module.__name__ for module in modules}
     assert documented == public | {"zidep._accessor.ZIAccessor"}
+
+
+def test_the_table_of_options_matches_the_signatures():
+    text = (ROOT / "docs" / "inputs.md").read_text("utf-8")
+    lines = text.split("## Options by entry point")[1].split("\n## ")[0].splitlines()
+    header, _, *rows = (line.strip("| ").split("|") for line in lines if line.startswith("|"))
+    pair, selector = zidep.ZISpearman, zidep.ZISpearmanSelector
+    entry_points = {
+        "Matrix, pairs, `bounds`, `heatmap`": [
+            [zidep.zi_corr_matrix],
+            [zidep.zi_corr_pairs],
+            [zidep.plot.bounds],
+            [zidep.plot.heatmap],
+        ],
+        "`joint_table`": [[zidep.plot.joint_table]],
+        "One pair's `fit`": [[pair, pair.fit], [zidep.ZIKendall, zidep.ZIKendall.fit]],
+        "`partial_fit`": [[pair, pair.partial_fit]],
+        "The selector": [[selector, selector.fit]],
+    }
+    assert [title.strip() for title in header[1:]] == list(entry_points)
+    listed = set()
+    for options, *cells in rows:
+        options = set(re.findall(r"`(\w+)`", options))
+        listed |= options
+        for cell, alike in zip(cells, entry_points.values(), strict=True):
+            for functions in alike:
+                taken = {name for own in functions for name in inspect.signature(own).parameters}
+                assert options & taken == (set() if cell.strip() == "no" else options)
+    shared = set(inspect.signature(zidep.zi_corr_matrix).parameters)
+    assert listed == shared - {"X", "Y", "statistic", "method"}

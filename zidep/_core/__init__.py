@@ -1,4 +1,4 @@
 """The mathematics of one pair's joint table, for many strata and resamples at once.
 
-This may import NumPy, SciPy and the types of results.
+This may import NumPy, SciPy, pandas and the types of results.
 """

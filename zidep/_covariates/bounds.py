@@ -22,7 +22,7 @@ _NARROW_LEVEL = 0.25
 _POOLED_VALUES, _STEP_VALUES = 2**17, 2**17
 
 
-class Laws(NamedTuple):
+class Predictions(NamedTuple):
     """Some columns' thresholds, and each row's eta, expected squared score and weight.
 
     Thresholds and eta are measured from the mean eta. A missing value has the weight 0.
@@ -66,11 +66,11 @@ def n_times_bounds(
     grid's error cancels. `weights` has one line for all columns, or a line for each, which the two
     columns of a pair share.
     """
-    laws = Laws.of(columns, basis, weights)
-    totals = dot_rows(laws.weights, laws.squares)
-    is_plain = bool((laws.weights == 1).all())
+    predicted = Predictions.of(columns, basis, weights)
+    totals = dot_rows(predicted.weights, predicted.squares)
+    is_plain = bool((predicted.weights == 1).all())
     # The work is least if X has the fewer thresholds, and if neighbours have about as many.
-    n_thresholds = np.isfinite(laws.thresholds).sum(axis=1)
+    n_thresholds = np.isfinite(predicted.thresholds).sum(axis=1)
     is_turned = n_thresholds[x] > n_thresholds[y]
     x, y = np.where(is_turned, y, x), np.where(is_turned, x, y)
     order = np.lexsort((n_thresholds[x], n_thresholds[y]))
@@ -84,13 +84,13 @@ def n_times_bounds(
         i, j, own_sign = x[pairs], y[pairs], sign[pairs, np.newaxis]
         own_weights, variances = ones[: len(pairs)], totals[i] * totals[j]
         if not is_plain:
-            own_weights = np.minimum(laws.weights[i], laws.weights[j])
-            variances = dot_rows(own_weights, laws.squares[i])
-            variances *= dot_rows(own_weights, laws.squares[j])
+            own_weights = np.minimum(predicted.weights[i], predicted.weights[j])
+            variances = dot_rows(own_weights, predicted.squares[i])
+            variances *= dot_rows(own_weights, predicted.squares[j])
         # The lower bound is minus the upper one with X's order turned round.
-        x_thresholds = np.sort(own_sign * laws.thresholds[i, : n_thresholds[i].max()], axis=1)
-        y_thresholds = laws.thresholds[j, : n_thresholds[j].max() + 1]
-        cells = _pool(own_sign * laws.eta[i], laws.eta[j], own_weights, widths[pairs])
+        x_thresholds = np.sort(own_sign * predicted.thresholds[i, : n_thresholds[i].max()], axis=1)
+        y_thresholds = predicted.thresholds[j, : n_thresholds[j].max() + 1]
+        cells = _pool(own_sign * predicted.eta[i], predicted.eta[j], own_weights, widths[pairs])
         correlation = _greatest_correlation(x_thresholds, y_thresholds, cells)
         bounds[pairs] = 3 * np.sqrt(variances) * correlation
     return sign * bounds + 0.0  # No bound is -0.

@@ -116,7 +116,7 @@ def maximize(likelihood: Likelihood, start: Array, covariance: Array | None = No
             renewed = active[is_stale]
             inverse.replace(renewed, Inverse.of(likelihood.hessian(point, is_stale)))
             aim(is_stale)
-            is_from_near[renewed] |= decrement[renewed] < _NEAR
+            is_from_near[renewed] |= decrement[renewed] < 4 * _NEAR
 
     converged = decrement < tolerance
     parameters[converged] += step[converged]

@@ -85,10 +85,13 @@ class Comparison:
         return Comparison(x, y, self.rows, self.settings, beside=self)
 
     def tiles(self) -> list[TileName]:
-        """Name all tiles, the densest first: they take longest and hold the strongest pairs."""
+        """Name all tiles, the longest first. The densest also hold the strongest pairs."""
         names = [(a, b) for a in range(len(self.x_parts)) for b in range(len(self.y_parts))]
         if self.is_symmetric:
             names = [(a, b) for a, b in names if a <= b]
+        if self.is_symmetric and self.rows.covariates is not None:
+            # Fitted blocks are alike, and a tile on the diagonal takes half as long.
+            names.sort(key=lambda name: name[0] != name[1])
         return names[::-1]
 
     def map(

@@ -41,7 +41,7 @@ _FEWEST_SPARSE_BLOCKS, _ENTRIES_PER_ROW = 6, 8
 _FIT_VALUES, _MOST_FIT_VALUES = 2**19, 2**22
 _FEWEST_FITS, _MOST_FITS, _MOST_RESAMPLED_FITS = 8, 256, 256
 # Columns times rows whose distributions are held for their bounds.
-_LAW_VALUES = 2**21
+_HELD_VALUES = 2**21
 # Each tile scores its columns anew, so narrow blocks would be a waste.
 _FEWEST_FITTED_BLOCKS, _LEAST_FITTED_WIDTH = 3, 64
 
@@ -166,9 +166,9 @@ def cut_into_fitted_blocks(n_columns: int) -> list[Array]:
     return _in_parts(np.arange(n_columns), width)
 
 
-def cut_into_laws(x: Array, y: Array, n_rows: int) -> Iterator[HeldPairs]:
+def cut_into_held_pairs(x: Array, y: Array, n_rows: int) -> Iterator[HeldPairs]:
     """Share out the pairs `x[k]`, `y[k]`, so that each part's columns can be held for all rows."""
-    width = max(_LAW_VALUES // n_rows // 2, 1)
+    width = max(_HELD_VALUES // n_rows // 2, 1)
     x_part, y_part = (np.unique(own, return_inverse=True)[1] // width for own in (x, y))
     part = x_part * len(y) + y_part
     order = part.argsort(kind="stable")

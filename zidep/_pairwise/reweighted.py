@@ -148,7 +148,7 @@ def _resample(
 
     x, y = (np.add.outer(np.arange(count), count * own).ravel() for own in (pairs.x, pairs.y))
     estimate, normalized = np.empty((2, len(x)))
-    for part in plan.cut_into_laws(x, y, rows.n_rows):
+    for part in plan.cut_into_held_pairs(x, y, rows.n_rows):
         columns, weights = [models[k] for k in part.columns], masses[part.columns % count]
         found = _estimates(columns, part.x, part.y, rows.basis, weights)
         estimate[part.pairs], normalized[part.pairs] = found

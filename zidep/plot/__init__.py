@@ -2,7 +2,8 @@
 
 Each function takes data as `zi_corr_matrix` does, draws on `ax` or on a new figure, and returns
 the Axes. Its title says what was adjusted for.
-Labels are drawn as plain text, and distinct labels stay distinct.
+Labels are drawn as plain text, and distinct labels stay distinct. The pictures may import the
+public functions and everything below those.
 """
 
 from zidep.plot._bounds import bounds

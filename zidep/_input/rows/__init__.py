@@ -1,4 +1,4 @@
-"""Strata, exposure, covariates, groups and weights, and the warnings about them.
+"""Strata, exposure, covariates, groups, coordinates and weights, and the warnings about them.
 
-This may import `values` and `matching`.
+This may import `values`, `matching` and the types of `_core` and `_covariates`.
 """

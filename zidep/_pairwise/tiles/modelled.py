@@ -75,7 +75,7 @@ class ModelledTile:
         each = [*self.x.fitted.each, *self.y.fitted.each]
         bounds = np.zeros(side.shape)
         i, j = np.nonzero(side)
-        for part in plan.cut_into_laws(i, len(self.x_columns) + j, self.rows.n_rows):
+        for part in plan.cut_into_held_pairs(i, len(self.x_columns) + j, self.rows.n_rows):
             own = i[part.pairs], j[part.pairs]
             columns = [each[k] for k in part.columns]
             bounds[own] = n_times_bounds(columns, part.x, part.y, side[own], basis, weights)
