@@ -65,7 +65,7 @@ def accuracy() -> Iterator[Row]:
 def noisy_readings() -> Iterator[Row]:
     """Two log-normal rates whose logarithms correlate by 0.63, each read as a Poisson count."""
     rng = np.random.default_rng(0)
-    rates = np.exp(rng.multivariate_normal([0, 0], [[1, 0.63], [0.63, 1]], 200_000) * 0.7 - 0.245)
+    rates = np.exp(rng.multivariate_normal([0, 0], [[1, 0.63], [0.63, 1]], 200_000) - 0.5)
     for mean in (0.05, 0.3, 2, 20):
         fit = zidep.ZISpearman().fit(rng.poisson(mean * rates))
         yield mean, f"{fit.latent_correlation_:.2f}"

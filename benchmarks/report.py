@@ -59,7 +59,8 @@ start = time.perf_counter()
 {call}
 print(time.perf_counter() - start, open('/proc/self/status').read().split('VmHWM:')[1].split()[0])
 """)
-    return f"{seconds:.3g} s", f"{kilobytes * 1024 / 1e9:.2f} GB"
+    time_taken = f"{seconds:,.0f} s" if seconds >= 100 else f"{seconds:.3g} s"
+    return time_taken, f"{kilobytes * 1024 / 1e9:.2f} GB"
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

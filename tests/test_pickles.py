@@ -56,8 +56,10 @@ def test_stored_estimators_still_work(rand, version):
         stale = ["pvalue"] if had_no_pvalue else changed[:1]
         if version < 4 and old._modelled is not None:
             # Its rows were pooled on another grid. Both are within 1% of the definition.
-            stale = ["lower", "upper", "normalized", "sharp_lower", "sharp_upper", "pvalue"]
+            stale = ["lower", "upper", "normalized", "sharp_lower", "sharp_upper"]
             assert_allclose(*(fit.summary()[stale] for fit in (old, fresh)), rtol=0.01)
+            assert np.log(old.pvalue_) == pytest.approx(np.log(fresh.pvalue_), rel=1e-3)
+            stale.append("pvalue")
         assert_series_equal(*(fit.summary().drop(stale) for fit in (old, fresh)))
         assert old.latent_correlation_ == pytest.approx(fresh.latent_correlation_)
         for bands in (True, False):

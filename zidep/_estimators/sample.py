@@ -25,6 +25,14 @@ class RelatedRows(NamedTuple):
     mass: Array
     relations: Relations
 
+    @classmethod
+    def from_state(cls, state: tuple[Any, ...]) -> "RelatedRows":
+        cell, mass, *relations = state
+        return cls(cell, mass, Relations(*relations))
+
+    def to_state(self) -> tuple[Any, ...]:
+        return self.cell, self.mass, *self.relations
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -82,12 +90,11 @@ class Sample:
             has_bands=state["_has_bands"],
             groups=None if groups is None else Membership(*groups),
             modelled=None if modelled is None else ModelledRows.from_state(modelled),
-            related=None if related is None else RelatedRows(*related[:2], Relations(*related[2:])),
+            related=None if related is None else RelatedRows.from_state(related),
         )
 
     def to_state(self) -> dict[str, Any]:
         """Give the fitted state: arrays and built-in values only."""
-        related = self.related
         return {
             "_cells": self._cells(),
             "_cell_strata": None if self.strata is None else self.table.strata.owner,
@@ -97,7 +104,7 @@ class Sample:
             "_has_bands": self.has_bands,
             "_groups": None if self.groups is None else tuple(self.groups),
             "_modelled": None if self.modelled is None else self.modelled.to_state(),
-            "_related": None if related is None else (*related[:2], *related.relations),
+            "_related": None if self.related is None else self.related.to_state(),
         }
 
     @property

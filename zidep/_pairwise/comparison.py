@@ -28,6 +28,9 @@ class Comparison:
     exist. A side of another comparison on the same rows is not encoded again.
     """
 
+    progress: Progress
+    sorted_rows: SortedRows
+
     def __init__(
         self,
         x: Columns | Side,

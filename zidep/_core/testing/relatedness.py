@@ -95,7 +95,7 @@ def relate_within_strata(
         sums = (directions @ matrix).T.tocsr()
         is_dense = sums.nnz >= _LEAST_DENSE * sums.shape[0] * sums.shape[1]
         absorbed.append(sums.toarray() if is_dense else sums)
-    return relate(matrices, weights, absorbed, np.count_nonzero(totals))
+    return relate(matrices, weights, absorbed, int(np.count_nonzero(totals)))
 
 
 def relate(

@@ -49,7 +49,7 @@ def read_rows(
         places, are_dates = read_coordinates(given["coordinates"])
         labels = [] if rows.relations is None else rows.relations.labels
         rows = replace(rows, relations=Relations(labels, places, are_dates))
-        missing["coordinates"] = np.isnan(places).any(axis=1)
+        missing["coordinates"] = np.isnan(places.max(axis=1))
     if "covariates" in given:
         covariates = read_covariates(given["covariates"])
         rows = replace(rows, covariates=covariates)
