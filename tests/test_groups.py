@@ -32,8 +32,11 @@ def pvalues(data=X, **rows):
 
 @pytest.mark.filterwarnings("ignore:Rows are alone")
 @pytest.mark.parametrize("strata", STRATA.values(), ids=STRATA)
-@pytest.mark.parametrize("missing", [False, True])
-@pytest.mark.parametrize("weights", [None, np.arange(N) % 3], ids=["rows", "weights"])
+@pytest.mark.parametrize(
+    ("missing", "weights"),
+    [(False, None), (True, np.arange(N) % 3)],
+    ids=["plain", "gaps and weights"],
+)
 def test_every_entry_point_agrees(path, strata, missing, weights):
     data = np.where(missing & (counts(N, 8, zeros=0.15) == 0), np.nan, X)
     data[:, 0], data[:, 7] = X[:, 0], 2

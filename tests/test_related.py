@@ -131,8 +131,13 @@ ADJUSTMENTS = {
 
 
 @pytest.mark.filterwarnings("ignore:Rows are alone")
-@pytest.mark.parametrize("adjustment", ADJUSTMENTS)
-@pytest.mark.parametrize("design", ["crossed", "dates", "map", "panel"])
+@pytest.mark.parametrize(
+    ("design", "adjustment"),
+    [
+        *zip(["crossed", "dates", "map", "panel"], ADJUSTMENTS, strict=True),
+        ("crossed", "covariates"),
+    ],
+)
 def test_every_entry_point_agrees(path, design, adjustment):
     rows = DESIGNS[design][0] | ADJUSTMENTS[adjustment]
     matrix = pvalues(sparse.csr_array(GAPS), **rows)

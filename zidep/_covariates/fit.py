@@ -78,7 +78,8 @@ def fit_models(
     freedom = (1 - basis.precision * covariance.diagonal(axis1=1, axis2=2)).sum(axis=1)
     solutions = []
     for column, own in enumerate(step_logits):
-        thresholds = parameters[column, : len(own)]
+        # The last step is unchecked, and can swap the thresholds of a level with a row or two.
+        thresholds = np.maximum.accumulate(parameters[column, : len(own)])
         model = Model(
             edges=_edges(logits[column, : n_levels[column]], own, thresholds),
             thresholds=thresholds,

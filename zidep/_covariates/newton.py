@@ -131,8 +131,10 @@ def _tolerance(bin_mass: Array, is_resample: bool) -> Array:
     """
     n = bin_mass.sum(axis=1)
     if is_resample:
-        return np.clip(((n - bin_mass.max(axis=1)) / 1500) ** 4, 1e-4, _NEAR)
-    return np.clip((n / 25_000) ** 3, 1e-6, 2e-3)
+        tolerance = np.clip(((n - bin_mass.max(axis=1)) / 1500) ** 4, 1e-4, _NEAR)
+    else:
+        tolerance = np.clip((n / 25_000) ** 3, 1e-6, 2e-3)
+    return np.maximum(tolerance, n * _ROUNDING**2)  # Huge weights magnify the rounding.
 
 
 def _solve_tridiagonal(diagonal: Array, springs: Array, right: Array) -> Array:
