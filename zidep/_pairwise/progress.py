@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from importlib.util import find_spec
 from typing import Any
 
@@ -19,8 +19,10 @@ class Progress:
 
     def __init__(self, show: bool | None) -> None:
         self._stays = bool(show)
-        delay = 0 if show else math.inf
-        if show is None and _is_watched():
+        delay = math.inf
+        if show and sys.stderr is not None:
+            delay = 0
+        elif show is None and _is_watched():
             delay = DELAY
         self._show_from = time.monotonic() + delay
 
@@ -32,13 +34,45 @@ class Progress:
         if self._show_from == math.inf:
             yield lambda n_steps=1: None
             return
+
         options: dict[str, Any] = {"total": total, "unit": unit, "leave": self._stays}
         if total is None:
             options = {"bar_format": "{desc} [{elapsed}{postfix}]", "leave": False}
-        delay = max(self._show_from - time.monotonic(), 0)
-        bar = _kind_of_bar()(desc=f"zidep, {name}", delay=delay, miniters=0, smoothing=0, **options)
-        with bar, _ticking(bar), _show_compiling(bar):
-            yield bar.update
+        bar = _LateBar(self._show_from, desc=f"zidep, {name}", **options)
+        with closing(bar), _ticking(bar), _show_compiling(bar):
+            bar.advance(0)
+            yield bar.advance
+
+
+class _LateBar:
+    """Counts steps, and builds tqdm's bar only once that is due. A notebook keeps every widget."""
+
+    def __init__(self, show_from: float, **options: Any) -> None:
+        self._show_from = show_from
+        self._options = options
+        self._n_steps = 0
+        self._note = ""
+        self._bar: Any = None
+        self._lock = threading.Lock()
+
+    def advance(self, n_steps: int = 1) -> None:
+        with self._lock:
+            self._n_steps += n_steps
+            if self._bar is not None:
+                self._bar.update(n_steps)
+            elif time.monotonic() >= self._show_from:
+                so_far = {"initial": self._n_steps, "postfix": self._note}
+                self._bar = _kind_of_bar()(miniters=0, smoothing=0, **so_far, **self._options)
+
+    def note(self, text: str) -> None:
+        with self._lock:
+            self._note = text
+            if self._bar is not None:
+                self._bar.set_postfix_str(text)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
 
 
 def _is_watched() -> bool:
@@ -65,17 +99,23 @@ def _kind_of_bar() -> Any:
         from tqdm.auto import tqdm
     else:
         from tqdm import tqdm
-    return tqdm
+
+    class Bar(tqdm):
+        monitor_interval = 0  # The monitor is a thread that would outlive the call.
+
+    # tqdm's own lock is one of multiprocessing, and making it fixes the start method.
+    Bar.set_lock(threading.RLock())
+    return Bar
 
 
 @contextmanager
-def _ticking(bar: Any) -> Iterator[None]:
+def _ticking(bar: _LateBar) -> Iterator[None]:
     """tqdm draws only when it is told of a step, and one step or one compile can take long."""
     is_over = threading.Event()
 
     def tick() -> None:
         while not is_over.wait(_TICK):
-            bar.update(0)
+            bar.advance(0)
 
     clock = threading.Thread(target=tick, daemon=True)
     clock.start()
@@ -86,13 +126,12 @@ def _ticking(bar: Any) -> Iterator[None]:
         clock.join()
 
 
-def _show_compiling(bar: Any) -> AbstractContextManager[Any]:
+def _show_compiling(bar: _LateBar) -> AbstractContextManager[Any]:
     if "numba" not in sys.modules:
         return nullcontext()
     from zidep._compat.numba import while_compiling
 
-    is_shown = not getattr(bar, "delay", 0)
     return while_compiling(
-        on_start=lambda: bar.set_postfix_str("compiling, which is needed only once", is_shown),
-        on_end=lambda: bar.set_postfix_str("", is_shown),
+        on_start=lambda: bar.note("compiling, which is needed only once"),
+        on_end=lambda: bar.note(""),
     )
