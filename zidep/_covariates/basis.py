@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse, special
 from scipy.interpolate import CubicSpline
 
-from zidep._core.extent import WEEK, cycles_of
+from zidep._core.extent import DAY, WEEK, Cycle, cycles_of
 from zidep._covariates.blas import one_blas_thread
 from zidep._typing import Array
 
@@ -39,10 +39,10 @@ _COSTLY_GRAM, _HEAVIEST_ROUGH_ROW = 2**24, 4
 class Covariate(NamedTuple):
     """Each row's value. Labels are numbered from 0, and of numbers only the order counts.
 
-    Dates are in days.
+    Dates are in days. A "clock" has the same dates in local time, for their daily cycle alone.
     """
 
-    kind: Literal["number", "date", "labels", "exposure"]
+    kind: Literal["number", "date", "clock", "labels", "exposure"]
     values: Array
     # For messages: its name, and the numbers or the text that its values stand for.
     name: str = ""
@@ -50,7 +50,7 @@ class Covariate(NamedTuple):
 
     @property
     def is_missing(self) -> Array:
-        return np.isnan(self.values) if self.kind == "date" else self.values < 0
+        return np.isnan(self.values) if self.kind in ("date", "clock") else self.values < 0
 
     def take(self, rows: Array) -> "Covariate":
         return self._replace(values=self.values[rows])
@@ -217,6 +217,9 @@ def _main_effects(covariate: Covariate, weights: Array) -> Effects:
         return Effects(terms=[], factors=[], curves=[])
     if covariate.kind == "exposure":
         return _exposure_effects(distinct, codes, mass)
+    if covariate.kind == "clock":
+        daily = [cycle for cycle in cycles_of(distinct) if cycle.period == DAY]
+        return Effects(terms=[], factors=[], curves=list(_seasons(daily, distinct, codes, mass)))
     if len(distinct) == 2:
         term = _indicator(codes == 1, weights)
     elif covariate.kind == "labels":
@@ -224,7 +227,7 @@ def _main_effects(covariate: Covariate, weights: Array) -> Effects:
     else:
         effects = _number_effects(codes, mass)
         if covariate.kind == "date":
-            effects.curves.extend(_seasons(distinct, codes, mass))
+            effects.curves.extend(_seasons(cycles_of(distinct), distinct, codes, mass))
         return effects
     return Effects(terms=[term], factors=[term], curves=[])
 
@@ -241,12 +244,12 @@ def _number_effects(codes: Array, mass: Array) -> Effects:
     )
 
 
-def _seasons(days: Array, codes: Array, mass: Array) -> Iterator[Curves]:
+def _seasons(cycles: list[Cycle], days: Array, codes: Array, mass: Array) -> Iterator[Curves]:
     """Yield each cycle's harmonics. Sine and cosine share a prior, so the origin cannot matter."""
     n_harmonics = int(np.clip(round(mass.sum() ** 0.25), _FEWEST_HARMONICS, _MOST_HARMONICS))
-    for period in cycles_of(days):
-        for harmonic in range(1, (_WEEK_HARMONICS if period == WEEK else n_harmonics) + 1):
-            angle = 2 * np.pi * harmonic * (days / period % 1)
+    for cycle in cycles:
+        for harmonic in range(1, (_WEEK_HARMONICS if cycle.period == WEEK else n_harmonics) + 1):
+            angle = 2 * np.pi * harmonic * cycle.turns(days)
             waves = np.column_stack([np.sin(angle), np.cos(angle)])
             yield Curves(waves - mass @ waves / mass.sum(), codes, SEASON_SD / harmonic)
 

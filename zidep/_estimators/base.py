@@ -59,7 +59,9 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
     __metadata_request__fit = not_requested(
         "strata", "exposure", "covariates", "groups", "coordinates"
     )
-    __metadata_request__partial_fit = not_requested("strata", "covariates")
+    __metadata_request__partial_fit = not_requested(
+        "strata", "exposure", "covariates", "groups", "coordinates"
+    )
 
     def fit(
         self,
@@ -109,16 +111,22 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         sample_weight: Any = None,
         *,
         strata: Any = None,
+        exposure: None = None,
         covariates: None = None,
+        groups: None = None,
+        coordinates: None = None,
     ) -> Self:
         """Add a chunk of rows, with the same result as one `fit` on all rows so far.
 
         A rejected chunk changes nothing. Until a complete row has come, the estimates are NaN.
         The parameters are those of `fit`. Give `strata` with every chunk or with none.
-        `covariates` are refused, since a model needs all rows at once.
+        `exposure`, `covariates`, `groups` and `coordinates` are refused, since they need all rows
+        at once.
         """
-        if covariates is not None:
-            raise _needs_all_rows_error("cannot adjust for covariates")
+        refused = RowArguments(None, None, exposure, covariates, groups, coordinates)
+        for name, value in refused._asdict().items():
+            if value is not None:
+                raise _needs_all_rows_error(f"cannot take {name}")
         columns, rows = self._read(X, y, RowArguments(sample_weight, strata), is_chunk=True)
         sample = Sample.of(columns, 0, columns, 1, rows)
         if hasattr(self, "bounds_"):
@@ -382,8 +390,8 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
 
 def _needs_all_rows_error(cannot: str) -> ValueError:
     return ValueError(
-        f"partial_fit {cannot}, which need all rows at once. Call fit on all rows, or cut the "
-        "exposure or the covariates into classes and pass those as strata."
+        f"partial_fit {cannot}, since that needs all rows at once. Call fit on all rows. An "
+        "exposure or covariates can also be cut into classes, and passed as strata."
     )
 
 

@@ -100,8 +100,9 @@ def _of_places(places: Array, are_dates: bool, splits: list[Shares]) -> list[Sha
     grids = [_grid(distinct / width).take(place) for width in widths]
     grids.append(Shares.of_labels(place))
     found = grids + [grid.crossed_with(labels) for labels in splits for grid in grids]
-    for period in cycles_of(distinct[:, 0]) if are_dates else []:
-        found += [_circle(distinct[:, 0] / period, count).take(place) for count in _NODES_ON_CIRCLE]
+    for cycle in cycles_of(distinct[:, 0]) if are_dates else []:
+        turns = cycle.turns(distinct[:, 0])
+        found += [_circle(turns, count).take(place) for count in _NODES_ON_CIRCLE]
     return found
 
 
@@ -123,7 +124,7 @@ def _grid(positions: Array) -> Shares:
 
 
 def _circle(turns: Array, n_nodes: int) -> Shares:
-    node, share = _along_axis(turns % 1 * n_nodes)
+    node, share = _along_axis(turns * n_nodes)
     return Shares(_renumbered(node % n_nodes), share)
 
 

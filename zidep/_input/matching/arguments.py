@@ -17,7 +17,7 @@ def open_arguments(
 ) -> tuple[list[Source], list[int]]:
     """Give a source for each vector or table, and the positions of `table`'s own columns in use.
 
-    Names are looked up in the `obs` of an AnnData, and among the columns of any other frame.
+    Names are looked up in an AnnData's `obs` and then its `obsm`, or among a frame's columns.
     """
     named: Source | None
     if not allow_names:
@@ -30,11 +30,14 @@ def open_arguments(
         named = None
     labels = pd.Index([]) if named is None else named.labels
 
+    obsm = table.obsm if allow_names and table.obsm is not None else {}
     sources: list[Source] = []
     taken: list[int] = []
     for name, value in arguments._asdict().items():
-        for part in _parts(name, value, table.shape[0]):
-            if names_columns(part, labels, table.shape[0]):
+        for part in _parts(name, value, table.shape[0], obsm):
+            if isinstance(part, str) and part not in labels and part in obsm:
+                part = _labelled(obsm[part], part, name)
+            elif names_columns(part, labels, table.shape[0]):
                 if named is None:
                     raise _no_names_error(name, part, table)
                 positions = find(labels, part)
@@ -58,13 +61,16 @@ def open_vector(vector: Any, name: str) -> Source:
     return source
 
 
-def _parts(name: str, value: Any, n_rows: int) -> list[Any]:
+def _parts(name: str, value: Any, n_rows: int, obsm: Mapping[str, Any]) -> list[Any]:
     """Take apart a list or a dict of columns and tables. Anything else is one part."""
     if value is None or (name == "covariates" and isinstance(value, list | dict) and not value):
         return []
     if name in TABLES and isinstance(value, Mapping) and value:
         return [_labelled(part, key, name) for key, part in value.items()]
     if name in TABLES and _lists_columns(value, n_rows):
+        return list(value)
+    is_short_list = isinstance(value, list) and len(value) < n_rows
+    if is_short_list and any(isinstance(item, str) and item in obsm for item in value):
         return list(value)
     return [value]
 

@@ -88,10 +88,24 @@ def find(labels: pd.Index, names: Any) -> Array:
 def unknown_names_error(unknown: list[Any], labels: pd.Index) -> KeyError:
     by_spelling = {str(label).lower(): label for label in labels.tolist()}
     close = difflib.get_close_matches(str(unknown[0]).lower(), by_spelling)
-    if close:
+    if separator := _separator_around(str(unknown[0]), labels):
+        hint = (
+            f"It is a part of the label {labels[0]!r}, which looks like a whole line of a file. "
+            f"Read the file with sep={separator!r}."
+        )
+    elif close:
         hint = f"Near {unknown[0]!r}: {[by_spelling[spelling] for spelling in close]}."
     else:
         hint = f"The columns start with {labels[:8].tolist()}."
     if len(unknown) == 1:
         return KeyError(f"No column is labelled {unknown[0]!r}. {hint}")
     return KeyError(f"There are no such columns as {unknown[:8]}. {hint}")
+
+
+def _separator_around(name: str, labels: pd.Index) -> str | None:
+    """Find the separator by which the first label has this name as one of its fields."""
+    header = str(labels[0]) if len(labels) else ""
+    for separator in ";\t|,":
+        if separator in header and name in [field.strip(' "') for field in header.split(separator)]:
+            return separator
+    return None

@@ -3,8 +3,12 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from zidep._input.rows.misread import what_text_spells
+from zidep._input.rows.packed_dates import warn_of_packed_dates
 from zidep._input.values.errors import capital, describe_column
+from zidep._input.values.extraction import categories_of
 from zidep._input.values.labels import Labels, read_label_column
 from zidep._input.values.quantities import as_quantities
 from zidep._input.values.source import Source
@@ -36,12 +40,8 @@ def read_coordinates(sources: list[Source]) -> tuple[Array, bool]:
         for source in sources
         for position, column in enumerate(source.columns())
     ]
-    times = [axis.name for axis in axes if axis.is_time]
-    if times and n_axes > 1:
-        raise ValueError(
-            f"{capital(times[0])} holds dates or durations, which have no unit in common with "
-            "other columns. Pass the times alone as coordinates, and the site as groups or strata."
-        )
+    if n_axes > 1 and any(axis.is_time for axis in axes):
+        raise _places_and_times_error(axes)
     return np.column_stack([axis.values for axis in axes]), axes[0].is_date
 
 
@@ -50,7 +50,11 @@ def _read_axis(source: Source, position: int, column: Any) -> Axis:
     labels = read_label_column(source, position, column)
     numbers = as_quantities(source, position, labels)
     if numbers is None:
-        raise _text_error(name, labels)
+        categories = categories_of(column) if source.is_frame else None
+        if categories is None or not categories.ordered:
+            raise _text_error(name, labels)
+        return Axis(categories.codes, name, is_date=False, is_time=False)
+    warn_of_packed_dates(labels.values, name)
     values = numbers.values.astype(float)
     if numbers.originals is not None:  # Huge integers, such as nanoseconds, came as ranks.
         values = numbers.originals[values.astype(np.intp)].astype(float)
@@ -59,11 +63,32 @@ def _read_axis(source: Source, position: int, column: Any) -> Axis:
     return Axis(np.append(values, np.nan)[labels.codes], name, is_date, is_time)
 
 
-def _text_error(name: str, labels: Labels) -> ValueError:
-    values = labels.values.tolist()
-    texts = [value for value in values if isinstance(value, str | bytes)]
-    found = f"has text, such as {texts[0]!r}" if texts else "is neither all numbers nor all dates"
+def _places_and_times_error(axes: list[Axis]) -> ValueError:
+    """Only one of the two can be the coordinates. The one with more distinct values should be."""
+    time = next(axis for axis in axes if axis.is_time)
+    places = pd.DataFrame(np.column_stack([axis.values for axis in axes if axis is not time]))
+    n_times, n_places = pd.Series(time.values).nunique(), len(places.dropna().drop_duplicates())
+    if n_places > n_times:
+        advice = "pass the places alone as coordinates, and the date as groups"
+    else:
+        advice = "pass the times alone as coordinates, and the site as groups or strata"
     return ValueError(
-        f"{capital(name)} {found}. Convert it with pd.to_datetime or pd.to_numeric. If it names "
+        f"{capital(time.name)} holds dates or durations, which have no unit in common with other "
+        f"columns. With {n_places:,} places and {n_times:,} times, {advice}."
+    )
+
+
+def _text_error(name: str, labels: Labels) -> ValueError:
+    texts = [value for value in labels.values.tolist() if isinstance(value, str | bytes)]
+    found = "is neither all numbers nor all dates"
+    if texts:
+        found = f"has text, such as {texts[0]!r}"
+    if mostly := what_text_spells(labels.values.tolist()):
+        what, others = mostly
+        if others:
+            found = f"is nearly all {what}, but has the text {others[0]!r}. Drop that row"
+    return ValueError(
+        f"{capital(name)} {found}. Convert the column with pd.to_datetime or pd.to_numeric. If it "
+        "names visits in order, make it an ordered categorical, or pass .cat.codes. If it names "
         "sites, pass it as groups or strata."
     )

@@ -8,13 +8,14 @@ import pandas as pd
 from scipy import sparse
 
 from zidep._covariates.basis import Covariate
+from zidep._input.rows.packed_dates import warn_of_packed_dates
 from zidep._input.values.columns import Columns
 from zidep._input.values.errors import capital, describe_column
 from zidep._input.values.extraction import categories_of
-from zidep._input.values.labels import factorize, read_label_column
+from zidep._input.values.labels import Labels, factorize, read_label_column
 from zidep._input.values.quantities import as_quantities
 from zidep._input.values.source import Source
-from zidep._input.values.times import are_dates, are_durations
+from zidep._input.values.times import are_dates, are_durations, utc_offsets
 from zidep._typing import Array
 
 # Rows on which all columns are compared with a covariate, before any is compared in full.
@@ -26,26 +27,35 @@ def read_covariates(sources: list[Source]) -> list[Covariate]:
     covariates = []
     for source in sources:
         for position, column in enumerate(source.columns()):
-            covariates.append(_read_covariate(source, position, column))
+            covariates += _read_covariate(source, position, column)
     return covariates
 
 
-def _read_covariate(source: Source, position: int, column: Any) -> Covariate:
+def _read_covariate(source: Source, position: int, column: Any) -> list[Covariate]:
     name = describe_column(source, position)
     labels = read_label_column(source, position, column)
     if source.is_frame and categories_of(column) is not None:
-        return Covariate("labels", labels.codes, name)
+        return [Covariate("labels", labels.codes, name)]
     numbers = as_quantities(source, position, labels)
     if numbers is None:
-        return Covariate("labels", labels.codes, name, labels.values.to_numpy(object))
+        return [Covariate("labels", labels.codes, name, labels.values.to_numpy(object))]
+    warn_of_packed_dates(labels.values, name)
     sizes = numbers.values.astype(float)
     if are_dates(labels.values):
-        return Covariate("date", np.append(sizes, np.nan)[labels.codes], name)
-
+        return _dates_and_clock(sizes, labels, name)
     # Labels that differ, such as 1 and True, can be one quantity.
     distinct, rank = np.unique(sizes, return_inverse=True)
     codes = np.append(rank, -1)[labels.codes]
-    return Covariate("number", codes, name, None if are_durations(labels.values) else distinct)
+    return [Covariate("number", codes, name, None if are_durations(labels.values) else distinct)]
+
+
+def _dates_and_clock(days: Array, labels: Labels, name: str) -> list[Covariate]:
+    """Counts may follow the sun or the local clock, which part ways in a zone with summer time."""
+    covariates = [Covariate("date", np.append(days, np.nan)[labels.codes], name)]
+    offsets = utc_offsets(labels.values)
+    if len(np.unique(offsets)) > 1:
+        covariates.append(Covariate("clock", np.append(days + offsets, np.nan)[labels.codes], name))
+    return covariates
 
 
 def check_not_compared(sources: list[Source], columns: Columns) -> None:

@@ -129,21 +129,30 @@ def _quantity_in_text(covariate: Covariate) -> str | None:
     has_numbers = any(isinstance(label, Number) for label in labels)
     if len(labels) <= _FEW_DIGIT_LABELS and not has_numbers:
         return None
+    mostly = what_text_spells(texts)
+    if mostly is None:
+        return None
+    what, others = mostly
+    found = f"Its {len(texts):,} values are {what} held as text, such as {texts[-1]!r}."
+    if others:
+        found = f"Its {len(texts):,} values are nearly all {what}, but not {others[0]!r}."
+    if what == "dates":
+        return f"{found} Convert them with pd.to_datetime(..., errors='coerce')."
+    if with_comma := [text for text in texts if "," in text]:
+        return (
+            f"{found} For {with_comma[0]!r}, set thousands= or decimal= in read_csv, and then "
+            "convert them with pd.to_numeric(..., errors='coerce')."
+        )
+    return f"{found} Convert them with pd.to_numeric(..., errors='coerce')."
+
+
+def what_text_spells(labels: list[Any]) -> tuple[str, list[str]] | None:
+    """Say whether nearly all labels are "dates" or "numbers", and list those that are not."""
+    texts = [str(label).strip() for label in labels]
     for what, pattern in (("dates", _DATE), ("numbers", _NUMBER)):
         others = [text for text in texts if not pattern.fullmatch(text)]
-        if len(others) > (1 - _NEARLY_ALL) * len(texts):
-            continue
-        found = f"Its {len(texts):,} values are {what} held as text, such as {texts[-1]!r}."
-        if others:
-            found = f"Its {len(texts):,} values are nearly all {what}, but not {others[0]!r}."
-        if what == "dates":
-            return f"{found} Convert them with pd.to_datetime(..., errors='coerce')."
-        if with_comma := [text for text in texts if "," in text]:
-            return (
-                f"{found} For {with_comma[0]!r}, set thousands= or decimal= in read_csv, and then "
-                "convert them with pd.to_numeric(..., errors='coerce')."
-            )
-        return f"{found} Convert them with pd.to_numeric(..., errors='coerce')."
+        if len(others) <= (1 - _NEARLY_ALL) * len(texts):
+            return what, others
     return None
 
 

@@ -10,6 +10,7 @@ from scipy import sparse
 from zidep._compat.anndata import owner_of
 from zidep._input.values.extraction import from_array_like, is_instance
 from zidep._input.values.source import VECTORS, Source
+from zidep._input.values.times import in_plain_unit
 
 
 def unwrap(
@@ -61,7 +62,7 @@ def _read(container: Any, name: str) -> Source:
     if isinstance(container, pd.Index | pd.api.extensions.ExtensionArray):
         return replace(_read(pd.Series(container), name), index=None)
     if isinstance(container, list | tuple | np.ndarray):
-        return _read_array(from_array_like(container, name), name)
+        return _read_array(in_plain_unit(from_array_like(container, name)), name)
     if sparse.issparse(container):
         return _read_array(container, name)
     if is_instance(container, "polars", "DataFrame", "Series", "LazyFrame"):
@@ -110,7 +111,14 @@ def _read_anndata(adata: Any, name: str, layer: str | None) -> Source:
     data = _read(values, name).data
     was_logged = "log1p" in adata.uns
     return Source(
-        data, adata.var_names, obs.index, name, index_kind="anndata", obs=obs, was_logged=was_logged
+        data,
+        adata.var_names,
+        obs.index,
+        name,
+        index_kind="anndata",
+        obs=obs,
+        obsm=adata.obsm,
+        was_logged=was_logged,
     )
 
 

@@ -2,14 +2,24 @@
 
 import sys
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from zidep._input.values.numbers import may_be_rounded
+from zidep._input.values.times import from_ticks
 from zidep._typing import Array
+
+_NOT_A_TIME = np.iinfo(np.int64).min
+
+
+class Times(NamedTuple):
+    """A Polars or Arrow column of times. `part` is "date" or "time" if it holds only that."""
+
+    values: pd.Index
+    part: Literal["date", "time"] | None = None
 
 
 class Categories(NamedTuple):
@@ -46,6 +56,46 @@ def categories_of(column: Any) -> Categories | None:
     whole = column.combine_chunks() if hasattr(column, "chunks") else column
     codes = from_column(whole.indices).astype(float)
     return Categories(codes, from_column(whole.dictionary), column.type.ordered)
+
+
+def times_of(column: Any) -> Times | None:
+    """Read Polars' or Arrow's times as integers with their unit. Other columns give None.
+
+    Python's own objects would lose nanoseconds, years before 1, and the hour that a clock repeats.
+    """
+    column = _unwrap_arrow(column)
+    if is_instance(column, "polars", "Series"):
+        return _times_of_polars(column) if column.dtype.is_temporal() else None
+    if is_instance(column, "pyarrow", "Array", "ChunkedArray"):
+        return _times_of_arrow(column)
+    return None
+
+
+def _times_of_polars(column: Any) -> Times:
+    dtype = column.dtype
+    ticks = column.to_physical().cast(int).fill_null(_NOT_A_TIME).to_numpy()
+    if is_instance(dtype, "polars", "Date"):
+        return Times(from_ticks(ticks, "M", "D"), "date")
+    if is_instance(dtype, "polars", "Time"):
+        return Times(from_ticks(ticks, "m", "ns"), "time")
+    if is_instance(dtype, "polars", "Duration"):
+        return Times(from_ticks(ticks, "m", dtype.time_unit))
+    return Times(from_ticks(ticks, "M", dtype.time_unit, dtype.time_zone))
+
+
+def _times_of_arrow(column: Any) -> Times | None:
+    types, dtype = sys.modules["pyarrow"].types, column.type
+    if types.is_dictionary(dtype):
+        dtype = dtype.value_type
+    if not types.is_temporal(dtype) or types.is_interval(dtype):
+        return None
+    integers = column.cast(dtype).cast(f"int{dtype.bit_width}").cast("int64")
+    ticks = np.asarray(integers.fill_null(_NOT_A_TIME))
+    if types.is_date(dtype):
+        return Times(from_ticks(ticks, "M", "D" if types.is_date32(dtype) else "ms"), "date")
+    if types.is_timestamp(dtype):
+        return Times(from_ticks(ticks, "M", dtype.unit, dtype.tz))
+    return Times(from_ticks(ticks, "m", dtype.unit), "time" if types.is_time(dtype) else None)
 
 
 def is_instance(value: Any, module: str, *classes: str) -> bool:
@@ -139,6 +189,9 @@ def _unwrap_arrow(column: Any) -> Any:
 
 
 def _from_columnar(column: Any) -> Array:
+    times = times_of(column)
+    if times is not None and times.part != "time":  # A time of day must not pass for a duration.
+        return np.asarray(times.values.values)
     if is_instance(column, "polars", "Series"):
         if column.dtype.is_integer() or column.dtype.is_float():
             return _exactly(column.cast(float).to_numpy(), column.to_list)

@@ -1,5 +1,6 @@
 """Labels of strata, groups and classes: any values that can be told equal or not."""
 
+import datetime
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
@@ -11,7 +12,7 @@ import pandas as pd
 
 from zidep._core.counting import number_pairs
 from zidep._input.values.errors import capital, describe_column
-from zidep._input.values.extraction import from_column
+from zidep._input.values.extraction import Times, from_column, times_of
 from zidep._input.values.indexes import index_levels
 from zidep._input.values.source import Source
 from zidep._typing import Array
@@ -88,6 +89,8 @@ def cross(parts: list[Labels]) -> Labels:
 
 def factorize(column: Any) -> Labels:
     """Number a column's labels, in sorted order if they have one. Blank text is missing."""
+    if (times := times_of(column)) is not None:
+        return _factorize_times(times)
     if isinstance(column, pd.Series) and not isinstance(column.dtype, pd.ArrowDtype):
         column = column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
     elif not isinstance(column, np.ndarray | pd.Index):
@@ -96,6 +99,9 @@ def factorize(column: Any) -> Labels:
         column = column.astype(column.dtype.newbyteorder("="))
     if isinstance(column, np.ndarray) and column.dtype == np.float16:
         column = column.astype(float)
+    if pd.api.types.is_object_dtype(column) and pd.api.types.infer_dtype(column) == "datetime":
+        # Within one zone Python compares by the clock, which repeats an hour each autumn.
+        column = np.array([pd.Timestamp(time) for time in column], dtype=object)
     if (counted := _count_labels(column)) is not None:
         return counted
     codes, found = pd.factorize(column)
@@ -106,6 +112,19 @@ def factorize(column: Any) -> Labels:
     renumbered = np.full(len(values) + 1, -1)  # The code -1 picks the last place.
     renumbered[order] = np.arange(len(order))
     return Labels(renumbered[codes], values[order])
+
+
+def _factorize_times(times: Times) -> Labels:
+    """Label a date or a time of day with Python's own type for it, if that holds it exactly."""
+    codes, values = factorize(times.values)
+    instants = values.values
+    if times.part == "date":
+        objects = instants.astype("M8[D]").tolist()
+        if all(isinstance(date, datetime.date) for date in objects):
+            values = pd.Index(objects, dtype=object)
+    elif times.part == "time" and (instants == instants.astype("m8[us]")).all():
+        values = pd.Index((pd.Timestamp(0) + pd.TimedeltaIndex(values)).time, dtype=object)
+    return Labels(codes, values)
 
 
 def _are_missing(values: pd.Index) -> Array:

@@ -1,6 +1,6 @@
 """A table that has been taken out of its container, and whose values are still unread."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -24,7 +24,8 @@ class Source:
     `data` is a two-dimensional array, a SciPy sparse matrix, a pandas frame, or a list of Polars
     or Arrow columns. `labels` names its columns, and `index` its rows. `name` is the argument that
     it came as. `index_kind` says how far the index can be trusted to match another (see
-    alignment.py). An AnnData also brings its `obs`, and may record that it `was_logged`.
+    alignment.py). An AnnData also brings its `obs` and `obsm`, and may record that it
+    `was_logged`.
     """
 
     data: Any
@@ -34,6 +35,7 @@ class Source:
     is_vector: bool = False
     index_kind: Literal["pandas", "anndata", "lazy"] = "pandas"
     obs: pd.DataFrame | None = None
+    obsm: Mapping[str, Any] | None = None
     was_logged: bool = False
 
     def __post_init__(self) -> None:
@@ -106,7 +108,7 @@ class Source:
         else:
             data = self._indexable()[rows]
         index = None if self.index is None else self.index[rows]
-        return replace(self, data=data, index=index, obs=None)
+        return replace(self, data=data, index=index, obs=None, obsm=None)
 
     def take_columns(self, positions: Array) -> "Source":
         """Keep some columns. Without labels, they keep their old positions as labels."""

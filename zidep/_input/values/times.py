@@ -1,6 +1,7 @@
-"""Dates and durations of any library, as numbers of days."""
+"""Dates and durations of any library: as pandas holds them, and as numbers of days."""
 
 import datetime
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,22 @@ from zidep._typing import Array
 _DATES = (datetime.date, np.datetime64, pd.Period)
 _DURATIONS = (datetime.timedelta, np.timedelta64)
 _DAY = np.timedelta64(1, "D")
+
+
+def from_ticks(ticks: Array, kind: str, unit: str, zone: str | None = None) -> pd.Index:
+    """Read whole numbers of a unit as dates (`kind` "M") or durations ("m"), without any loss."""
+    times = pd.Index(ticks.astype(np.int64).view(f"{kind}8[{unit}]"))
+    if zone is None:
+        return times
+    return pd.DatetimeIndex(times).tz_localize("UTC").tz_convert(zone)
+
+
+def in_plain_unit(values: Array) -> Array:
+    """Convert a unit such as 15 minutes to minutes. pandas 2 would drop the 15."""
+    if values.dtype.kind not in "Mm":
+        return values
+    unit, count = np.datetime_data(values.dtype)
+    return values if count == 1 else values.astype(f"{values.dtype.kind}8[{unit}]")
 
 
 def are_dates(values: pd.Index) -> bool:
@@ -31,7 +48,9 @@ def in_days(values: pd.Index, where: str) -> Array:
 
     Dates with a time zone count as instants, and a period as its start.
     """
-    times = _as_instants(values, where) if are_dates(values) else pd.to_timedelta(values).to_numpy()
+    if len(values) == 0:
+        return np.zeros(0)
+    times = as_instants(values, where) if are_dates(values) else pd.to_timedelta(values).to_numpy()
     median = np.sort(times)[len(times) // 2]
     # Whole days are taken off first, since nanoseconds overflow after 292 years.
     days = times.astype(f"{times.dtype.kind}8[D]")
@@ -39,13 +58,30 @@ def in_days(values: pd.Index, where: str) -> Array:
     return (days - median_day) / _DAY + ((times - days) - (median - median_day)) / _DAY
 
 
-def _as_instants(dates: pd.Index, where: str) -> Array:
+def utc_offsets(dates: pd.Index) -> Array:
+    """Give how far each date's local clock is ahead of UTC, in days. It is 0 without a zone."""
+    if isinstance(dates, pd.DatetimeIndex):
+        if dates.tz is None:
+            return np.zeros(len(dates))
+        return (dates.tz_localize(None) - dates.tz_convert(None)).to_numpy() / _DAY
+    offsets = [date.utcoffset() if isinstance(date, datetime.datetime) else None for date in dates]
+    return np.array([0 if own is None else own / datetime.timedelta(days=1) for own in offsets])
+
+
+def as_instants(dates: pd.Index, where: str) -> Array:
     if isinstance(dates, pd.DatetimeIndex):
         return (dates if dates.tz is None else dates.tz_convert(None)).to_numpy()
-    stamps = [d.start_time if isinstance(d, pd.Period) else pd.Timestamp(d) for d in dates]
+    stamps = [_as_timestamp(date) for date in dates]
     if len({stamp.tz is None for stamp in stamps}) > 1:
         raise ValueError(
             f"{where} has dates with a time zone and dates without one, which have no order. "
             "Convert them, as with pd.to_datetime(..., utc=True)."
         )
     return np.array([stamp.to_datetime64() for stamp in stamps], "M8[us]")
+
+
+def _as_timestamp(date: Any) -> pd.Timestamp:
+    if isinstance(date, pd.Period):
+        # On pandas 2.2.0, `start_time` counts nanoseconds, which reach back only to 1677.
+        date = np.datetime64(date.asfreq("us", how="start").ordinal, "us")
+    return pd.Timestamp(date)
