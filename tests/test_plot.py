@@ -2,13 +2,14 @@ import itertools
 import sys
 
 import matplotlib.pyplot as plt
+import matplotlib.style
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.samples import STATISTICS, awkward, counts, related, with_covariates
-from zidep import DataWarning, ZISpearman, ZISpearmanSelector, plot
+from zidep import DataWarning, ZISpearman, ZISpearmanSelector, plot, zi_corr_matrix
 from zidep._pairwise import quantities
 
 pytestmark = pytest.mark.usefixtures("close_figures")
@@ -382,3 +383,37 @@ def test_the_latent_scale_shows_the_interval():
 def test_a_bootstrap_prints_its_latent_interval():
     result = ZISpearman().fit(X[["c0", "c1"]]).bootstrap(20)
     assert f"latent_interval={result.latent_interval!r})" in repr(result)
+
+
+@pytest.mark.parametrize("draw", [plot.bounds, plot.heatmap, plot.joint_table])
+def test_a_picture_survives_tight_layout(draw):
+    figure = draw(X.iloc[:, :2]).figure
+    figure.tight_layout()
+    figure.canvas.draw()
+    assert figure.bbox.padded(1).contains(
+        *figure.get_tightbbox().transformed(figure.dpi_scale_trans).max
+    )
+
+
+def test_text_follows_a_dark_style():
+    with matplotlib.style.context("dark_background"):
+        ax = plot.bounds(X.iloc[:, :6])
+    assert min(np.mean(matplotlib.colors.to_rgb(text.get_color())) for text in ax.texts) > 0.5
+
+
+def test_bounds_refuses_a_matrix_of_results():
+    for matrix in (X.zi.corr(), X.zi.corr(statistic="n"), X.corr()):
+        with pytest.raises(ValueError, match=r"matrix of results.*Pass the data.*If X is data"):
+            plot.bounds(matrix)
+
+
+def test_data_with_the_attrs_of_a_result_are_refused():
+    matrix = X.zi.corr()
+    data = X * matrix.iloc[0].abs()
+    data.attrs = matrix.attrs  # As pandas 3 does by itself.
+    with pytest.raises(ValueError, match=r"unclear whether X is data or a result.*X.attrs = {}"):
+        plot.heatmap(data)
+    data.attrs = {}
+    assert "400 rows" in plot.heatmap(data).get_title()
+    percent = 100 * zi_corr_matrix(X.iloc[:, :2], X.iloc[:, 2:5])
+    assert_array_equal(cells(plot.heatmap(percent)), percent)

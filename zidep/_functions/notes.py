@@ -21,6 +21,8 @@ class Notes(TypedDict, total=False):
     rows: str  # How the rows were compared
     values: str  # The filter
     statistic: str  # Of a matrix
+    shape: list[int]
+    labels: str  # Another filter
     symbol: str
     is_symmetric: bool  # Of a table
     confidence_level: float
@@ -30,10 +32,10 @@ class Notes(TypedDict, total=False):
 def attach(result: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """A long table gets no filter, or no part of it could keep its notes."""
     if "statistic" in notes or len(result) <= _MOST_HASHED:
-        hashes = _hashes(result, notes)
-        bits = np.zeros(8 * np.clip(len(hashes), _FEWEST_BYTES, _MOST_HASHED), dtype=bool)
-        bits[hashes % np.uint64(len(bits))] = True
-        notes["values"] = base64.b64encode(np.packbits(bits).tobytes()).decode()
+        notes["values"] = _as_filter(_hashes(result, notes))
+    if "statistic" in notes:
+        notes["shape"] = sorted(result.shape)
+        notes["labels"] = _as_filter(_hashes_of_labels(result))
     result.attrs["zidep"] = notes
     return result
 
@@ -48,8 +50,32 @@ def notes_of(table: Any) -> Notes:
     notes = attached_notes(table)
     if "values" not in notes:
         return notes
-    bits = np.unpackbits(np.frombuffer(base64.b64decode(notes["values"]), np.uint8))
-    return notes if bits[_hashes(table, notes) % np.uint64(len(bits))].all() else {}
+    return notes if _holds(notes["values"], _hashes(table, notes)) else {}
+
+
+def could_come_from_noted_matrix(frame: pd.DataFrame, notes: Notes) -> bool:
+    """Tell a changed result from data that arithmetic with a result has passed its notes to."""
+    if "labels" not in notes or _holds(notes["labels"], _hashes_of_labels(frame)):
+        return True
+    fits = bool(np.less_equal(sorted(frame.shape), notes["shape"]).all())
+    is_count = notes["statistic"] in ("n", "n_both", "expected_both")
+    return fits and (is_count or not (frame.abs() > 1).any(axis=None))
+
+
+def _as_filter(hashes: Array) -> str:
+    bits = np.zeros(8 * np.clip(len(hashes), _FEWEST_BYTES, _MOST_HASHED), dtype=bool)
+    bits[hashes % np.uint64(len(bits))] = True
+    return base64.b64encode(np.packbits(bits).tobytes()).decode()
+
+
+def _holds(bloom_filter: str, hashes: Array) -> bool:
+    bits = np.unpackbits(np.frombuffer(base64.b64decode(bloom_filter), np.uint8))
+    return bool(bits[hashes % np.uint64(len(bits))].all())
+
+
+def _hashes_of_labels(frame: pd.DataFrame) -> Array:
+    labels = [str(label) for axis in frame.axes for label in axis]
+    return pd.util.hash_array(np.array(labels, dtype=object))
 
 
 def _hashes(result: pd.DataFrame | pd.Series, notes: Notes) -> Array:

@@ -13,7 +13,7 @@ from zidep._pairwise import Comparison, strongest_pairs
 from zidep._typing import AnyMethod, Array, NanPolicy, Scale, Seed
 from zidep.plot._canvas import pyplot, refuse_options
 from zidep.plot._ranges import draw_ranges
-from zidep.plot._results import chosen_pairs, is_table_of_pairs, require_columns
+from zidep.plot._results import chosen_pairs, is_table_of_pairs, refuse_matrix, require_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -106,6 +106,8 @@ def bounds(
         unused = {"Y": Y, "confidence_level": confidence_level, **options.rows._asdict()}
         refuse_options("a table of pairs", "zi_corr_pairs", X, unused)
         return _draw_table(table, top, fdr, scale, ax)
+    if Y is None:
+        refuse_matrix(table, "bounds")
 
     listing = Listing(
         top=_MOST_PAIRS if top is None else top,

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 # Without these, matplotlib reads a label with two dollar signs as mathematics.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+# The strength of the ink for what could be chance.
+FADED = 0.56
 _TITLE_WIDTH = 75
 
 
@@ -29,9 +31,22 @@ def pyplot() -> Any:
 
 def axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
     if ax is None:
-        ax = pyplot().subplots(figsize=size, layout="compressed")[1]
+        # With any other layout, plt.tight_layout() would raise once there is a colour bar.
+        ax = pyplot().subplots(figsize=size, layout="tight")[1]
     ax.grid(False, which="both")  # Some styles would draw lines through the numbers.
     return ax
+
+
+def ink(strength: float = 1.0) -> Any:
+    """Give the style's colour of text, faded toward its background."""
+    from matplotlib.colors import to_rgb
+
+    style = pyplot().rcParams
+    if strength == 1:
+        return style["text.color"]
+    background = "white" if style["figure.facecolor"] == "none" else style["figure.facecolor"]
+    colours = to_rgb(style["text.color"]), to_rgb(background)
+    return tuple(np.average(colours, axis=0, weights=[strength, 1 - strength]).tolist())
 
 
 def set_title(ax: "Axes", lines: list[str], **style: Any) -> None:

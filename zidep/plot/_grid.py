@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from zidep._typing import Array
-from zidep.plot._canvas import PLAIN, axes, set_title, write_cell
+from zidep.plot._canvas import PLAIN, axes, ink, set_title, write_cell
 from zidep.plot._cells import MOST_WRITTEN, Cells
 from zidep.plot._text import below_one, significant, spell_labels
 
@@ -74,10 +74,10 @@ def draw_grid(cells: Cells, is_hidden: Array, colours: Any, ax: "Axes | None") -
 
     set_title(ax, [*cells.titles, cells.notes.get("rows", "")])
     key = _key(cells, is_grey, is_hidden)
-    ax.set_xlabel(" ".join(key), fontsize=8, color="#444444")
+    ax.set_xlabel(" ".join(key), fontsize=8, color=ink(0.75))
     if not _name_all(ax, cells):
         key.append("There are too many columns to name: pass top or fdr.")
-        ax.set_xlabel("\n".join(key), fontsize=8, color="#444444")
+        ax.set_xlabel("\n".join(key), fontsize=8, color=ink(0.75))
     return ax
 
 

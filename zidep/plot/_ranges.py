@@ -7,15 +7,14 @@ import pandas as pd
 
 from zidep._functions.notes import Notes, notes_of
 from zidep._typing import Array, Scale
-from zidep.plot._canvas import PLAIN, axes, set_title
+from zidep.plot._canvas import FADED, PLAIN, axes, ink, set_title
 from zidep.plot._text import below_one, significant, spell_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # From the Okabe-Ito palette. The parts differ in lightness and shape too.
-_FULL, _ATTAINABLE, _INTERVAL = "#F0F0F0", "#56B4E9", "#D55E00"
-_CHANCE_BAR, _CHANCE_TEXT = "#CFD8DC", "#707070"
+_ATTAINABLE, _INTERVAL = "#56B4E9", "#D55E00"
 _BAR_HEIGHT = 0.62
 # If no real pair's mark is this share of the axis away from 0, the axis is fitted to the marks.
 _LEAST_VISIBLE = 0.05
@@ -65,7 +64,7 @@ def draw_ranges(
         is_drawn = text != _UNDEFINED and not np.isnan(places.mark[row])
         if has_intervals and is_drawn and np.isnan(places.low[row]):
             text += "; too few rows for an interval"
-        colour = _CHANCE_TEXT if is_chance[row] else "black"
+        colour = ink(FADED) if is_chance[row] else ink()
         ax.text(1.02, row, text, va="center", fontsize=9, color=colour, transform=beside, **PLAIN)
 
     ax.set_yticks(range(len(pairs)), labels, fontsize=9, **PLAIN)
@@ -96,12 +95,12 @@ def _places(pairs: pd.DataFrame, shown: str, is_chance: Array) -> Places:
 def _draw_bars(ax: "Axes", places: Places, is_chance: Array, symbol: str) -> dict[str, Any]:
     """Draw the ranges and the marks, and give their entries in the legend."""
     rows = np.arange(len(is_chance))
-    ax.barh(rows, 2, _BAR_HEIGHT, left=-1, color=_FULL, linewidth=0)
-    colours = np.where(is_chance, _CHANCE_BAR, _ATTAINABLE)
+    ax.barh(rows, 2, _BAR_HEIGHT, left=-1, color=ink(0.06), linewidth=0)
+    colours = [ink(0.18) if could_be else _ATTAINABLE for could_be in is_chance]
     lengths = places.upper - places.lower
     bars = ax.barh(rows, lengths, _BAR_HEIGHT, left=places.lower, color=colours, linewidth=0)
     # A thin mark, since a dot would hide a short range or interval.
-    (marks,) = ax.plot(places.mark, rows, "|", ms=15, mew=1.5, color="black", zorder=4)
+    (marks,) = ax.plot(places.mark, rows, "|", ms=15, mew=1.5, color=ink(), zorder=4)
     marks.set_clip_on(False)
     legend: dict[str, Any] = {symbol: marks}
     if not is_chance.all():
@@ -148,7 +147,7 @@ def _mark_cut_bars(ax: "Axes", places: Places) -> dict[str, Any]:
     ):
         if is_cut.any():
             rows = np.flatnonzero(is_cut)
-            (arrows,) = ax.plot([end] * len(rows), rows, arrow, ms=4, color=_CHANCE_TEXT)
+            (arrows,) = ax.plot([end] * len(rows), rows, arrow, ms=4, color=ink(FADED))
             arrows.set_clip_on(False)
             legend["range goes on"] = arrows
     return legend

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from zidep._checks import check_result_size
-from zidep._functions.notes import Notes, attached_notes, notes_of
+from zidep._functions.notes import Notes, attached_notes, could_come_from_noted_matrix, notes_of
 from zidep._typing import Array, Statistic
 from zidep.plot._cells import Cells, least, taking_part
 
@@ -38,8 +38,17 @@ def is_matrix_of_results(table: Any, may_be_negative: bool) -> bool:
     is_square = frame.index.equals(frame.columns)
     is_numbered = frame.columns.equals(pd.RangeIndex(frame.shape[1]))
     has_result_axes = {frame.index.name, frame.columns.name} in _AXES
-    if "statistic" in attached_notes(table) or has_result_axes or (is_square and not is_numbered):
+    if has_result_axes or (is_square and not is_numbered):
         return True
+    if "statistic" in attached_notes(table):
+        if notes_of(table) or could_come_from_noted_matrix(frame, attached_notes(table)):
+            return True
+        raise ValueError(
+            "X has the attrs of a zidep matrix, but neither its labels nor its values, so it is "
+            "unclear whether X is data or a result. pandas passes attrs on in arithmetic. If X is "
+            "data, clear them with X.attrs = {}. If it is a result, stack it into a table with "
+            "the columns x, y and rho."
+        )
     if any(isinstance(dtype, pd.SparseDtype) for dtype in frame.dtypes):
         return False
 
@@ -52,6 +61,20 @@ def is_matrix_of_results(table: Any, may_be_negative: bool) -> bool:
     if is_square and np.allclose(values, values.T, equal_nan=True):
         return not are_whole or (in_range and isinstance(table, pd.DataFrame))
     return bool((values < 0).any()) and not are_whole and not may_be_negative
+
+
+def refuse_matrix(table: Any, picture: str) -> None:
+    """Refuse a matrix of results, which a picture of pairs would analyse again as data."""
+    if not is_matrix_of_results(table, may_be_negative=True):
+        return
+    values = pd.DataFrame(table).to_numpy(float, na_value=np.nan)
+    could_be_counts = not (values[np.isfinite(values)] % 1).any()
+    if "statistic" in attached_notes(table) or not could_be_counts:
+        raise ValueError(
+            f"X looks like a matrix of results, which {picture} cannot draw. Pass the data "
+            "themselves, or draw the matrix with zidep.plot.heatmap. If X is data, draw its table "
+            "of pairs, as in zidep.plot.bounds(zidep.zi_corr_pairs(X))."
+        )
 
 
 def cells_of_matrix(matrix: Any, statistic: Statistic, top: int | None) -> Cells:
