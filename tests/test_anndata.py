@@ -164,3 +164,11 @@ def test_genes_and_columns_of_obs_against_the_rest():
     assert (len(labels), "gene 2  &  gene 2" in labels) == (6, False)
     with pytest.raises(KeyError, match=r"'Depth'.*'depth'"):
         zi_corr_pairs(data, "Depth")
+
+
+def test_coordinates_may_name_an_entry_of_obsm():
+    rng = np.random.default_rng(0)
+    cells = anndata.AnnData(rng.poisson(1, (80, 3)), obsm={"spatial": rng.random((80, 2))})
+    for names in ("spatial", ["spatial"]):
+        wanted = zi_corr_pairs(cells, coordinates=cells.obsm["spatial"])
+        assert zi_corr_pairs(cells, coordinates=names).equals(wanted)

@@ -180,3 +180,14 @@ class TestSpreadsheets:
     def test_numeric_only_drops_saved_row_labels(self):
         frame = pd.read_csv(io.StringIO(",a,b\n1333.11,0,7\n1008.12,2,0\n"))
         assert frame.zi.corr(numeric_only=True).columns.tolist() == ["a", "b"]
+
+
+def test_a_name_inside_an_unsplit_header_points_to_the_separator():
+    with pytest.raises(KeyError, match="sep=';'"):
+        pd.DataFrame({"site;a;b": ["p;0;1", "q;2;0"]}).zi.spearman(groups="site")
+
+
+@pytest.mark.parametrize("option", ["exposure", "covariates", "groups", "coordinates"])
+def test_partial_fit_says_what_to_use_instead(option):
+    with pytest.raises(ValueError, match=f"cannot take {option}.*Call fit on all rows"):
+        ZISpearman().partial_fit([[0, 1], [1, 0]], **{option: [1, 2]})

@@ -1,6 +1,7 @@
 import io
 import multiprocessing
 import pickle
+import subprocess
 import sys
 import threading
 import time
@@ -147,3 +148,35 @@ class TestProgressByDefault:
                     time.sleep(0.01)
 
         assert "reading" in terminal(wait_for_bar, delay=0.05)
+
+    def test_there_may_be_no_stream_at_all(self, monkeypatch):
+        monkeypatch.setattr(sys, "stderr", None)
+        assert zi_corr_matrix(awkward(), progress=True).shape == (14, 14)
+
+
+def test_a_bar_leaves_neither_a_thread_nor_a_start_method():
+    code = """
+import multiprocessing, sys, threading, zidep
+sys.stderr.isatty = lambda: True
+for progress in (None, True):
+    zidep.zi_corr_matrix([[0, 1], [1, 0], [2, 2]], progress=progress)
+multiprocessing.set_start_method("spawn")
+assert threading.active_count() == 1
+"""
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
+
+
+@pytest.mark.slow
+def test_a_notebook_gets_a_widget_only_when_a_bar_is_due():
+    pytest.importorskip("ipywidgets")
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    cells = [
+        "import time, zidep\nfor _ in range(20): zidep.zi_corr_matrix([[0, 1], [1, 0], [2, 2]])",
+        "import ipywidgets\nprint(len(ipywidgets.widgets.widget._instances))",
+        "from zidep._pairwise import progress\nprogress.DELAY = 0.1\n"
+        "with progress.Progress(None).stage('reading', 1): time.sleep(1.5)",
+    ]
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(own) for own in cells])
+    short, n_widgets, long = (cell.outputs for cell in nbclient.execute(notebook).cells)
+    assert (short, n_widgets[0].text) == ([], "0\n")
+    assert "zidep, reading" in long[0].data["text/plain"]

@@ -16,6 +16,8 @@ from zidep._input.values.times import are_dates, are_durations
 from zidep._typing import Array
 
 _MOST_AXES = 3
+# From here on, places as the coordinates held the level better than times (docs/validity.md).
+_PLACES_PER_TIME = 5
 
 
 class Axis(NamedTuple):
@@ -64,14 +66,17 @@ def _read_axis(source: Source, position: int, column: Any) -> Axis:
 
 
 def _places_and_times_error(axes: list[Axis]) -> ValueError:
-    """Only one of the two can be the coordinates. The one with more distinct values should be."""
+    """Only one of the two can be the coordinates. Which is safer depends on the design."""
     time = next(axis for axis in axes if axis.is_time)
     places = pd.DataFrame(np.column_stack([axis.values for axis in axes if axis is not time]))
     n_times, n_places = pd.Series(time.values).nunique(), len(places.dropna().drop_duplicates())
-    if n_places > n_times:
+    if n_places >= _PLACES_PER_TIME * n_times:
         advice = "pass the places alone as coordinates, and the date as groups"
     else:
-        advice = "pass the times alone as coordinates, and the site as groups or strata"
+        advice = (
+            "pass the times alone as coordinates, and the site as groups or strata. Strata are "
+            "safer, since they also remove what neighbouring sites have in common"
+        )
     return ValueError(
         f"{capital(time.name)} holds dates or durations, which have no unit in common with other "
         f"columns. With {n_places:,} places and {n_times:,} times, {advice}."
@@ -83,7 +88,7 @@ def _text_error(name: str, labels: Labels) -> ValueError:
     found = "is neither all numbers nor all dates"
     if texts:
         found = f"has text, such as {texts[0]!r}"
-    if mostly := what_text_spells(labels.values.tolist()):
+    if mostly := texts and what_text_spells(labels.values.tolist()):
         what, others = mostly
         if others:
             found = f"is nearly all {what}, but has the text {others[0]!r}. Drop that row"

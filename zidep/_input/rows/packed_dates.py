@@ -31,11 +31,11 @@ def warn_of_packed_dates(values: pd.Index, name: str) -> None:
 
 
 def _warn_of_nanoseconds(instants: Array, name: str) -> None:
-    if not (instants.astype("M8[s]") == np.datetime64(0, "s")).all():
+    if not (instants.astype("M8[D]") == np.datetime64(0, "D")).all():
         return
     if conversion := _conversion(instants.astype("M8[ns]").astype(np.int64).astype(float)):
         warn(
-            f"{capital(name)} lies within the first second of 1970. It looks like dates written "
+            f"{capital(name)} lies at the very start of 1970. It looks like dates written "
             "as numbers, which pd.to_datetime has read as nanoseconds. Convert the numbers with "
             f"{conversion}."
         )

@@ -72,13 +72,13 @@ def times_of(column: Any) -> Times | None:
 
 
 def _times_of_polars(column: Any) -> Times:
-    dtype = column.dtype
+    dtype, polars = column.dtype, sys.modules["polars"]
     ticks = column.to_physical().cast(int).fill_null(_NOT_A_TIME).to_numpy()
-    if is_instance(dtype, "polars", "Date"):
+    if dtype == polars.Date:
         return Times(from_ticks(ticks, "M", "D"), "date")
-    if is_instance(dtype, "polars", "Time"):
+    if dtype == polars.Time:
         return Times(from_ticks(ticks, "m", "ns"), "time")
-    if is_instance(dtype, "polars", "Duration"):
+    if dtype == polars.Duration:
         return Times(from_ticks(ticks, "m", dtype.time_unit))
     return Times(from_ticks(ticks, "M", dtype.time_unit, dtype.time_zone))
 
@@ -191,7 +191,7 @@ def _unwrap_arrow(column: Any) -> Any:
 def _from_columnar(column: Any) -> Array:
     times = times_of(column)
     if times is not None and times.part != "time":  # A time of day must not pass for a duration.
-        return np.asarray(times.values.values)
+        return times.values.to_numpy(times.values.dtype.base)
     if is_instance(column, "polars", "Series"):
         if column.dtype.is_integer() or column.dtype.is_float():
             return _exactly(column.cast(float).to_numpy(), column.to_list)

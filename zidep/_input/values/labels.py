@@ -117,12 +117,11 @@ def factorize(column: Any) -> Labels:
 def _factorize_times(times: Times) -> Labels:
     """Label a date or a time of day with Python's own type for it, if that holds it exactly."""
     codes, values = factorize(times.values)
-    instants = values.values
     if times.part == "date":
-        objects = instants.astype("M8[D]").tolist()
+        objects = values.to_numpy().astype("M8[D]").tolist()
         if all(isinstance(date, datetime.date) for date in objects):
             values = pd.Index(objects, dtype=object)
-    elif times.part == "time" and (instants == instants.astype("m8[us]")).all():
+    elif times.part == "time" and not pd.TimedeltaIndex(values).nanoseconds.to_numpy().any():
         values = pd.Index((pd.Timestamp(0) + pd.TimedeltaIndex(values)).time, dtype=object)
     return Labels(codes, values)
 
