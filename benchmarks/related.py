@@ -195,6 +195,40 @@ def cost(scratch: Path) -> Iterator[Row]:
         yield f"{n_rows:,} places", *peak_of(setup, call.format("xy")), without
 
 
+def growth() -> Iterator[Row]:
+    """One pair on a map, beside an option with very many labels."""
+    setup = """
+import pandas as pd
+rng = np.random.default_rng(0)
+X, xy = data.counts((20_000, 2), 0.7), rng.random((20_000, 2))
+covariates, strata = pd.Categorical(rng.integers(900, size=20_000)), rng.integers(1000, size=20_000)
+"""
+    call = "zidep.ZISpearman().fit(X, {})".format
+    on_map, _ = peak_of(setup, call("coordinates=xy"))
+    for name, option in (("A covariate of 900 labels", "covariates"), ("1,000 strata", "strata")):
+        alone, _ = peak_of(setup, call(f"{option}={option}"))
+        yield name, *peak_of(setup, call(f"coordinates=xy, {option}={option}")), on_map, alone
+
+
+def panels() -> Iterator[Row]:
+    """Independent columns with a lasting pattern on the map, one in time, and one in both."""
+    for n_sites, n_dates in ((200, 5), (100, 12), (50, 24), (35, 35), (30, 60), (10, 120)):
+        site, step = np.divmod(np.arange(n_sites * n_dates), n_dates)
+        date = np.datetime64("2020-01-05") + 7 * step
+        rates = []
+        for seed in range(3):
+            rng = np.random.default_rng(seed)
+            xy = rng.random((n_sites, 2))[site]
+            in_space, in_time = decay(xy, 0.2), decay(step * 1.0, 8)
+            covariance = (in_space + in_time + in_space * in_time) / 3
+            root = np.linalg.cholesky(covariance + 1e-8 * np.eye(len(site)))
+            X = rng.poisson(np.exp(root @ rng.standard_normal((len(site), 60)) - 0.5))
+            ways = {"coordinates": xy, "groups": date}, {"coordinates": date, "groups": site}
+            ways += ({"coordinates": date, "strata": site},)
+            rates.append([np.mean(pvalues(X, **way) <= 0.05) / 0.05 for way in ways])
+        yield n_sites, n_dates, *(f"{rate:.1f}" for rate in np.mean(rates, axis=0))
+
+
 def main() -> None:
     folder = data.folder_argument(__doc__)
     print_setup("numpy", "scipy")
@@ -204,6 +238,10 @@ def main() -> None:
         header = ("Data", "Pairs", "Plain", "`covariates`", "`coordinates`", "Both", "p <= 0.05")
         print_table("Discoveries on real data", header, real(folder))
     print_table("False pairs of 435", ("Design", "The day as a number", "As a date"), seasons())
+    header = ("Sites", "Dates", "Places, date as groups", "Dates, site as groups", "As strata")
+    print_table("Places with dates: rates at 0.05", header, panels())
+    header = ("With", "Time", "Peak", "The map alone", "That option alone")
+    print_table("One pair on 20,000 places", header, growth())
     with tempfile.TemporaryDirectory() as scratch:
         header = ("Rows", "Time", "Peak", "Without")
         print_table("Top 100 pairs of 2,000 columns", header, cost(Path(scratch)))

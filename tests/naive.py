@@ -206,14 +206,15 @@ def modelled_statistics(columns, fits, design):
         m = np.array([[mass @ score**r for r in (2, 3, 4)] for mass, score in each])
         gap = [np.diff(s).max() if mass.max() > 0.5 else s[1] - s[0] for mass, s in each]
         chance = [1 - mass[0] * (np.nanmin(values) == 0) for mass, _ in each]
-        calibration.append(u @ u / m[:, 0].sum())
-        ratios.append(variance_ratios(u**2, calibration[-1] * m[:, 0], design, own)[both[own]])
+        calibration.append((u**2)[both[own]].sum() / m[both[own], 0].sum())
+        expected = m[:, 0] * (u @ u) / m[:, 0].sum()
+        ratios.append(variance_ratios(u**2, expected, design, own)[both[own]])
         share.append(freedom / own.sum())
         laws.append(list(itertools.compress(each, both[own])))
         for parts, part in zip((scores, moments, gaps, positive), (u, m, gap, chance), strict=True):
             parts.append(np.array(part)[both[own]])
 
-    n, statistic = both.sum(), scores[0] @ scores[1]
+    n, statistic = both.sum(), (scores[0] - scores[0].mean()) @ scores[1]
     second, third, fourth = (moments[0] * moments[1]).T
     scale = np.prod(calibration) * n / (n - 1 - n * max(share))
     ratio = ratios[0] * ratios[1]
@@ -261,13 +262,27 @@ def near(positions, n_around=None):
     return result
 
 
+def by_size(same_group):
+    """One matrix for the groups down to a third of the largest, one for the next, and so on."""
+    sizes, parts = same_group.sum(axis=1), []
+    is_left = np.ones(len(sizes), dtype=bool)
+    while is_left.any():
+        is_in = is_left & (3 * sizes >= sizes[is_left].max())
+        if sizes[is_left & ~is_in].max(initial=0) <= 1:
+            is_in = is_left
+        parts.append(same_group * np.outer(is_in, is_in))
+        is_left = is_left & ~is_in
+    return parts
+
+
 def related_rows(groups=(), strata=None, places=None, periods=()):
     """Every Z Z' of the recipe, as a whole matrix of rows by rows. There are no outliers."""
     columns = [*groups] if strata is None else [*groups, strata]
-    matrices = [alike(own) for own in groups]
+    labellings = [alike(own) for own in groups]
     if groups:
-        matrices += [alike(*two) for two in itertools.combinations(columns, 2)]
-        matrices += [alike(*groups), alike(*columns)]
+        labellings += [alike(*two) for two in itertools.combinations(columns, 2)]
+        labellings += [alike(*groups), alike(*columns)]
+    matrices = [part for own in labellings for part in by_size(own)]
     if places is None:
         return matrices
     places = places.reshape(len(places), -1) - places.min(axis=0)
@@ -277,7 +292,9 @@ def related_rows(groups=(), strata=None, places=None, periods=()):
     while width >= np.quantile(nearest, 0.25) / 2:
         grids.append(near(places / width))
         width /= 2
-    matrices += grids + [grid * alike(own) for own in columns for grid in grids]
+    matrices += (
+        by_size(grids[0]) + grids[1:] + [grid * alike(own) for own in columns for grid in grids]
+    )
     return matrices + [near(places / period * k, k) for period in periods for k in (4, 8, 16, 32)]
 
 

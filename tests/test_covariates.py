@@ -282,6 +282,11 @@ def test_hard_columns_give_finite_results():
     data = np.column_stack([awkward(300, missing=True, amounts=True), 3 * Z["cover"], Z["age"] > 1])
     found = table(data, Z.assign(again=Z["age"]))
     untestable = found.x.isin([1, 3, 4, 5]) | found.y.isin([1, 3, 4, 5])
+    # Column 10 has one positive value, in a row that some of its partners lack.
+    lacks_it = np.flatnonzero(np.isnan(data[3]))
+    untestable |= (found.x.isin(lacks_it) & (found.y == 10)) | (
+        found.y.isin(lacks_it) & (found.x == 10)
+    )
     assert found[untestable].pvalue.isna().all()
     assert np.isfinite(found[~untestable].iloc[:, 2:]).all(axis=None)
     assert (found[~untestable][["normalized", "latent"]].abs() <= 1).all(axis=None)

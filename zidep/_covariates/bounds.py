@@ -34,13 +34,16 @@ class Predictions(NamedTuple):
     weights: Array
 
     @classmethod
-    def of(cls, columns: Sequence[FittedColumn], basis: Basis, weights: Array) -> Self:
+    def of(
+        cls, columns: Sequence[FittedColumn], basis: Basis, weights: Array, squares: Array | None
+    ) -> Self:
         coefficients = np.array([column.model.coefficients for column in columns])
         centre = (coefficients * basis.mean).sum(axis=1, keepdims=True)
         # Single precision is plenty, and forgets how BLAS has ordered its sums.
         eta = (basis.times(coefficients) - centre).astype(np.float32)
-        tables = np.array([column.calibration * column.moments[0] for column in columns])
-        squares = grid_of(columns).locate(eta + centre).read(tables)
+        if squares is None:
+            tables = np.array([column.calibration * column.moments[0] for column in columns])
+            squares = grid_of(columns).locate(eta + centre).read(tables)
         thresholds = _thinned(padded([column.model.thresholds for column in columns])) - centre
         weights = entries_of(columns, basis.n_rows).without_missing(weights)
         return cls(thresholds, eta, squares, weights)
@@ -57,16 +60,22 @@ class Cells(NamedTuple):
 
 @one_blas_thread()
 def n_times_bounds(
-    columns: Sequence[FittedColumn], x: Array, y: Array, sign: Array, basis: Basis, weights: Array
+    columns: Sequence[FittedColumn],
+    x: Array,
+    y: Array,
+    sign: Array,
+    basis: Basis,
+    weights: Array,
+    squares: Array | None = None,
 ) -> Array:
     """Give the bounds of rho times the complete rows, for the columns `x[k]` and `y[k]`.
 
     The `sign` is 1 for an upper bound and -1 for a lower one. A bound is the extreme correlation of
     the scores, times their spreads. So a column reaches its own bound exactly, and most of the
     grid's error cancels. `weights` has one line for all columns, or a line for each, which the two
-    columns of a pair share.
+    columns of a pair share. The rows' observed `squares` of the scores may replace the expected.
     """
-    predicted = Predictions.of(columns, basis, weights)
+    predicted = Predictions.of(columns, basis, weights, squares)
     totals = dot_rows(predicted.weights, predicted.squares)
     is_plain = bool((predicted.weights == 1).all())
     # The work is least if X has the fewer thresholds, and if neighbours have about as many.

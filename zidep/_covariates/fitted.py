@@ -8,6 +8,7 @@ import numpy as np
 from zidep._core.testing.related import Resemblance, Scores, resemblance
 from zidep._core.testing.relatedness import Relatedness
 from zidep._covariates.basis import Basis
+from zidep._covariates.bins import Bins, BinSums
 from zidep._covariates.blas import one_blas_thread
 from zidep._covariates.distributions import Grid, moments, padded, rough_sigmoid, sigmoid
 from zidep._covariates.entries import MISSING, Entries, dot_rows
@@ -37,6 +38,18 @@ class FittedColumn(NamedTuple):
     spread: tuple[float, Array]
     is_misfit: bool
     resemblance: Resemblance | None = None
+    bin_sums: BinSums | None = None
+
+    @property
+    def missing_rows(self) -> Array:
+        return self.rows[self.levels == MISSING]
+
+
+class TestDesign(NamedTuple):
+    """What a test allows for beside the models: related rows, and jumps in the covariates."""
+
+    relatedness: Relatedness | None = None
+    bins: Bins | None = None
 
 
 class Edges(NamedTuple):
@@ -90,16 +103,33 @@ def scores_of(columns: Sequence[FittedColumn], basis: Basis) -> Array:
 
 
 @one_blas_thread()
-def with_resemblance(
-    columns: Sequence[FittedColumn], weights: Array, basis: Basis, relatedness: Relatedness | None
+def for_other_weights(
+    columns: Sequence[FittedColumn], weights: Array, basis: Basis, design: TestDesign
 ) -> list[FittedColumn]:
-    if relatedness is None:
-        return list(columns)
-    is_missing = ~entries_of(columns, basis.n_rows).without_missing(np.ones(1, dtype=bool))
-    found = resemblance(
-        Scores.of_dense(scores_of(columns, basis), is_missing, weights), relatedness
-    )
-    return [column._replace(resemblance=found.take(c)) for c, column in enumerate(columns)]
+    """Prepare some columns for a test on a part of their rows. Their models stay as they are."""
+    entries = entries_of(columns, basis.n_rows)
+    return _for_the_test(columns, entries, scores_of(columns, basis), weights, design)
+
+
+def _for_the_test(
+    columns: Sequence[FittedColumn],
+    entries: Entries,
+    scores: Array,
+    weights: Array,
+    design: TestDesign,
+) -> list[FittedColumn]:
+    columns = list(columns)
+    if design.relatedness is not None:
+        is_missing = ~entries.without_missing(np.ones(1, dtype=bool))
+        found = resemblance(Scores.of_dense(scores, is_missing, weights), design.relatedness)
+        columns = [column._replace(resemblance=found.take(c)) for c, column in enumerate(columns)]
+    if design.bins is not None:
+        each = zip(*design.bins.sums(scores, entries.without_missing(weights)), strict=True)
+        columns = [
+            column._replace(bin_sums=BinSums(*own))
+            for column, own in zip(columns, each, strict=True)
+        ]
+    return columns
 
 
 @one_blas_thread()
@@ -111,23 +141,30 @@ def solutions_of(columns: Sequence[FittedColumn], weights: Array, basis: Basis) 
 
 @one_blas_thread()
 def fit_columns(
-    entries: Entries, weights: Array, basis: Basis, starts: Sequence[Solution] | None = None
+    entries: Entries,
+    weights: Array,
+    basis: Basis,
+    design: TestDesign | None = None,
+    starts: Sequence[Solution] | None = None,
 ) -> list[FittedColumn]:
     """Fit a batch. Resamples have the full fits as their `starts`, and will not be tested."""
-    weights = entries.without_missing(weights)
-    models = [solution.model for solution in fit_models(entries, weights, basis, starts)]
+    own_weights = entries.without_missing(weights)
+    models = [solution.model for solution in fit_models(entries, own_weights, basis, starts)]
     # Describing takes many arrays, which should stay in the cache.
     size = max(_DESCRIBED_VALUES // basis.n_rows, _FEWEST_DESCRIBED)
     columns = []
     for start in range(0, len(models), size):
         own = slice(start, start + size)
-        columns += _describe(models[own], entries.columns(own), weights[own], basis, starts is None)
+        part = entries.columns(own)
+        described, scores = _describe(models[own], part, own_weights[own], basis, starts is None)
+        columns += _for_the_test(described, part, scores, weights, design or TestDesign())
     return columns
 
 
 def _describe(
     models: list[Model], entries: Entries, weights: Array, basis: Basis, is_tested: bool
-) -> list[FittedColumn]:
+) -> tuple[list[FittedColumn], Array]:
+    """Give the columns, and their rows' scores."""
     coefficients = np.array([model.coefficients for model in models])
     eta = basis.times(coefficients)
     scores = Edges.of(models).scores(entries, eta)
@@ -151,7 +188,7 @@ def _describe(
     rows = entries.row.astype(np.int32)
     levels = entries.level.astype(np.min_scalar_type(-1 - entries.level.max(initial=0)))
     first = entries.column.searchsorted(np.arange(len(models) + 1)).tolist()
-    return [
+    columns = [
         FittedColumn(
             model=model,
             rows=rows[first[c] : first[c + 1]],
@@ -165,3 +202,4 @@ def _describe(
         )
         for c, model in enumerate(models)
     ]
+    return columns, scores

@@ -1,21 +1,22 @@
 """What the covariates leave of the relations between rows."""
 
-from typing import Any
-
 import numpy as np
 
-from zidep._core.testing.relatedness import Relatedness, relate, weighted
+from zidep._core.testing.nodes import NodeMatrices
+from zidep._core.testing.relatedness import Projection, Relatedness, relate, weighted
 from zidep._covariates.basis import Basis
 from zidep._covariates.blas import one_blas_thread
 from zidep._typing import Array
 
 # A row's information about eta is the variance of its score. This is the most that it can be.
 _INFORMATION = 1 / 3
+# Matrices times rows times directions that are held at a time.
+_CHUNK_VALUES = 2**23
 
 
 @one_blas_thread()
 def relate_given_covariates(
-    matrices: list[Any], weights: Array, basis: Basis
+    matrices: NodeMatrices, weights: Array, basis: Basis
 ) -> Relatedness | None:
     """Describe the rows as a linear ridge regression on the basis would leave them.
 
@@ -29,11 +30,43 @@ def relate_given_covariates(
     shrinkage = strength / (strength + 1 / _INFORMATION)
     directions *= np.outer(prior_sd, np.sqrt(shrinkage / strength))
 
-    def absorbed(matrix: Any) -> Array:
-        by_node = weighted(matrix, weights).T.tocsr()
-        sizes = by_node.sum(axis=1)
-        sums = basis.sum_rows(by_node) - np.outer(sizes, basis.mean)
-        return np.column_stack([sizes / np.sqrt(n), sums @ directions])
+    # Column j of Q is the basis times slopes[j], plus intercepts[j]. The first is constant.
+    slopes = np.vstack([np.zeros(basis.width), directions.T])
+    intercepts = np.append(1 / np.sqrt(n), -basis.mean @ directions)
+    traces, lost = _absorbed(matrices, weights, basis, slopes, intercepts)
+    projection = Projection(
+        n_directions=1 + shrinkage.sum(),
+        traces=traces,
+        squared_norm=lambda j, k, shared: shared.data @ shared.data - lost[j, k],
+    )
+    return relate(matrices, weights, projection)
 
-    found = relate(matrices, weights, map(absorbed, matrices), 1 + shrinkage.sum())
-    return None if found is None else found.without_absorbed()
+
+def _absorbed(
+    matrices: NodeMatrices, weights: Array, basis: Basis, slopes: Array, intercepts: Array
+) -> tuple[Array, Array]:
+    """Give the squared norms of Z_k' Q, and what P takes from that of Z_k' Z_l.
+
+    With S_k = Z_k Z_k' Q, that is 2 <S_k, S_l> - <Q' S_k, Q' S_l>. Both terms add up over Q's
+    columns, so no array of all the nodes by all the directions is needed.
+    """
+    count, root = len(matrices.each), np.sqrt(weights)
+    members = [weighted(matrix, root) for matrix in matrices.each]
+    traces, lost = np.zeros(count), np.zeros((count, count))
+    step = max(_CHUNK_VALUES // (count * basis.n_rows), 1)
+    for start in range(0, len(slopes), step):
+        own = slice(start, start + step)
+        q = (basis.times(slopes[own]) + intercepts[own, np.newaxis]) * root
+        q = np.ascontiguousarray(q.T)
+        smoothed = np.empty((count, *q.shape))
+        along_q = np.empty((count, q.shape[1], len(slopes)))
+        for k, matrix in enumerate(members):
+            sums = matrix.T @ q
+            traces[k] += np.vdot(sums, sums)
+            smoothed[k] = matrix @ sums
+            by_row = (smoothed[k] * root[:, np.newaxis]).T
+            along_q[k] = basis.sum_rows(by_row) @ slopes.T
+            along_q[k] += np.outer(by_row.sum(axis=1), intercepts)
+        smoothed, along_q = smoothed.reshape(count, -1), along_q.reshape(count, -1)
+        lost += 2 * (smoothed @ smoothed.T) - along_q @ along_q.T
+    return traces, lost

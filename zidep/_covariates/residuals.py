@@ -23,6 +23,9 @@ _CHUNK_VALUES = 2**17
 _FEWEST_CHUNK_ROWS = 384
 _TERMS_AT_A_TIME = 8
 _SINGLE_ROUNDING = 1e-3
+# A column's model does not suit a pair's complete rows if its scores are off there by so many
+# standard errors, and by enough to shift the pair's z that far; or if hardly any variance is left.
+_BEYOND_CHANCE, _MOST_SHIFT, _LEAST_CALIBRATION = 3.5, 0.25, 0.05
 
 
 class Piece(NamedTuple):
@@ -40,6 +43,14 @@ class Piece(NamedTuple):
 
     def scores(self) -> Array:
         return self.fitted.edges.scores(self._entries(), self._eta())[np.newaxis]
+
+    def checks(self) -> Array:
+        """Give u, u times the centred eta, their squares, and the u^2 that the model expects."""
+        (scores,), fitted = self.scores(), self.fitted
+        trend = scores * (self._eta() - (fitted.coefficients @ self.basis.mean)[:, np.newaxis])
+        (expected,) = self.read(fitted.moments[:1])
+        expected *= np.array([[column.calibration] for column in fitted.each])
+        return np.array([scores, trend, scores**2, trend**2, expected])
 
     def positives(self) -> Array:
         """Give whether each value is positive, and the chance of that."""
@@ -119,28 +130,84 @@ class FittedColumns:
 Functions = Callable[[Piece], Array]
 
 
+class CompleteRows(NamedTuple):
+    """How each pair's complete rows differ from those on which its two models were fitted.
+
+    `mean_product` is that of the two columns' mean scores there, and `calibration` that of their
+    squared scores over the expected ones. Where they `differ` clearly, new models are needed.
+    """
+
+    mean_product: Array
+    calibration: Array
+    differ: Array
+
+
 @dataclass(frozen=True, eq=False)
 class FittedPairs:
-    """X's columns by Y's. Every sum is over a pair's complete rows, and is a matrix product."""
+    """X's columns by Y's. Every sum is over a pair's complete rows, and is a matrix product.
+
+    If values are missing, `complete_rows` must be set.
+    """
 
     x: FittedColumns
     y: FittedColumns
     basis: Basis
     weights: Array
+    complete_rows: CompleteRows | None = None
+
+    @property
+    def has_missing(self) -> bool:
+        return self.x.has_missing or self.y.has_missing
 
     def among(self, x_places: Array, y_places: Array) -> "FittedPairs":
         """Keep some columns of each side."""
         x = self.x.take(x_places)
         is_square = self.x is self.y and np.array_equal(x_places, y_places)
-        return replace(self, x=x, y=x if is_square else self.y.take(y_places))
+        y, complete_rows = x if is_square else self.y.take(y_places), self.complete_rows
+        if complete_rows is not None:
+            cells = np.ix_(x_places, y_places)
+            complete_rows = CompleteRows(*(field[cells] for field in complete_rows))
+        return replace(self, x=x, y=y, complete_rows=complete_rows)
+
+    def check_complete_rows(self, n: Array) -> CompleteRows:
+        """Judge both models of each pair on its n complete rows."""
+        x_mean, x_calibration, x_differs = self._check_x(n)
+        turned = replace(self, x=self.y, y=self.x)
+        of_y = (x_mean, x_calibration, x_differs) if self.x is self.y else turned._check_x(n.T)
+        y_mean, y_calibration, y_differs = (field.T for field in of_y)
+        return CompleteRows(x_mean * y_mean, x_calibration * y_calibration, x_differs | y_differs)
+
+    def _check_x(self, n: Array) -> tuple[Array, Array, Array]:
+        """Give X's mean score, its calibration, and whether its model is clearly off."""
+        lost = 1 - n / np.maximum([[column.n] for column in self.x.each], 1)
+        loses_rows = (lost > 1e-12) & (n > 0)
+        if not loses_rows.any():
+            return np.zeros(n.shape), np.ones(n.shape), loses_rows
+
+        scores, trend, squares, trend_squares, expected = self._add_up(Piece.checks, Piece.present)
+        # On all of a column's rows the scores add up to 0, and the trend to the prior's pull.
+        pull = self.x.coefficients**2 @ self.basis.precision
+        trend -= (1 - lost) * pull[:, np.newaxis]
+        limit = np.maximum(_BEYOND_CHANCE**2 * lost, _MOST_SHIFT * np.sqrt(n))
+        is_off = (scores**2 > limit * squares) | (trend**2 > limit * trend_squares)
+        is_off |= squares < _LEAST_CALIBRATION * expected
+
+        mean = np.divide(scores, n, out=np.zeros(n.shape), where=loses_rows)
+        varies = loses_rows & (expected > 0)
+        calibration = np.divide(squares, expected, out=np.ones(n.shape), where=varies)
+        return mean, calibration, is_off & varies
 
     def count(self) -> Array:
-        if not (self.x.has_missing or self.y.has_missing):
+        if not self.has_missing:
             return np.full((1, 1), self.weights.sum())
         return self._add_up(Piece.present)[0]
 
-    def statistic(self) -> Array:
-        return self._add_up(Piece.scores)[0]
+    def statistic(self, n: Array) -> Array:
+        """Give the sum of the products of the scores, which are centred on the n complete rows."""
+        products = self._add_up(Piece.scores)[0]
+        if self.complete_rows is not None:
+            products -= n * self.complete_rows.mean_product
+        return products
 
     def positives(self) -> Array:
         """Give the rows where both values are positive, as observed and as expected."""
@@ -194,7 +261,10 @@ class FittedPairs:
         return self._calibrations() * n / np.maximum(n - 1 - freedom, 1)
 
     def _calibrations(self) -> Array:
-        return np.outer(*self._of_both(lambda column: column.calibration))
+        calibrations = np.outer(*self._of_both(lambda column: column.calibration))
+        if self.complete_rows is not None:
+            calibrations *= self.complete_rows.calibration
+        return calibrations
 
     def _of_both(self, describe: Callable[[FittedColumn], Any]) -> tuple[list[Any], list[Any]]:
         return list(map(describe, self.x.each)), list(map(describe, self.y.each))

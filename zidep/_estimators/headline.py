@@ -1,6 +1,5 @@
 """A pair's estimate, bounds and p-value: from its table, or from the models of its covariates."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -38,8 +37,9 @@ class Headline(NamedTuple):
 def from_table(
     table: Table, counts_rows: bool, columns: Columns, rows: Rows, method: str
 ) -> Headline:
-    if rows.has_bands:
-        check_adjustment(Comparison(columns, None, replace(rows, relations=None), Settings()))
+    if rows.has_bands or rows.relations is not None:
+        comparison = compare_pair(columns, rows)
+        check_adjustment(comparison)
     measure, n = MEASURES[method], table.total
     bounds_in_strata = np.array(measure.bounds(table.x_margin, table.y_margin))
     estimate = pool(measure.estimate(table), n)
@@ -48,7 +48,6 @@ def from_table(
     if counts_rows and rows.relations is None:
         pvalue = _pvalue_of_table(table)
     elif counts_rows and rows.has_pvalues:
-        comparison = compare_pair(columns, rows)
         pvalue, variance_ratio = measure_pair(comparison, "pvalue")[0], _variance_ratio(comparison)
     return Headline(
         estimate=float(estimate),

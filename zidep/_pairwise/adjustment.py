@@ -6,19 +6,24 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from zidep._core.extent import DAY, WEEK, YEAR
 from zidep._core.small_strata import doubt_of_small_strata
 from zidep._core.table import encode
+from zidep._core.testing.cycles import shared_cycle
+from zidep._core.testing.related import Scores
 from zidep._covariates.basis import Covariate
-from zidep._covariates.fitted import FittedColumn
+from zidep._covariates.fitted import FittedColumn, entries_of, scores_of
 from zidep._input import Columns, Rows, could_be_labels
 from zidep._pairwise.assemble import matrices
 from zidep._pairwise.comparison import Comparison
+from zidep._pairwise.tiles.direct import rank_scores
 from zidep._pairwise.tiling import Side
 from zidep._typing import Array
 from zidep._warnings import list_some, warn
 
 _BEYOND_CHANCE = 4.5
-_MOST_JUDGED = 9
+_MOST_JUDGED, _MOST_JUDGED_FOR_CYCLES = 9, 24
+_CYCLE_NAMES = {YEAR: "yearly", WEEK: "weekly", DAY: "daily"}
 
 
 def check_adjustment(comparison: Comparison) -> None:
@@ -27,6 +32,7 @@ def check_adjustment(comparison: Comparison) -> None:
     if comparison.rows.covariates is not None:
         _warn_of_failed_fits(comparison)
         _warn_of_misfit(comparison)
+    _warn_of_shared_cycle(comparison)
 
 
 def check_latent(comparison: Comparison) -> None:
@@ -49,15 +55,48 @@ def finest_sizes(covariates: list[Covariate], copies: Array | None) -> Array:
 
 def _some_margins(columns: Columns, rows: Rows) -> list[Array]:
     """Give the masses of the levels of a few columns, from the sparsest to the densest."""
-    by_density = np.argsort(np.ravel((columns.values > 0).sum(axis=0)), kind="stable")
-    places = np.unique(np.linspace(0, len(by_density) - 1, _MOST_JUDGED).round().astype(int))
     margins = []
-    for column in columns.take(by_density[places]).each_column():
+    for column in columns.take(_some_positions(columns, _MOST_JUDGED)).each_column():
         values = rows.pick(column)
         present = ~np.isnan(values)
         weights = None if rows.weights is None else rows.weights[present]
         margins.append(np.bincount(encode(values[present]).codes.astype(np.intp), weights))
     return margins
+
+
+def _some_positions(columns: Columns, count: int) -> Array:
+    by_density = np.argsort(np.ravel((columns.values > 0).sum(axis=0)), kind="stable")
+    return by_density[np.unique(np.linspace(0, len(by_density) - 1, count).round().astype(int))]
+
+
+def _warn_of_shared_cycle(comparison: Comparison) -> None:
+    relations, rows = comparison.rows.relations, comparison.sorted_rows
+    if relations is None or not relations.are_dates or rows.relatedness is None:
+        return
+    assert relations.places is not None
+    days = np.zeros(comparison.x.n_rows)
+    days[comparison.rows.pick(np.arange(len(days)))] = relations.places[:, 0]
+
+    def some_scores(side: Side) -> Scores:
+        positions = _some_positions(side.columns, _MOST_JUDGED_FOR_CYCLES)
+        if rows.basis is None:
+            return rank_scores(side.columns.take(positions), rows)
+        each = comparison.models(side)
+        models = [each[position] for position in positions]
+        is_missing = ~entries_of(models, rows.n_rows).without_missing(np.ones(1, dtype=bool))
+        return Scores.of_dense(scores_of(models, rows.basis), is_missing, rows.masses)
+
+    x = some_scores(comparison.x_side)
+    y = x if comparison.is_symmetric else some_scores(comparison.y_side)
+    is_pair = np.ones((len(x.n), len(y.n)), dtype=bool)
+    if comparison.is_symmetric:
+        is_pair = np.triu(is_pair, 1)
+    if cycle := shared_cycle(x, y, is_pair, days[rows.order], rows.relatedness):
+        warn(
+            f"The columns share a {_CYCLE_NAMES[cycle.period]} cycle, which coordinates alone "
+            "cannot allow for. Pairs can look associated through it, so their p-values are too "
+            "small. Pass the date in covariates too, which removes the cycle."
+        )
 
 
 def _warn_of_drift(comparison: Comparison) -> None:

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from zidep._core.testing.related import Resemblance
+from zidep._covariates.bins import BinSums
 from zidep._covariates.entries import Entries
-from zidep._covariates.fitted import FittedColumn, fit_columns, with_resemblance
+from zidep._covariates.fitted import FittedColumn, fit_columns
 from zidep._covariates.residuals import FittedColumns
 from zidep._input import Columns
 from zidep._pairwise import plan
@@ -28,6 +29,11 @@ class FittedBlock:
     @classmethod
     def of(cls, columns: Array, each: list[FittedColumn], rows: SortedRows) -> "FittedBlock":
         return cls(columns, FittedColumns.of(each, rows.n_rows))
+
+    @property
+    def bin_sums(self) -> BinSums:
+        each = [column.bin_sums for column in self.fitted.each]
+        return BinSums(*map(np.array, zip(*each, strict=True)))
 
     @property
     def resemblance(self) -> Resemblance:
@@ -66,8 +72,7 @@ def _fit_batch(rows: SortedRows, positions: Array, values: Any) -> dict[int, Fit
     assert rows.basis is not None
     if rows.n_rows < values.shape[0]:
         values = values[rows.order]
-    fitted = fit_columns(Entries.of_table(values), rows.masses, rows.basis)
-    fitted = with_resemblance(fitted, rows.masses, rows.basis, rows.relatedness)
+    fitted = fit_columns(Entries.of_table(values), rows.masses, rows.basis, rows.test_design)
     return dict(zip(positions.tolist(), fitted, strict=True))
 
 

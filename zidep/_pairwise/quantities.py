@@ -70,7 +70,8 @@ class Pairs:
         null = self.null()
         if self.tile.rows.relatedness is not None:
             null = widened(null, self._extra_variance(n))
-        return log_pvalue(self.pick(statistic), null, self.pick(n))
+        assert statistic is not None
+        return log_pvalue(self.pick(self.tile.for_the_test(statistic)), null, self.pick(n))
 
     def tested_z(self, statistic: Array, n: Array, wanted: Array) -> Array:
         """Give the z that `log_pvalue` starts from, which is much cheaper than the p-value."""
@@ -78,6 +79,7 @@ class Pairs:
         if self.tile.rows.relatedness is not None:
             # Where there is no variance, a column is constant and there is no test.
             variance = np.where(variance > 0, variance + self._extra_variance(n), 0)
+        statistic = self.tile.for_the_test(statistic)
         return z_score(self.pick(statistic), variance, n if self.places is None else self.pick(n))
 
     def variance_ratio(self, n: Array) -> Array:
@@ -112,6 +114,25 @@ def measure(
     quantities: Collection[Quantity], places: Places | None, tile: Tile
 ) -> dict[Quantity, Array]:
     """Give each quantity for some pairs, or for the whole tile."""
+    found = _measure(quantities, places, tile)
+    pairs = Pairs(tile, places)
+    wanted = pairs.mask
+    better: dict[Quantity, Array] = {}
+    is_apart = np.zeros(wanted.shape, dtype=bool)
+    for apart in tile.apart(wanted):
+        is_apart[apart.places] = True
+        for name, values in _measure(quantities, apart.new_places, apart.tile).items():
+            if name not in better:
+                better[name] = np.zeros(wanted.shape)
+            better[name][apart.places] = values
+    for name, values in better.items():
+        found[name] = np.where(pairs.pick(is_apart), pairs.pick(values), found[name])
+    return found
+
+
+def _measure(
+    quantities: Collection[Quantity], places: Places | None, tile: Tile
+) -> dict[Quantity, Array]:
     pairs, names = Pairs(tile, places), set(quantities)
     needs = Needs(
         statistic=bool(names & {"pvalue", "log_pvalue", "z", "classical", "latent"}),

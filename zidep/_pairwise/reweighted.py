@@ -2,8 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from typing import Self
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,50 +17,38 @@ from zidep._covariates.fitted import (
     FittedColumn,
     entries_of,
     fit_columns,
+    for_other_weights,
     scores_of,
     solutions_of,
-    with_resemblance,
 )
 from zidep._covariates.related import relate_given_covariates
 from zidep._input import Rows
 from zidep._options import Settings
 from zidep._pairwise import plan
 from zidep._pairwise.comparison import Comparison
-from zidep._pairwise.fitting import FittedBlock
 from zidep._pairwise.quantities import Quantity, measure
 from zidep._pairwise.schedule import Task
 from zidep._pairwise.sorted_rows import SortedRows, matrices_of
-from zidep._pairwise.tiles.modelled import ModelledTile
 from zidep._pairwise.tiles.protocol import LOWER, UPPER
+from zidep._pairwise.tiles.refitting import ModelledPairs
 from zidep._typing import Array
+
+_ANY_ROWS = Settings(min_periods=0)
+
+
+def _pairs_of(comparison: Comparison, x: Array, y: Array) -> ModelledPairs:
+    x_models = comparison.models(comparison.x_side)
+    y_models = comparison.models(comparison.y_side)
+    pairs = ModelledPairs.of([x_models[i] for i in x], [y_models[j] for j in y])
+    return pairs.refitted_where_needed(comparison.sorted_rows)
 
 
 @dataclass(frozen=True, eq=False)
-class ModelledPairs:
-    """Pair k is of the columns `models[x[k]]` and `models[y[k]]`. Each column is listed once.
+class _Resampled:
+    """Some pairs, and each column's solution for its resamples to start from."""
 
-    If they are to be resampled, `starts` has each column's solution.
-    """
-
-    models: list[FittedColumn]
-    x: Array
-    y: Array
-    starts: list[Solution] = field(default_factory=list)
-
-    @classmethod
-    def of(cls, comparison: Comparison, x: Array, y: Array) -> Self:
-        x_models = comparison.models(comparison.x_side)
-        y_models = comparison.models(comparison.y_side)
-        listed = [x_models[i] for i in x] + [y_models[j] for j in y]
-        distinct = {id(model): model for model in listed}
-        number = {identity: k for k, identity in enumerate(distinct)}
-        x_places, y_places = np.reshape([number[id(model)] for model in listed], (2, -1))
-        return cls(list(distinct.values()), x_places, y_places)
-
-    def measure(self, names: list[Quantity], rows: SortedRows) -> dict[Quantity, Array]:
-        block = FittedBlock.of(np.arange(len(self.models)), self.models, rows)
-        tile = ModelledTile(block, block, False, rows, Settings(min_periods=0))
-        return measure(names, (self.x, self.y), tile)
+    pairs: ModelledPairs
+    starts: list[Solution]
 
 
 class ResampledModels:
@@ -76,16 +63,19 @@ class ResampledModels:
     def __init__(self, comparison: Comparison, x: Array, y: Array) -> None:
         assert comparison.sorted_rows.basis is not None
         self._comparison, self._basis = comparison, comparison.sorted_rows.basis
-        self._pairs = ModelledPairs.of(comparison, x, y)
+        self._pairs = _pairs_of(comparison, x, y)
         masses = comparison.sorted_rows.masses
         self.units = _units_of(comparison.rows, masses)
         models = self._pairs.models
+        self._resampled = _Resampled(self._pairs, [])
         for batch in plan.cut_into_fits(np.arange(len(models)), self._basis):
-            self._pairs.starts.extend(solutions_of([models[k] for k in batch], masses, self._basis))
+            self._resampled.starts.extend(
+                solutions_of([models[k] for k in batch], masses, self._basis)
+            )
 
     def evaluate(self, batches: Iterator[Array], count: int, with_latent: bool) -> list[Values]:
         comparison = self._comparison
-        shared = self._pairs, comparison.sorted_rows
+        shared = self._resampled, comparison.sorted_rows
         parts = _regrouped(batches, plan.resamples_per_task(len(self._pairs.models), self._basis))
         tasks = (Task(shared, (k, masses, with_latent)) for k, masses in enumerate(parts))
         found = {}
@@ -106,17 +96,19 @@ def measure_parts(
 ) -> Iterator[dict[Quantity, Array]]:
     """Measure the first pair on the rows of each mask, with the models of all rows."""
     first = np.zeros(1, np.intp)
-    pairs, whole = ModelledPairs.of(comparison, first, first), comparison.sorted_rows
+    pairs, whole = _pairs_of(comparison, first, first), comparison.sorted_rows
     assert whole.basis is not None
     relations, matrices = comparison.rows.relations, matrices_of(comparison.rows)
+    complete_rows = pairs.on_tile(whole, _ANY_ROWS)[0].complete_rows
     for chosen in masks:
         weights = np.where(chosen, whole.masses, 0)
         relatedness = relate_given_covariates(matrices, weights, whole.basis) if matrices else None
         is_one_group = relations is not None and relations.take(chosen).are_all_alike
         has_pvalues = whole.has_pvalues and not is_one_group
         rows = replace(whole, weights=weights, relatedness=relatedness, has_pvalues=has_pvalues)
-        models = with_resemblance(pairs.models, weights, whole.basis, relatedness)
-        yield replace(pairs, models=models).measure(names, rows)
+        models = for_other_weights(pairs.models, weights, whole.basis, rows.test_design)
+        tile, places = pairs._replace(models=models).on_tile(rows, _ANY_ROWS, complete_rows)
+        yield measure(names, places, tile)
 
 
 def _units_of(rows: Rows, masses: Array) -> Units:
@@ -133,18 +125,19 @@ def _regrouped(batches: Iterator[Array], size: int) -> Iterator[Array]:
 
 
 def _resample(
-    pairs: ModelledPairs, rows: SortedRows, number: int, masses: Array, with_latent: bool
+    resampled: _Resampled, rows: SortedRows, number: int, masses: Array, with_latent: bool
 ) -> tuple[int, Values]:
     """Measure all pairs in a few resamples. Column c of resample r is fit number c * count + r."""
     assert rows.basis is not None
-    count = len(masses)
+    pairs, count = resampled.pairs, len(masses)
     models: list[FittedColumn] = []
     for batch in plan.cut_into_fits(np.arange(len(pairs.models) * count), rows.basis):
         column, resample = np.divmod(batch, count)
         entries = entries_of([pairs.models[k] for k in column], rows.n_rows)
         weights = masses[resample]
         drawn = entries.where(weights.take(entries.cell) > 0)
-        models += fit_columns(drawn, weights, rows.basis, [pairs.starts[k] for k in column])
+        starts = [resampled.starts[k] for k in column]
+        models += fit_columns(drawn, weights, rows.basis, starts=starts)
 
     x, y = (np.add.outer(np.arange(count), count * own).ravel() for own in (pairs.x, pairs.y))
     estimate, normalized = np.empty((2, len(x)))
@@ -154,11 +147,11 @@ def _resample(
         estimate[part.pairs], normalized[part.pairs] = found
     values = {"estimate": estimate.reshape(count, -1), "normalized": normalized.reshape(count, -1)}
     if with_latent:
-        each = (replace(pairs, models=models[r::count]) for r in range(count))
-        latents = [
-            own.measure(["latent"], replace(rows, weights=weights))["latent"]
-            for own, weights in zip(each, masses, strict=True)
-        ]
+        latents = []
+        for r, weights in enumerate(masses):
+            own = pairs._replace(models=models[r::count])
+            tile, places = own.on_tile(replace(rows, weights=weights), _ANY_ROWS)
+            latents.append(measure(["latent"], places, tile)["latent"])
         values["latent"] = np.array(latents)
     return number, values
 
@@ -170,8 +163,13 @@ def _estimates(
     """Give rho and its share of its bound. Unlike in a tile, each pair has its own weights."""
     scores = scores_of(columns, basis)
     present = entries_of(columns, basis.n_rows).without_missing(weights)
-    weighted = weights * scores
-    n = np.array([np.minimum(present[i], present[j]).sum() for i, j in zip(x, y, strict=True)])
-    n_times_rho = 3 * np.array([np.dot(weighted[i], scores[j]) for i, j in zip(x, y, strict=True)])
-    bounds = n_times_bounds(columns, x, y, np.where(n_times_rho < 0, LOWER, UPPER), basis, weights)
+    n, n_times_rho = np.empty((2, len(x)))
+    for pair, (i, j) in enumerate(zip(x, y, strict=True)):
+        complete = np.minimum(present[i], present[j])
+        weighted = complete * scores[i]
+        n[pair] = complete.sum()
+        means = weighted.sum() * np.dot(complete, scores[j]) / max(n[pair], 1)
+        n_times_rho[pair] = 3 * (np.dot(weighted, scores[j]) - means)
+    side = np.where(n_times_rho < 0, LOWER, UPPER)
+    bounds = n_times_bounds(columns, x, y, side, basis, weights, scores**2)
     return n_times_rho / np.where(n > 0, n, np.nan), np.clip(share_of(n_times_rho, bounds), -1, 1)

@@ -105,7 +105,7 @@ def _candidates(wanted: Array | None, limits: Limits, tile: Tile) -> tuple[Candi
         if tile.is_diagonal:
             np.fill_diagonal(wanted, False)
     if tile.rows.has_pvalues:
-        (i, j), key, n_tests = _test(tile, wanted, limits)
+        (i, j), key, n_tests = _test_all(tile, wanted, limits)
     else:
         i, j = np.nonzero(wanted)
         key = -np.abs(measure(["classical"], (i, j), tile)["classical"])
@@ -124,6 +124,20 @@ def _candidates(wanted: Array | None, limits: Limits, tile: Tile) -> tuple[Candi
     if keep is not None:
         found = found.strongest(keep)
     return found, n_tests
+
+
+def _test_all(tile: Tile, wanted: Array, limits: Limits) -> tuple[Places, Array, int]:
+    """Test each pair on the tile that can measure it."""
+    found, n_tests = [], 0
+    is_left = wanted.copy()
+    for apart in tile.apart(wanted):
+        is_left[apart.places] = False
+        log_p = measure(["log_pvalue"], apart.new_places, apart.tile)["log_pvalue"]
+        found.append(Candidates(*apart.places, log_p))
+        n_tests += int(np.count_nonzero(~np.isnan(log_p)))
+    places, log_p, n_tested = _test(tile, is_left, limits)
+    i, j, log_p = _merge([Candidates(*places, log_p), *found])
+    return (i, j), log_p, n_tests + n_tested
 
 
 def _test(tile: Tile, wanted: Array, limits: Limits) -> tuple[Places, Array, int]:

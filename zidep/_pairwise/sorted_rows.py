@@ -1,16 +1,18 @@
 """The rows as the engine sees them: those that count, stratum after stratum."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from zidep._core.margins import whole_masses
 from zidep._core.segments import Segments
-from zidep._core.testing.nodes import node_matrices
+from zidep._core.testing.nodes import NodeMatrices, node_matrices
 from zidep._core.testing.relatedness import Relatedness, relate_within_strata
 from zidep._covariates.basis import Basis, make_basis
+from zidep._covariates.bins import Bins, make_bins
 from zidep._covariates.blas import one_blas_thread
+from zidep._covariates.fitted import TestDesign
 from zidep._covariates.related import relate_given_covariates
 from zidep._input import Rows
 from zidep._typing import Array
@@ -32,6 +34,7 @@ class SortedRows:
     has_pvalues: bool = True
     relatedness: Relatedness | None = None
     basis: Basis | None = None
+    bins: Bins | None = None
 
     @classmethod
     def of(cls, rows: Rows, n_rows: int) -> Self:
@@ -48,11 +51,11 @@ class SortedRows:
             order, strata = order[by_stratum], rows.strata.codes[by_stratum]
             sizes = np.bincount(strata)
             weights = None if weights is None else weights[by_stratum]
-            matrices = [matrix[by_stratum] for matrix in matrices]
+            matrices = None if matrices is None else matrices.take(by_stratum)
         found = cls(
             order, np.append(0, sizes.cumsum()), weights, rows.counts_rows, rows.has_pvalues
         )
-        if not matrices:
+        if matrices is None:
             return found
         with one_blas_thread():
             return replace(found, relatedness=relate_within_strata(matrices, found.masses, strata))
@@ -63,10 +66,19 @@ class SortedRows:
         if not rows.counts_rows:
             weights = weights / weights.mean()
         basis = make_basis(rows.all_covariates(), weights)
+        bins = (
+            make_bins(rows.all_covariates(), weights, rows.relations) if rows.has_pvalues else None
+        )
         matrices = matrices_of(rows)
         related = relate_given_covariates(matrices, weights, basis) if matrices else None
         first_row = np.array([0, len(order)])
-        return cls(order, first_row, weights, rows.counts_rows, rows.has_pvalues, related, basis)
+        return cls(
+            order, first_row, weights, rows.counts_rows, rows.has_pvalues, related, basis, bins
+        )
+
+    @property
+    def test_design(self) -> TestDesign:
+        return TestDesign(self.relatedness, self.bins)
 
     @property
     def n_rows(self) -> int:
@@ -101,8 +113,9 @@ class SortedRows:
         return replace(self, weights=None, counts_rows=True)
 
 
-def matrices_of(rows: Rows) -> list[Any]:
+def matrices_of(rows: Rows) -> NodeMatrices | None:
     """Give the matrices that say which rows are related, if there is a test to use them."""
     if rows.relations is None or not rows.has_pvalues:
-        return []
-    return node_matrices(rows.relations, rows.given_strata())
+        return None
+    weights = np.ones(rows.relations.n_rows) if rows.weights is None else rows.weights
+    return node_matrices(rows.relations, rows.given_strata(), weights)

@@ -12,8 +12,8 @@ from zidep._pairwise.progress import Progress
 from zidep._pairwise.schedule import Scheduler
 from zidep._pairwise.sorted_rows import SortedRows
 from zidep._pairwise.tiles.direct import DirectTile
-from zidep._pairwise.tiles.modelled import ModelledTile
 from zidep._pairwise.tiles.protocol import Tile
+from zidep._pairwise.tiles.refitting import RefittingTile
 from zidep._typing import Array
 
 if TYPE_CHECKING:
@@ -77,7 +77,7 @@ def _modelled_tiles(
         models = in_order(x.fitted) if y.places_in_x else []
         known = {position: models[place] for position, place in y.places_in_x.items()}
         y.fitted = fit_blocks(y.columns, rows, scheduler, progress, known)
-    return BlockTiles(x.fitted, y.fitted, ModelledTile)
+    return BlockTiles(x.fitted, y.fitted, RefittingTile)
 
 
 def _compiled_tiles(

@@ -1,6 +1,6 @@
 """From groups, places and times to the matrices Z of docs/method.md: which rows share which nodes.
 
-Every row of every matrix has the length 1.
+Every row of a matrix has the length 1, unless the matrix is for groups of another size.
 """
 
 import functools
@@ -15,7 +15,11 @@ from scipy import sparse, spatial
 from zidep._core.extent import ROUNDING, cycles_of, without_outliers
 from zidep._typing import Array
 
-_MOST_WIDTHS = 20
+_MOST_WIDTHS, _MOST_HALVINGS = 20, 48
+# Groups that differ more than this in size get matrices of their own, of which there are few.
+_SIZE_RATIO, _MOST_SIZE_CLASSES = 3, 5
+# An axis that is this much shorter than the longest may be in another unit.
+_SHORT_AXIS = 0.1
 _NODES_ON_CIRCLE = (4, 8, 16, 32)
 _FARTHEST_NODE = 2.0**50
 
@@ -30,6 +34,10 @@ class Relations(NamedTuple):
     def take(self, rows: Array) -> "Relations":
         places = None if self.places is None else self.places[rows]
         return Relations([own[rows] for own in self.labels], places, self.are_dates)
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.labels[0] if self.places is None else self.places)
 
     @property
     def are_all_alike(self) -> bool:
@@ -66,15 +74,45 @@ class Shares(NamedTuple):
         return sparse.csr_array(parts, shape=(n_rows, self.node.max() + 1))
 
 
-def node_matrices(relations: Relations, strata: Array | None) -> list[sparse.csr_array]:
-    """Give the matrices of rows by nodes. With groups, the first is of their combined labels."""
+class NodeMatrices(NamedTuple):
+    """Matrices of rows by nodes. The first `n_combined` are of the combined labels of groups."""
+
+    each: list[sparse.csr_array]
+    n_combined: int
+
+    def take(self, rows: Array) -> "NodeMatrices":
+        return self._replace(each=[matrix[rows] for matrix in self.each])
+
+
+def node_matrices(relations: Relations, strata: Array | None, weights: Array) -> NodeMatrices:
     groups = [Shares.of_labels(own) for own in relations.labels]
     columns = groups if strata is None else [*groups, Shares.of_labels(strata)]
-    found = _each_once(_crossings(groups, columns))
+    classes = [_by_size(own, weights) for own in _each_once(_crossings(groups, columns))]
+    found = list(itertools.chain.from_iterable(classes))
     if relations.places is not None:
         splits = _each_once(own for own in columns if own.node.any())
-        found += _of_places(relations.places, relations.are_dates, splits)
-    return [own.as_matrix() for own in found]
+        found += _of_places(relations.places, relations.are_dates, splits, weights)
+    n_combined = len(classes[0]) if classes else 0
+    return NodeMatrices([own.as_matrix() for own in found], n_combined)
+
+
+def _by_size(labels: Shares, weights: Array) -> list[Shares]:
+    """Split labels into classes of groups of like size.
+
+    A matrix weighs each group by its pairs of rows, so a large one would speak for all the others.
+    """
+    group = labels.node[:, 0]
+    sizes = np.bincount(group, weights)
+    size_class = np.zeros(len(sizes), np.intp)
+    largest = sizes.max()
+    for _ in range(_MOST_SIZE_CLASSES - 1):
+        is_smaller = _SIZE_RATIO * sizes < largest
+        largest = sizes[is_smaller].max(initial=0)
+        if largest <= 1:  # Single rows join the last class.
+            break
+        size_class += is_smaller
+    class_of_row = size_class[group, np.newaxis]
+    return [Shares(labels.node, 1.0 * (class_of_row == k)) for k in range(size_class.max() + 1)]
 
 
 def _crossings(groups: list[Shares], columns: list[Shares]) -> Iterator[Shares]:
@@ -91,19 +129,37 @@ def _each_once(labellings: Iterable[Shares]) -> list[Shares]:
     return list({own.node.tobytes(): own for own in labellings}.values())
 
 
-def _of_places(places: Array, are_dates: bool, splits: list[Shares]) -> list[Shares]:
+def _of_places(
+    places: Array, are_dates: bool, splits: list[Shares], weights: Array
+) -> list[Shares]:
     distinct, place = np.unique(places, axis=0, return_inverse=True)
     place = place.ravel()
-    bulk = without_outliers(distinct)
-    distinct = distinct - bulk.min(axis=0)
-    widths = _widths(distinct, np.ptp(bulk, axis=0).max())
-    grids = [_grid(distinct / width).take(place) for width in widths]
-    grids.append(Shares.of_labels(place))
-    found = grids + [grid.crossed_with(labels) for labels in splits for grid in grids]
-    for cycle in cycles_of(distinct[:, 0]) if are_dates else []:
-        turns = cycle.turns(distinct[:, 0])
-        found += [_circle(turns, count).take(place) for count in _NODES_ON_CIRCLE]
+    grids = [grid.take(place) for view in _views(distinct) for grid in _grids(view)]
+    same_place = Shares.of_labels(place)
+    found = grids + _by_size(same_place, weights)
+    found += [grid.crossed_with(labels) for labels in splits for grid in [*grids, same_place]]
+    days = distinct[:, 0] - without_outliers(distinct)[:, 0].min()
+    for cycle in cycles_of(days) if are_dates else []:
+        found += [_circle(cycle.turns(days), count).take(place) for count in _NODES_ON_CIRCLE]
     return found
+
+
+def _views(distinct: Array) -> Iterator[Array]:
+    """Yield the places as given, and on other scales if their axes may be in different units."""
+    yield distinct
+    extents = np.ptp(without_outliers(distinct), axis=0)
+    varies = extents > ROUNDING**2 * extents.max()
+    is_short = varies & (extents < _SHORT_AXIS * extents.max())
+    if is_short.any():
+        yield distinct[:, varies] / extents[varies]
+        yield distinct[:, is_short] / extents[is_short]
+
+
+def _grids(places: Array) -> list[Shares]:
+    distinct = np.unique(places, axis=0)
+    bulk = without_outliers(distinct)
+    origin, extent = bulk.min(axis=0), np.ptp(bulk, axis=0).max()
+    return [_grid((places - origin) / width) for width in _widths(distinct - origin, extent)]
 
 
 def _widths(distinct: Array, extent: float) -> Array:
@@ -112,8 +168,14 @@ def _widths(distinct: Array, extent: float) -> Array:
         return np.zeros(0)
     scaled = np.clip(distinct / extent, -_FARTHEST_NODE, _FARTHEST_NODE)
     nearest, _ = spatial.KDTree(scaled).query(scaled, k=[2])
-    widths = 0.5 ** np.arange(1, _MOST_WIDTHS + 1)
-    return extent * widths[widths >= np.quantile(nearest, 0.25) / 2 * (1 - ROUNDING)]
+    widths = 0.5 ** np.arange(1, _MOST_HALVINGS + 1)
+    widths = widths[widths >= np.quantile(nearest, 0.25) / 2 * (1 - ROUNDING)]
+    if len(widths) > _MOST_WIDTHS:
+        # Across a far gap, many widths part no further places. Those are the ones to leave out.
+        n_cells = [len(np.unique(scaled // width, axis=0)) for width in widths]
+        growth = np.diff(np.log([1, *n_cells]))
+        widths = widths[np.sort(np.argsort(-growth, kind="stable")[:_MOST_WIDTHS])]
+    return extent * widths
 
 
 def _grid(positions: Array) -> Shares:

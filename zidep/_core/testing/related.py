@@ -11,7 +11,13 @@ import numpy as np
 from scipy import sparse
 
 from zidep._core.testing.cumulants import Cumulants
-from zidep._core.testing.relatedness import Relatedness, Relation, sum_of_squares
+from zidep._core.testing.relatedness import (
+    Relatedness,
+    Relation,
+    mates_by_row,
+    sum_of_squares,
+    variation,
+)
 from zidep._typing import Array
 
 # Node sums that are held at a time.
@@ -19,15 +25,17 @@ _CHUNK_VALUES = 2**22
 
 
 class Resemblance(NamedTuple):
-    """For each column: its `features` f = G^(-1/2) w, as if it had no missing values.
+    """For each column and relation: its `features` f = G^(-1/2) w, from the column's `n` rows.
 
-    `first_alone` is its one feature under the first relation alone. `mates` says how many related
-    rows each of its rows has, as a share of the related pairs among all rows.
+    `first_alone` has them under the combined groups alone. A column has the share `mates` of a
+    relation's pairs of rows, and `unevenness` is the coefficient of variation of its rows' pairs.
     """
 
     features: Array
     first_alone: Array
-    mates: Any
+    mates: Array
+    unevenness: Array
+    n: Array
 
     @classmethod
     def of_columns(cls, each: Sequence[Any]) -> Self:
@@ -63,30 +71,38 @@ class Scores(NamedTuple):
 
 
 def resemblance(scores: Scores, relatedness: Relatedness) -> Resemblance:
-    relations, n = relatedness.relations, relatedness.n
-    beyond_chance = np.column_stack(
-        [_squared_sums(scores, own) - own.chance * scores.squares for own in relations]
-    )
-    # The share of the related pairs of rows that a column has.
-    share = np.ones(len(scores.n))
-    if scores.missing.nnz:
-        share = np.mean([_share_of_mates(scores, own, n) for own in relations], axis=0)
-    beyond_chance /= np.where(share > 1e-9, share, np.inf)[:, np.newaxis]
-    first_alone = beyond_chance @ relatedness.first_alone[:, np.newaxis]
-    mates = np.maximum(share, 0) / np.maximum(scores.n, 1)
-    return Resemblance(beyond_chance @ relatedness.whitening, first_alone, mates)
+    shape = len(scores.n), len(relatedness.relations)
+    beyond_chance, mates, unevenness = np.empty((3, *shape))
+    for k, relation in enumerate(relatedness.relations):
+        coverage, mates[:, k], unevenness[:, k] = _on_own_rows(scores, relation, relatedness)
+        chance = relation.chance * coverage * scores.squares
+        beyond_chance[:, k] = _squared_sums(scores, relation) - chance
+    features = beyond_chance @ relatedness.whitening
+    first_alone = beyond_chance @ relatedness.first_alone
+    return Resemblance(features, first_alone, mates, unevenness, scores.n)
 
 
 def extra_variance(x: Resemblance, y: Resemblance, n: Array) -> Array:
-    """Give what related rows add to the statistic's variance, for the pairs `x[k]`, `y[k]`."""
-    return _scaled((x.features * y.features).sum(axis=-1), np.minimum(x.mates, y.mates), n)
+    """Give what related rows add to the statistic's variance, for pairs with n complete rows.
+
+    The columns of `x` and `y` lie along the first axes of their fields, which broadcast together.
+    """
+    extra = np.zeros(np.broadcast_shapes(x.n.shape, y.n.shape))
+    for k in range(x.features.shape[-1]):
+        x_mates, y_mates = x.mates[..., k], y.mates[..., k]
+        products = _per_mate(x.features[..., k], x_mates) * _per_mate(y.features[..., k], y_mates)
+        products *= np.minimum(_most_mates(x, k, n), _most_mates(y, k, n))
+        extra += products
+    return np.maximum(extra, 0, out=extra)
 
 
 def extra_variances(x: Resemblance, y: Resemblance, n: Array) -> Array:
-    """Give the same for X's columns by Y's, where a pair has n complete rows."""
+    """Give the same for X's columns by Y's."""
+    if (x.mates != 1).any() or (y.mates != 1).any():
+        return extra_variance(x.take(np.s_[:, np.newaxis]), y, n)
     # Unlike BLAS, einsum starts no threads of its own beside those of the tiles.
     products = np.einsum("ki,kj->ij", x.features.T.copy(), y.features.T.copy())
-    return _scaled(products, np.minimum.outer(x.mates, y.mates), n)
+    return np.maximum(products, 0, out=products)
 
 
 def widened(null: Cumulants, extra: Array) -> Cumulants:
@@ -102,11 +118,18 @@ def widened(null: Cumulants, extra: Array) -> Cumulants:
     )
 
 
-def _scaled(products: Array, mates: Array, n: Array) -> Array:
-    # In place, since a search does this for every pair.
-    products *= mates
-    products *= n
-    return np.maximum(products, 0, out=products)
+def _per_mate(features: Array, mates: Array) -> Array:
+    return features / np.where(mates > 1e-9, mates, np.inf)
+
+
+def _most_mates(column: Resemblance, k: int, n: Array) -> Array:
+    """Bound the share of a relation's pairs that any n of a column's rows can have.
+
+    By the Cauchy-Schwarz inequality, they have more than their share only as far as rows differ.
+    """
+    kept = np.minimum(n / np.maximum(column.n, 1), 1)
+    most = kept + column.unevenness[..., k] * np.sqrt(kept * (1 - kept))
+    return column.mates[..., k] * np.minimum(most, 1)
 
 
 def _squared_sums(scores: Scores, relation: Relation) -> Array:
@@ -130,13 +153,35 @@ def _squared_sums(scores: Scores, relation: Relation) -> Array:
     return np.concatenate(parts)
 
 
-def _share_of_mates(scores: Scores, relation: Relation, n: float) -> Array:
-    sizes, changes = relation.sizes, []
-    held = relation.members.indptr[1] * np.diff(scores.missing.indptr).astype(np.int64)
+def _on_own_rows(
+    scores: Scores, relation: Relation, relatedness: Relatedness
+) -> tuple[Array | float, Array | float, Array | float]:
+    """Give each column's coverage, share of the pairs and unevenness, given its missing rows.
+
+    The coverage says how much more often than all rows its own are in the relation.
+    """
+    if not scores.missing.nnz:
+        return 1.0, 1.0, relation.unevenness
+    members, sizes, weights = relation.members, relation.sizes, relatedness.weights
+    is_covered, mates_of_row = mates_by_row(members, weights)
+    n = np.maximum(scores.n, 1)
+
+    def on_own_rows(per_row: Array) -> Array:
+        return np.maximum(per_row @ weights - scores.missing @ (per_row * weights), 0)
+
+    n_covered = on_own_rows(is_covered)
+    coverage = n_covered / n / np.average(is_covered, weights=weights)
+
+    changes = []
+    held = members.indptr[1] * np.diff(scores.missing.indptr).astype(np.int64)
     for columns in _chunks(np.minimum(held, len(sizes))):
-        lost = scores.missing[columns] @ relation.members
+        lost = scores.missing[columns] @ members
         changes.append(sum_of_squares(lost) - 2 * (lost @ sizes))
-    return (sizes @ sizes + np.concatenate(changes) - scores.n) / (sizes @ sizes - n)
+    n_mates = sizes @ sizes + np.concatenate(changes) - n_covered
+    share = np.clip(n_mates / (sizes @ sizes - is_covered @ weights), 0, 1)
+
+    mean, mean_square = on_own_rows(mates_of_row) / n, on_own_rows(mates_of_row**2) / n
+    return coverage, share, variation(mean, mean_square)
 
 
 def _chunks(values_held: Array) -> list[slice]:

@@ -3,14 +3,15 @@
 A whole weight counts as that many rows. No array of rows by rows is formed.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from zidep._core.testing.nodes import NodeMatrices
 from zidep._typing import Array
 
 # A matrix K is 0 if its squared norm is below this share of what it was before centring.
@@ -32,15 +33,19 @@ class Absorbed:
 
     @cached_property
     def overlap(self) -> Any:
-        return self.sums.T @ self.sums
+        return _dense_if_filled(self.sums.T @ self.sums)
 
     @cached_property
     def nodes_per_direction(self) -> Array:
         return self._count(axis=0)
 
     @cached_property
+    def directions_per_node(self) -> Array:
+        return self._count(axis=1)
+
+    @cached_property
     def overlap_cost(self) -> float:
-        return float((self._count(axis=1) ** 2).sum())
+        return float((self.directions_per_node**2).sum())
 
     @property
     def has_small_overlap(self) -> bool:
@@ -57,86 +62,119 @@ class Relation(NamedTuple):
     """One matrix Z, with its rows weighted, and its nodes' `sizes`.
 
     If rows were independent, a column's squared node sums would add up to `chance` times its
-    squared scores. Only strata keep what they have `absorbed`.
+    squared scores. `unevenness` is the coefficient of variation of the rows' numbers of mates. Only
+    strata keep what they have `absorbed`.
     """
 
     members: Any
     sizes: Array
     chance: float
-    absorbed: Absorbed | None
+    unevenness: float
+    absorbed: Absorbed | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Relatedness:
-    """The relations that leave something to measure, on rows of the total weight `n`.
+    """The relations that leave something to measure, on rows with these `weights`.
 
-    `whitening` is G^(-1/2). `first_alone` would be that with only the first matrix given.
+    `whitening` is G^(-1/2). `first_alone` would be that with only the combined groups given.
     """
 
     relations: list[Relation]
     whitening: Array
     first_alone: Array
-    n: float
+    weights: Array
 
-    def without_absorbed(self) -> "Relatedness":
-        return replace(self, relations=[own._replace(absorbed=None) for own in self.relations])
+    @property
+    def n(self) -> float:
+        return float(self.weights.sum())
+
+
+class Projection(NamedTuple):
+    """What the scores are orthogonal to: `n_directions` columns Q of length 1, so P = I - Q Q'.
+
+    `traces[k]` is the squared norm of Z_k' Q. `squared_norm(k, l, shared)` gives that of
+    Z_k' P Z_l, where `shared` is Z_k' Z_l.
+    """
+
+    n_directions: float
+    traces: Array
+    squared_norm: Callable[[int, int, Any], float]
+    absorbed: list[Absorbed] | None = None
 
 
 def relate_within_strata(
-    matrices: list[Any], weights: Array, strata: Array | None
+    matrices: NodeMatrices, weights: Array, strata: Array | None
 ) -> Relatedness | None:
     """Describe rows whose scores add up to 0 in each stratum."""
     strata = np.zeros(len(weights), np.intp) if strata is None else strata
     totals = np.bincount(strata, weights)
     places = strata.astype(np.int32), np.arange(len(strata), dtype=np.int32)
     directions = sparse.csr_array((weights / np.sqrt(totals[strata]), places))
-    absorbed = []
-    for matrix in matrices:
-        sums = (directions @ matrix).T.tocsr()
-        is_dense = sums.nnz >= _LEAST_DENSE * sums.shape[0] * sums.shape[1]
-        absorbed.append(sums.toarray() if is_dense else sums)
-    return relate(matrices, weights, absorbed, int(np.count_nonzero(totals)))
+    absorbed = [Absorbed(_dense_if_filled((directions @ own).T.tocsr())) for own in matrices.each]
+    projection = Projection(
+        n_directions=int(np.count_nonzero(totals)),
+        traces=np.array([sum_of_squares(own.sums).sum() for own in absorbed]),
+        squared_norm=lambda j, k, shared: _squared_norm(shared, absorbed[j], absorbed[k]),
+        absorbed=absorbed,
+    )
+    return relate(matrices, weights, projection)
 
 
-def relate(
-    matrices: list[Any], weights: Array, absorbed: Iterable[Any], n_absorbed: float
-) -> Relatedness | None:
-    """Describe rows whose scores are orthogonal to `n_absorbed` directions of length 1.
-
-    `absorbed` has each matrix's node sums of those. None means that nothing is left to measure.
-    """
-    n = weights.sum()
-    relations: list[Relation] = []
-    gram = np.zeros((len(matrices), len(matrices)))
-    has_first = False
-    for matrix, sums in zip(matrices, absorbed, strict=True):
-        trace = n - sum_of_squares(sums).sum()
-        chance = trace / max(n - n_absorbed, 1)
+def relate(matrices: NodeMatrices, weights: Array, projection: Projection) -> Relatedness | None:
+    """Give None if nothing is left to measure."""
+    n_left = max(weights.sum() - projection.n_directions, 1)
+    kept: dict[int, Relation] = {}
+    gram = np.zeros((len(matrices.each), len(matrices.each)))
+    for k, matrix in enumerate(matrices.each):
         members = weighted(matrix, weights)
-        relation = Relation(members, members.sum(axis=0), chance, Absorbed(sums))
+        is_covered, mates = mates_by_row(members, weights)
+        mean, mean_square = np.average([mates, mates**2], axis=1, weights=weights)
+        trace = is_covered @ weights - projection.traces[k]
+        unevenness = float(variation(mean, mean_square))
+        relation = Relation(members, members.sum(axis=0), trace / n_left, unevenness)
         by_node = matrix.T.tocsr()
+
         shared = by_node @ members
-        size = _squared_norm(shared, relation, relation) - chance * trace
-        if size <= _ABSORBED * (shared.data @ shared.data) or _n_mates(relation, n) <= 0:
+        gram[k, k] = projection.squared_norm(k, k, shared) - relation.chance * trace
+        is_absorbed = gram[k, k] <= _ABSORBED * (shared.data @ shared.data)
+        if is_absorbed or mean <= _ABSORBED:
             continue
-        k = len(relations)
-        gram[k, k] = size
-        for j, earlier in enumerate(relations):
-            squares = _squared_norm(by_node @ earlier.members, relation, earlier)
+
+        for j, earlier in kept.items():
+            squares = projection.squared_norm(k, j, by_node @ earlier.members)
             gram[j, k] = gram[k, j] = squares - earlier.chance * trace
-        relations.append(relation)
-        has_first |= matrix is matrices[0]
-    if not relations:
+        if projection.absorbed is not None:
+            relation = relation._replace(absorbed=projection.absorbed[k])
+        kept[k] = relation
+    if not kept:
         return None
 
-    gram = gram[: len(relations), : len(relations)]
+    gram = gram[np.ix_(list(kept), list(kept))]
+    first = slice(sum(k < matrices.n_combined for k in kept))
+    first_alone = np.zeros_like(gram)
+    first_alone[first, first] = _whitening(gram[first, first])
+    return Relatedness(list(kept.values()), _whitening(gram), first_alone, weights)
+
+
+def _whitening(gram: Array) -> Array:
+    """Of all the roots of G's inverse, this one keeps each feature nearest to its own matrix."""
     scale = gram.diagonal() ** -0.5
     eigenvalues, vectors = np.linalg.eigh(gram * np.outer(scale, scale))
     kept = eigenvalues > _LEAST_EIGENVALUE
-    whitening = scale[:, np.newaxis] * vectors[:, kept] / np.sqrt(eigenvalues[kept])
-    first_alone = np.zeros(len(relations))
-    first_alone[0] = scale[0] if has_first else 0
-    return Relatedness(relations, whitening, first_alone, float(n))
+    root = (vectors[:, kept] / np.sqrt(eigenvalues[kept])) @ vectors[:, kept].T
+    return scale[:, np.newaxis] * root
+
+
+def mates_by_row(members: Any, weights: Array) -> tuple[Array, Array]:
+    """Give whether each row is in a matrix, and how many other rows share its nodes."""
+    divisor = np.where(weights > 0, weights, 1)
+    is_covered = sum_of_squares(members) / divisor**2
+    return is_covered, members @ members.sum(axis=0) / divisor - is_covered
+
+
+def variation(mean: Array, mean_square: Array) -> Array:
+    return np.sqrt(np.maximum(mean_square - mean**2, 0)) / np.where(mean > 0, mean, np.inf)
 
 
 def weighted(matrix: Any, weights: Array) -> Any:
@@ -155,17 +193,22 @@ def sum_of_squares(matrix: Any) -> Array:
     return sparse.csr_array(parts, shape=matrix.shape) @ np.ones(matrix.shape[1])
 
 
-def _n_mates(relation: Relation, n: float) -> float:
-    """Count the ordered pairs of rows that share a node, each as far as it does."""
-    return relation.sizes @ relation.sizes - n * (1 + _ABSORBED)
+def _dense_if_filled(matrix: Any) -> Any:
+    is_filled = sparse.issparse(matrix) and matrix.nnz >= _LEAST_DENSE * np.prod(matrix.shape)
+    return matrix.toarray() if is_filled else matrix
 
 
-def _squared_norm(shared: Any, first: Relation, second: Relation) -> float:
-    """Give that of Z_k' P Z_l = shared - A_k A_l'."""
-    a, b = first.absorbed, second.absorbed
-    assert a is not None
-    assert b is not None
-    if a.nodes_per_direction @ b.nodes_per_direction < a.overlap_cost + b.overlap_cost:
+def _squared_norm(shared: Any, a: Absorbed, b: Absorbed) -> float:
+    """Give that of Z_k' P Z_l = shared - A_k A_l', in whichever way takes least work."""
+    forming = a.nodes_per_direction @ b.nodes_per_direction
+    has_overlaps = a.sums.shape[1] ** 2 <= _MOST_OVERLAP
+    if not has_overlaps and forming < a.overlap_cost + b.overlap_cost:
         return float(sum_of_squares(shared - a.sums @ b.sums.T).sum())
-    crossed = ((shared @ b.sums) * a.sums).sum()
+    # Multiplying by the sparser of the two gives few cells, on the nodes of the coarser.
+    through_a = np.diff(shared.indptr) @ a.directions_per_node
+    through_b = b.directions_per_node[shared.indices].sum()
+    if through_a < through_b:
+        crossed = ((shared.T.tocsr() @ a.sums) * b.sums).sum()
+    else:
+        crossed = ((shared @ b.sums) * a.sums).sum()
     return float(shared.data @ shared.data - 2 * crossed + (a.overlap * b.overlap).sum())

@@ -1,5 +1,7 @@
 """Measure one tile with the kernels, as the plan says."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
@@ -18,7 +20,7 @@ from zidep._pairwise.compiled.launch import (
     run_tables,
 )
 from zidep._pairwise.sorted_rows import SortedRows
-from zidep._pairwise.tiles.protocol import Needs, Places, Sums
+from zidep._pairwise.tiles.protocol import Apart, Needs, Places, Sums
 from zidep._typing import Array
 
 
@@ -62,6 +64,12 @@ class CompiledTile:
         if not needs.positives:
             return Sums(n, statistic, estimate)
         return Sums(n, statistic, estimate, totals.both_positive, totals.expected_both)
+
+    def for_the_test(self, statistic: Array) -> Array:
+        return statistic
+
+    def apart(self, wanted: Array) -> Iterator[Apart]:
+        return iter(())
 
     def n_times_bound(self, side: Array) -> Array:
         return n_times_bounds(self.x, self.y, self.rows, side, self.settings.method)

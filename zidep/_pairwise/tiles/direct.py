@@ -17,7 +17,7 @@ from zidep._core.testing.significance import statistic_of
 from zidep._input import Columns
 from zidep._options import Settings
 from zidep._pairwise.sorted_rows import SortedRows
-from zidep._pairwise.tiles.protocol import UPPER, Needs, Places, Sums, mask_of
+from zidep._pairwise.tiles.protocol import UPPER, Apart, Needs, Places, Sums, mask_of
 from zidep._typing import Array
 
 
@@ -48,6 +48,10 @@ def joint_table(x: Column, y: Column, weights: Array | None, strata: Array | Non
 def resemblances(columns: Columns, rows: SortedRows) -> Resemblance:
     """Measure how each column's related rows resemble each other."""
     assert rows.relatedness is not None
+    return resemblance(rank_scores(columns, rows), rows.relatedness)
+
+
+def rank_scores(columns: Columns, rows: SortedRows) -> Scores:
     scores = np.zeros((columns.n_columns, rows.n_rows))
     is_missing = np.zeros(scores.shape, dtype=bool)
     for place, values in enumerate(columns.each_column()):
@@ -56,7 +60,7 @@ def resemblances(columns: Columns, rows: SortedRows) -> Resemblance:
         weights = np.where(is_missing[place], 0, rows.masses)
         scores[place] = row_scores(column.levels, weights, rows.strata())
     scores[is_missing] = 0
-    return resemblance(Scores.of_dense(scores, is_missing, rows.masses), rows.relatedness)
+    return Scores.of_dense(scores, is_missing, rows.masses)
 
 
 class DirectTile:
@@ -88,6 +92,12 @@ class DirectTile:
         if needs.positives:
             n_both, expected_both = self._add_up(lambda table: Decomposition(table).both_positive)
         return Sums(n, statistic, estimate, n_both, expected_both)
+
+    def for_the_test(self, statistic: Array) -> Array:
+        return statistic
+
+    def apart(self, wanted: Array) -> Iterator[Apart]:
+        return iter(())
 
     def n_times_bound(self, side: Array) -> Array:
         lower, upper = self._bounds

@@ -1,5 +1,7 @@
 """Tiles of columns that are adjusted for covariates. They need no kernel."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,13 +9,14 @@ import numpy as np
 from zidep._core.latent import solve
 from zidep._core.testing.cumulants import Cumulants
 from zidep._core.testing.related import Resemblance
+from zidep._covariates.bins import without_bins
 from zidep._covariates.bounds import n_times_bounds
-from zidep._covariates.residuals import FittedPairs
+from zidep._covariates.residuals import CompleteRows, FittedPairs
 from zidep._options import Settings
 from zidep._pairwise import plan
 from zidep._pairwise.fitting import FittedBlock
 from zidep._pairwise.sorted_rows import SortedRows
-from zidep._pairwise.tiles.protocol import Needs, Places, Sums, columns_in, sides_of
+from zidep._pairwise.tiles.protocol import Apart, Needs, Places, Sums, columns_in, sides_of
 from zidep._typing import Array
 
 _FEWEST_SPARED = 8
@@ -48,7 +51,9 @@ class ModelledTile:
         is_diagonal: bool,
         rows: SortedRows,
         settings: Settings,
+        complete_rows: CompleteRows | None = None,
     ) -> None:
+        """If `rows` has other weights than the models were fitted with, pass `complete_rows`."""
         assert rows.basis is not None
         self.x, self.y = x, y
         self.x_columns, self.y_columns = x.columns, y.columns
@@ -57,18 +62,30 @@ class ModelledTile:
         self.settings = settings
         self._pairs = FittedPairs(x.fitted, y.fitted, rows.basis, rows.masses)
         self._n = self._pairs.count()
+        if complete_rows is None and self._pairs.has_missing:
+            complete_rows = self._pairs.check_complete_rows(self._n)
+        self.complete_rows = complete_rows
+        self._pairs = replace(self._pairs, complete_rows=complete_rows)
         self._last_null: tuple[Array, Cumulants] | None = None
 
     def sums(self, wanted: Array, needs: Needs) -> Sums:
         sums, part = Sums(self._n), self._part(wanted)
         if needs.statistic or needs.estimate:
-            statistic = part.in_tile(part.pairs.statistic())
+            statistic = part.in_tile(part.pairs.statistic(part.of_tile(self._n)))
             estimate = 3 * statistic / np.where(self._n > 0, self._n, 1)
             sums = sums._replace(statistic=statistic, estimate=estimate)
         if needs.positives:
             n_both, expected_both = map(part.in_tile, part.pairs.positives())
             sums = sums._replace(n_both=n_both, expected_both=expected_both)
         return sums
+
+    def for_the_test(self, statistic: Array) -> Array:
+        if self.rows.bins is None:
+            return statistic
+        return without_bins(statistic, self.x.bin_sums, self.y.bin_sums, self._n)
+
+    def apart(self, wanted: Array) -> Iterator[Apart]:
+        return iter(())
 
     def n_times_bound(self, side: Array) -> Array:
         basis, weights = self._pairs.basis, self._pairs.weights
@@ -79,6 +96,8 @@ class ModelledTile:
             own = i[part.pairs], j[part.pairs]
             columns = [each[k] for k in part.columns]
             bounds[own] = n_times_bounds(columns, part.x, part.y, side[own], basis, weights)
+        if self.complete_rows is not None:
+            bounds *= np.sqrt(self.complete_rows.calibration)
         return bounds
 
     def null(self, wanted: Array) -> Cumulants:
@@ -114,7 +133,10 @@ class ModelledTile:
         return solve(target, series, extreme)
 
     def unweighted(self) -> "ModelledTile":
-        return ModelledTile(self.x, self.y, self.is_diagonal, self.rows.unweighted(), self.settings)
+        rows = self.rows.unweighted()
+        return ModelledTile(
+            self.x, self.y, self.is_diagonal, rows, self.settings, self.complete_rows
+        )
 
     def _part(self, wanted: Array) -> _Part:
         """Leave out the columns without a wanted pair, where that is worth copying the others."""

@@ -1,5 +1,6 @@
 """A rectangle of pairs, and what each kind of tile must be able to measure on it."""
 
+from collections.abc import Iterator
 from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -49,6 +50,12 @@ class Tile(Protocol):
 
     def sums(self, wanted: Array, needs: Needs) -> Sums: ...
 
+    def for_the_test(self, statistic: Array) -> Array:
+        """Give the part of the whole tile's statistic that the test goes by."""
+
+    def apart(self, wanted: Array) -> Iterator["Apart"]:
+        """Yield the wanted pairs that this tile cannot measure well, on tiles that can."""
+
     def n_times_bound(self, side: Array) -> Array:
         """Give n times each pair's bound, on the side `LOWER` or `UPPER`."""
 
@@ -68,6 +75,14 @@ class Tile(Protocol):
         """Give the latent correlations at which some pairs' statistics would be `target`."""
 
     def unweighted(self) -> "Tile": ...
+
+
+class Apart(NamedTuple):
+    """The pairs at some `places` of one tile, which are at the `new_places` of another `tile`."""
+
+    places: Places
+    tile: Tile
+    new_places: Places
 
 
 def columns_in(mask: Array) -> tuple[Array, Array]:

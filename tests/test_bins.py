@@ -1,0 +1,62 @@
+"""The bins that keep a jump in a covariate's effect out of the test."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from zidep import zi_corr_matrix
+from zidep._covariates import bins
+from zidep._covariates.basis import Covariate
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*still follow the covariates")
+rng = np.random.default_rng(0)
+AGES = rng.uniform([18, 0], [85, 25], (10_000, 2))
+JUMPS = np.column_stack([AGES[:, 0] < 26, AGES[:, 0] > 70, AGES[:, 1] < 2, AGES[:, 1] > 12])
+CLAIMS = rng.poisson(0.15 * np.exp(JUMPS @ rng.normal([[1], [0.6], [0.8], [-0.8]], 0.2, (4, 40))))
+
+
+def rate(data=CLAIMS, covariates=AGES, **rows):
+    pvalues = zi_corr_matrix(data, covariates=covariates, statistic="pvalue", **rows)
+    return np.mean(pvalues[np.triu_indices(40, 1)] <= 0.05) / 0.05
+
+
+def test_the_statistic_is_that_of_least_squares_on_the_bins():
+    weights, (u, v) = 1.0 + np.arange(2000) % 2, rng.normal(size=(2, 2000))
+    made = bins.make_bins([Covariate("number", own) for own in AGES[:2000].T], weights, None)
+    x, y = (made.sums(own[np.newaxis], weights[np.newaxis]) for own in (u, v))
+    found = bins.without_bins(np.array([[weights @ (u * v)]]), x, y, np.array([[3000.0]]))
+
+    rows = np.arange(2000).repeat(weights.astype(int))
+    S = made.indicators.toarray()[rows]
+    left = u[rows] - S @ np.linalg.lstsq(S, u[rows], rcond=None)[0]
+    assert_allclose(found, left @ v[rows] * np.sqrt(3000 / (3000 - np.linalg.matrix_rank(S))))
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        {},
+        {"covariates": np.floor(AGES)},
+        {"groups": np.arange(10_000) // 2},
+        {"data": np.where(rng.random(CLAIMS.shape) < 0.1, np.nan, CLAIMS)},
+        {"data": np.where(AGES[:, :1] > 40, np.nan, CLAIMS)},
+    ],
+    ids=["plain", "whole years", "groups", "missing at random", "missing in a block"],
+)
+def test_jumps_keep_the_level(rows):
+    assert rate(**rows) <= 1.5
+
+
+def test_the_bins_change_the_test_and_not_rho(monkeypatch):
+    rho = zi_corr_matrix(CLAIMS[:, :4], covariates=AGES)
+    monkeypatch.setattr(bins, "_FEWEST_BINS", np.inf)
+    assert rate() > 4
+    assert_array_equal(zi_corr_matrix(CLAIMS[:, :4], covariates=AGES), rho)
+
+
+def test_a_covariate_of_a_few_groups_gets_no_bins(monkeypatch):
+    donor = np.arange(10_000) // 250
+    options = {"covariates": AGES[donor, 0], "groups": donor, "statistic": "pvalue"}
+    found = zi_corr_matrix(CLAIMS[:, :4], **options)
+    monkeypatch.setattr(bins, "_FEWEST_BINS", np.inf)
+    assert_array_equal(zi_corr_matrix(CLAIMS[:, :4], **options), found)

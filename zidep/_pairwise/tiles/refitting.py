@@ -1,0 +1,113 @@
+"""Fit a pair's models again on its complete rows, where those are unlike its columns' other rows.
+
+That happens when columns were measured in different waves or labs.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from zidep._covariates.entries import MISSING
+from zidep._covariates.fitted import FittedColumn, entries_of, fit_columns
+from zidep._covariates.residuals import CompleteRows
+from zidep._options import Settings
+from zidep._pairwise import plan
+from zidep._pairwise.fitting import FittedBlock
+from zidep._pairwise.sorted_rows import SortedRows
+from zidep._pairwise.tiles.modelled import ModelledTile
+from zidep._pairwise.tiles.protocol import Apart, Places
+from zidep._typing import Array
+
+# Pairs that lack different rows share a tile until it has so many.
+_FEWEST_PAIRS = 32
+
+
+class ModelledPairs(NamedTuple):
+    """Pair k is of the columns `models[x[k]]` and `models[y[k]]`. Each column is listed once."""
+
+    models: list[FittedColumn]
+    x: Array
+    y: Array
+
+    @classmethod
+    def of(cls, x_models: Sequence[FittedColumn], y_models: Sequence[FittedColumn]) -> Self:
+        """Take each pair's two columns."""
+        listed = [*x_models, *y_models]
+        distinct = {id(model): model for model in listed}
+        number = {identity: k for k, identity in enumerate(distinct)}
+        x_places, y_places = np.reshape([number[id(model)] for model in listed], (2, -1))
+        return cls(list(distinct.values()), x_places, y_places)
+
+    def on_tile(
+        self, rows: SortedRows, settings: Settings, complete_rows: CompleteRows | None = None
+    ) -> tuple[ModelledTile, Places]:
+        (x_used, i), (y_used, j) = (np.unique(own, return_inverse=True) for own in (self.x, self.y))
+        x, y = (
+            FittedBlock.of(used, [self.models[k] for k in used], rows) for used in (x_used, y_used)
+        )
+        return ModelledTile(x, y, False, rows, settings, complete_rows), (i, j)
+
+    def refitted_where_needed(self, rows: SortedRows) -> "ModelledPairs":
+        tile, places = self.on_tile(rows, Settings())
+        if tile.complete_rows is None:
+            return self
+        x_models, y_models = ([self.models[k] for k in own] for own in (self.x, self.y))
+        unlike = np.flatnonzero(tile.complete_rows.differ[places])
+        for numbers, (models, x, y) in _refit(self.models, self.x[unlike], self.y[unlike], rows):
+            for pair, i, j in zip(unlike[numbers], x, y, strict=True):
+                x_models[pair], y_models[pair] = models[i], models[j]
+        return ModelledPairs.of(x_models, y_models)
+
+
+class RefittingTile(ModelledTile):
+    def apart(self, wanted: Array) -> Iterator[Apart]:
+        if self.complete_rows is None:
+            return
+        i, j = np.nonzero(wanted & self.complete_rows.differ)
+        models = [*self.x.fitted.each, *self.y.fitted.each]
+        for numbers, pairs in _refit(models, i, len(self.x_columns) + j, self.rows):
+            yield Apart((i[numbers], j[numbers]), *pairs.on_tile(self.rows, self.settings))
+
+
+def _refit(
+    models: list[FittedColumn], x: Array, y: Array, rows: SortedRows
+) -> Iterator[tuple[Array, ModelledPairs]]:
+    """Yield some pairs' numbers and new models. Partners that lack the same rows share one fit."""
+    assert rows.basis is not None
+    first_with: dict[bytes, int] = {}
+    # Each column's missing rows are named by the first column that has just those.
+    pattern = np.array(
+        [
+            first_with.setdefault(np.sort(own.missing_rows).tobytes(), k)
+            for k, own in enumerate(models)
+        ]
+    )
+    for numbers in _by_pattern(pattern[x] * len(models) + pattern[y]):
+        i, j = x[numbers], y[numbers]
+        keys = np.append(i * len(models) + pattern[j], j * len(models) + pattern[i])
+        keys, places = np.unique(keys, return_inverse=True)
+        cut = [_without(models[key // len(models)], models[key % len(models)]) for key in keys]
+        fitted = []
+        for batch in plan.cut_into_fits(np.arange(len(cut)), rows.basis):
+            entries = entries_of([cut[k] for k in batch], rows.n_rows)
+            fitted += fit_columns(entries, rows.masses, rows.basis, rows.test_design)
+        yield numbers, ModelledPairs(fitted, *np.split(places, 2))
+
+
+def _by_pattern(patterns: Array) -> Iterator[Array]:
+    """Share out the pairs' numbers, without parting those of one pattern."""
+    order = patterns.argsort(kind="stable")
+    start = 0
+    for end in (np.flatnonzero(np.diff(patterns[order], append=-1)) + 1).tolist():
+        if end - start >= _FEWEST_PAIRS or end == len(order):
+            yield order[start:end]
+            start = end
+
+
+def _without(column: FittedColumn, partner: FittedColumn) -> FittedColumn:
+    """Mark the rows that the partner lacks as missing. Only the rows and levels are then valid."""
+    lost = partner.missing_rows
+    kept = ~np.isin(column.rows, lost)
+    levels = np.append(column.levels[kept], np.full(len(lost), MISSING, column.levels.dtype))
+    return column._replace(rows=np.append(column.rows[kept], lost), levels=levels)
