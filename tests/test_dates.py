@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests.samples import counts
-from zidep import DataWarning, ZISpearman, zi_corr_matrix, zi_corr_pairs
+from zidep import DataWarning, ZISpearman, zi_corr_pairs
 
 PAIR = counts(120, 2)
 AUTUMN = pd.date_range("2023-10-28 22:00", periods=6, freq="h", tz="UTC").tz_convert(
@@ -135,7 +135,7 @@ def test_a_few_hours_of_each_day_are_removed():
 def test_a_shared_peak_needs_the_date_as_a_covariate_too():
     hours = pd.date_range("2021", periods=2000, freq="h")
     data = rush_hours(hours.hour)
-    for call in (zi_corr_matrix, lambda X, **rows: ZISpearman().fit(X[:, :2], **rows)):
+    for call in (zi_corr_pairs, lambda X, **rows: ZISpearman().fit(X[:, :2], **rows)):
         with pytest.warns(DataWarning, match="share a daily cycle.*date in covariates too"):
             call(data, coordinates=hours)
     assert n_found(data, coordinates=hours, covariates=hours) <= 1

@@ -10,6 +10,8 @@ from scipy import sparse, stats
 from tests import naive
 from tests.samples import ALL_METHODS, COUNTS, METHODS, STATISTICS, awkward, counts, related
 from zidep import ZISpearman, ZISpearmanSelector, zi_corr_matrix, zi_corr_pairs
+from zidep._core.decomposition import Decomposition
+from zidep._core.measures import MEASURES, Measure
 from zidep._pairwise import plan
 from zidep._pairwise.compiled import blocks
 from zidep._pairwise.tiles import counted
@@ -258,3 +260,15 @@ def test_sparse_input_is_never_dense_as_a_whole(container):
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert peak < shape[0] * shape[1] / 2  # Half a byte for each cell.
+
+
+def test_a_new_measure_is_not_mistaken_for_rho_on_a_wide_table(monkeypatch):
+    def share_both_positive(table):
+        return Decomposition(table).p_ab[1, 1]
+
+    measure = Measure("share", "A share", share_both_positive, MEASURES["plugin"].bounds)
+    monkeypatch.setitem(MEASURES, "plugin", measure)
+    X = counts(50, 60)
+    assert_allclose(zi_corr_matrix(X, method="plugin"), (X > 0).T @ (1.0 * (X > 0)) / 50)
+    with pytest.raises(ValueError, match="A share cannot be adjusted for covariates"):
+        zi_corr_matrix(X, method="plugin", covariates=np.arange(50))

@@ -29,8 +29,8 @@ from zidep._core.testing import related
 from zidep._covariates.fitted import scores_of
 from zidep._input import open_operands
 from zidep._options import Options
-from zidep._pairwise import compare
 from zidep._pairwise.quantities import Pairs
+from zidep._scoring import compare
 
 N = 120
 rng = np.random.default_rng(0)
@@ -49,7 +49,7 @@ def pvalues(data=X, **rows):
 
 
 def extra_variances(data, **rows):
-    options = Options(**rows)
+    options = Options.of_call(rows)
     comparison = compare(open_operands(data, None, options), options)
     n = np.full((1, 1), comparison.sorted_rows.masses.sum())
     found = np.full((data.shape[1],) * 2, np.nan)

@@ -3,8 +3,9 @@
 The public functions spell them out. Below those, they travel as one `Options`.
 """
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -56,12 +57,7 @@ class Options:
     """Checked options. `zi_corr_matrix` describes them."""
 
     method: AnyMethod = "arends"
-    strata: Any = None
-    exposure: Any = None
-    covariates: Any = None
-    groups: Any = None
-    coordinates: Any = None
-    sample_weight: Any = None
+    rows: RowArguments = field(default_factory=RowArguments)
     layer: str | None = None
     signed: bool = False
     nan_policy: NanPolicy = "omit"
@@ -80,16 +76,12 @@ class Options:
             check_flag("progress", self.progress)
         check_range("max_result_bytes", self.max_result_bytes, 0, np.inf)
 
-    @property
-    def rows(self) -> RowArguments:
-        return RowArguments(
-            self.sample_weight,
-            self.strata,
-            self.exposure,
-            self.covariates,
-            self.groups,
-            self.coordinates,
-        )
+    @classmethod
+    def of_call(cls, arguments: Mapping[str, Any]) -> Self:
+        """Pick the options out of a public function's `locals()`. It need not take them all."""
+        rows = {name: arguments[name] for name in RowArguments._fields if name in arguments}
+        names = [option.name for option in fields(cls) if option.name in arguments]
+        return cls(rows=RowArguments(**rows), **{name: arguments[name] for name in names})
 
     @property
     def settings(self) -> Settings:

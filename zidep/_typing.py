@@ -4,8 +4,11 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 Array: TypeAlias = NDArray[Any]
+Sparse: TypeAlias = sparse.csr_array | sparse.csc_array
+Matrix: TypeAlias = Array | Sparse
 
 Method: TypeAlias = Literal["arends", "plugin"]
 # "spearman" is pandas' name for the default.

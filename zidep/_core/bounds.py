@@ -13,8 +13,8 @@ from zidep._core.margins import Margin, cube, ratio
 from zidep._core.segments import sum_by_key
 from zidep._typing import Array
 
-# The shares by which rounding may leave an estimate short of a bound that it attains, or past it.
-_ROUNDING_SHORT, _ROUNDING_PAST = 1e-13, 1e-9
+# The share by which rounding may leave an estimate short of a bound that it attains.
+_ROUNDING = 1e-13
 
 
 class Coupling(NamedTuple):
@@ -120,17 +120,16 @@ def n3_lower_bound(n: Any, p1: Any, p2: Any, s: Any, t: Any, u: Any, v: Any, rho
     )
 
 
-def normalize(estimate: Array, lower: Array, upper: Array) -> Array:
-    """Give an estimate as a share of the bound on its side, or NaN where a column is constant."""
-    return share_of(estimate, np.where(estimate >= 0, upper, lower))
+def normalize(estimate: Array | float, lower: Array | float, upper: Array | float) -> Array:
+    """Give an estimate as a share of the bound on its side, or NaN where a column is constant.
 
-
-def share_of(estimate: Array, bound: Array) -> Array:
-    """Divide by the size of a bound. A share that only rounding keeps from 1 in size becomes 1."""
+    A share that only rounding keeps from 1 in size becomes 1. So does one above 1, which happens
+    with covariates, since the bounds are then those of the models.
+    """
+    bound = np.where(np.greater_equal(estimate, 0), upper, lower)
     share = np.asarray(ratio(estimate, np.abs(bound)))
-    near = np.abs(share) > 1 - _ROUNDING_SHORT
-    ends = share[near]
-    share[near] = np.where(np.abs(ends) < 1 + _ROUNDING_PAST, np.sign(ends), ends)
+    reaches_bound = np.abs(share) > 1 - _ROUNDING
+    share[reaches_bound] = np.sign(share[reaches_bound])
     return share
 
 

@@ -26,6 +26,14 @@ def arends_rho(table: Table) -> Array:
     return plugin_rho(table) + excess
 
 
+def rho_from_components(parts: Decomposition, *, classical: bool) -> Array:
+    """Add up Theorem 1. It equals `arends_rho` if `classical`, and otherwise `plugin_rho`."""
+    p_11 = parts.p_ab[1, 1]
+    p_1, p_2 = parts.p_zero
+    rho_s_star = rho_among_positives(parts.p_ab, conditional_rhos(parts, classical=classical))
+    return p_11 * (1 - p_1) * (1 - p_2) * np.nan_to_num(rho_s_star) + 3 * parts.zero_terms
+
+
 def conditional_rhos(parts: Decomposition, *, classical: bool) -> Array:
     """Give rho_Sab, indexed [a, b], with the classical or the plug-in rho_S11."""
     both = parts.both

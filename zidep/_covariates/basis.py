@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse, special
 from scipy.interpolate import CubicSpline
 
+from zidep._core.arrays import as_dense
 from zidep._core.extent import DAY, WEEK, Cycle, cycles_of
 from zidep._covariates.blas import one_blas_thread
 from zidep._typing import Array
@@ -142,8 +143,7 @@ class Basis:
         sums = weights @ self.dense if sparse.issparse(weights) else np.dot(weights, self.dense)
         if not self.has_indicators:
             return sums
-        by_label = weights @ self.indicators
-        return np.hstack([sums, by_label.toarray() if sparse.issparse(by_label) else by_label])
+        return np.hstack([sums, as_dense(weights @ self.indicators)])
 
     def grams(self, weights: Array) -> Array:
         """Add up the products of the columns with each line of weights, for a Hessian."""

@@ -5,10 +5,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from zidep._core.arrays import dot_rows
 from zidep._covariates.basis import Basis
 from zidep._covariates.blas import one_blas_thread
 from zidep._covariates.distributions import padded, rough_sigmoid
-from zidep._covariates.entries import dot_rows, sums_by_bin
+from zidep._covariates.entries import sums_by_bin
 from zidep._covariates.fitted import FittedColumn, entries_of, grid_of
 from zidep._typing import Array
 
@@ -44,7 +45,9 @@ class Predictions(NamedTuple):
         if squares is None:
             tables = np.array([column.calibration * column.moments[0] for column in columns])
             squares = grid_of(columns).locate(eta + centre).read(tables)
-        thresholds = _thinned(padded([column.model.thresholds for column in columns])) - centre
+        thresholds = (
+            _without_narrow_levels(padded([column.model.thresholds for column in columns])) - centre
+        )
         weights = entries_of(columns, basis.n_rows).without_missing(weights)
         return cls(thresholds, eta, squares, weights)
 
@@ -83,7 +86,7 @@ def n_times_bounds(
     is_turned = n_thresholds[x] > n_thresholds[y]
     x, y = np.where(is_turned, y, x), np.where(is_turned, x, y)
     order = np.lexsort((n_thresholds[x], n_thresholds[y]))
-    widths = _widths(columns, x, y, sign, basis)
+    widths = _cell_widths(columns, x, y, sign, basis)
 
     bounds = np.empty(len(x))
     step = max(_POOLED_VALUES // basis.n_rows, 1)
@@ -105,7 +108,7 @@ def n_times_bounds(
     return sign * bounds + 0.0  # No bound is -0.
 
 
-def _thinned(thresholds: Array) -> Array:
+def _without_narrow_levels(thresholds: Array) -> Array:
     """Merge levels that are too narrow to matter. A wide level keeps both its thresholds."""
     with np.errstate(invalid="ignore"):
         is_first = np.diff((thresholds - thresholds[:, :1]) // _NARROW_LEVEL, prepend=-np.inf) > 0
@@ -113,7 +116,7 @@ def _thinned(thresholds: Array) -> Array:
     return np.sort(np.where(is_first | is_before_wide, thresholds, np.inf), axis=1)
 
 
-def _widths(
+def _cell_widths(
     columns: Sequence[FittedColumn], x: Array, y: Array, sign: Array, basis: Basis
 ) -> Array:
     """Give each pair's width of the grid along the difference of its etas."""

@@ -56,16 +56,20 @@ class Entries(NamedTuple):
     def missing_cells(self) -> Array:
         return self.where(self.level == MISSING).cell
 
+    def is_missing(self) -> Array:
+        mask = np.zeros(self.shape, dtype=bool)
+        mask.ravel()[self.missing_cells()] = True
+        return mask
+
     def without_missing(self, weights: Array) -> Array:
         """Give each column a copy of its rows' weights, with 0 where it is missing."""
+        return self.where(self.level == MISSING).zeroed_in(weights)
+
+    def zeroed_in(self, weights: Array) -> Array:
+        """Give each column a copy of its rows' weights, with 0 in these cells."""
         weights = np.broadcast_to(weights, self.shape).copy()
-        weights.ravel()[self.missing_cells()] = 0
+        weights.ravel()[self.cell] = 0
         return weights
-
-
-def dot_rows(first: Array, second: Array) -> Array:
-    """Add up the products of two arrays of columns by rows, for each column."""
-    return np.einsum("cr,cr->c", first, second)
 
 
 def sums_by_bin(bins: Array, weights: Array, *values: Array) -> list[Array]:

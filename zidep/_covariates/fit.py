@@ -56,7 +56,7 @@ def fit_models(
     above[:, :-1] = mass[:, :0:-1].cumsum(axis=1)[:, ::-1]
     with np.errstate(divide="ignore", invalid="ignore"):
         logits = np.where(above == 0, np.inf, np.log(below / above))
-    is_step = _thinned((mass > 0) & (above > 0))
+    is_step = _at_most_thresholds((mass > 0) & (above > 0))
     in_middle = (below > mass) & (above > 0)
     two_tailed = (in_middle & (3 * mass > 2 * below[:, -1:])).any(axis=1)
 
@@ -97,17 +97,11 @@ def _level_masses(entries: Entries, weights: Array, n_levels: int) -> Array:
     place = entries.column * n_levels + entries.level
     mass = np.bincount(place, weights.take(entries.cell), len(weights) * n_levels)
     mass = mass.astype(float).reshape(-1, n_levels)
-    mass[:, 0] = _zero_at(entries, weights).sum(axis=1)
+    mass[:, 0] = entries.zeroed_in(weights).sum(axis=1)
     return mass
 
 
-def _zero_at(entries: Entries, weights: Array) -> Array:
-    weights = weights.copy()
-    weights.ravel()[entries.cell] = 0
-    return weights
-
-
-def _thinned(is_step: Array) -> Array:
+def _at_most_thresholds(is_step: Array) -> Array:
     for column in np.flatnonzero(is_step.sum(axis=1) > MOST_THRESHOLDS):
         steps = np.flatnonzero(is_step[column])
         kept = np.linspace(0, len(steps) - 1, MOST_THRESHOLDS).round().astype(int)
@@ -125,7 +119,7 @@ def _likelihood(
     bin_mass = np.bincount(place.ravel(), mass.ravel(), len(mass) * n_bins).reshape(-1, n_bins)
     binned = entries._replace(level=bins[entries.column, entries.level])
     binned = binned.where((binned.level > 0) & (weights.take(binned.cell) > 0))
-    return Likelihood(basis, binned, weights.take(binned.cell), _zero_at(binned, weights), bin_mass)
+    return Likelihood(basis, binned, weights.take(binned.cell), binned.zeroed_in(weights), bin_mass)
 
 
 def _edges(logits: Array, step_logits: Array, thresholds: Array) -> Array:

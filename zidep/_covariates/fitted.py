@@ -5,13 +5,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from zidep._core.arrays import dot_rows
 from zidep._core.testing.related import Resemblance, Scores, resemblance
 from zidep._core.testing.relatedness import Relatedness
 from zidep._covariates.basis import Basis
 from zidep._covariates.bins import Bins, BinSums
 from zidep._covariates.blas import one_blas_thread
 from zidep._covariates.distributions import Grid, moments, padded, rough_sigmoid, sigmoid
-from zidep._covariates.entries import MISSING, Entries, dot_rows
+from zidep._covariates.entries import MISSING, Entries
 from zidep._covariates.fit import Model, Solution, fit_models
 from zidep._covariates.misfit import is_misfit
 from zidep._covariates.spread import Spread, fit_spread
@@ -39,6 +40,7 @@ class FittedColumn(NamedTuple):
     is_misfit: bool
     resemblance: Resemblance | None = None
     bin_sums: BinSums | None = None
+    covariance: Array | None = None
 
     @property
     def missing_rows(self) -> Array:
@@ -120,7 +122,7 @@ def _for_the_test(
 ) -> list[FittedColumn]:
     columns = list(columns)
     if design.relatedness is not None:
-        is_missing = ~entries.without_missing(np.ones(1, dtype=bool))
+        is_missing = entries.is_missing()
         found = resemblance(Scores.of_dense(scores, is_missing, weights), design.relatedness)
         columns = [column._replace(resemblance=found.take(c)) for c, column in enumerate(columns)]
     if design.bins is not None:
@@ -134,7 +136,10 @@ def _for_the_test(
 
 @one_blas_thread()
 def solutions_of(columns: Sequence[FittedColumn], weights: Array, basis: Basis) -> list[Solution]:
-    """Solve some columns again, for their resamples to start from."""
+    """Give what some columns' resamples start from. Without their covariances, fit them again."""
+    kept = [Solution(one.model, one.covariance) for one in columns if one.covariance is not None]
+    if len(kept) == len(columns):
+        return kept
     entries = entries_of(columns, basis.n_rows)
     return fit_models(entries, entries.without_missing(weights), basis)
 
@@ -146,10 +151,12 @@ def fit_columns(
     basis: Basis,
     design: TestDesign | None = None,
     starts: Sequence[Solution] | None = None,
+    keeps_covariance: bool = False,
 ) -> list[FittedColumn]:
     """Fit a batch. Resamples have the full fits as their `starts`, and will not be tested."""
     own_weights = entries.without_missing(weights)
-    models = [solution.model for solution in fit_models(entries, own_weights, basis, starts)]
+    solutions = fit_models(entries, own_weights, basis, starts)
+    models = [solution.model for solution in solutions]
     # Describing takes many arrays, which should stay in the cache.
     size = max(_DESCRIBED_VALUES // basis.n_rows, _FEWEST_DESCRIBED)
     columns = []
@@ -158,6 +165,9 @@ def fit_columns(
         part = entries.columns(own)
         described, scores = _describe(models[own], part, own_weights[own], basis, starts is None)
         columns += _for_the_test(described, part, scores, weights, design or TestDesign())
+    if keeps_covariance:
+        for c, solution in enumerate(solutions):
+            columns[c] = columns[c]._replace(covariance=solution.covariance)
     return columns
 
 

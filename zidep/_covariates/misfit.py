@@ -6,8 +6,8 @@ of independent columns, the test began to reject about twice as often as it shou
 
 import numpy as np
 
+from zidep._core.arrays import dot_rows
 from zidep._covariates.distributions import GRID_POINTS, Position
-from zidep._covariates.entries import dot_rows
 from zidep._typing import Array
 
 _BEYOND_CHANCE = 4.5

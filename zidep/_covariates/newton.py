@@ -11,6 +11,11 @@ from zidep._typing import Array
 MOST_STEPS = 200
 # Newton's decrement is the squared distance from the optimum, in standard errors.
 _NEAR = 10.0
+# A Hessian that was taken within this decrement serves to the end.
+_NEAR_ENOUGH = 40.0
+# A climb ends at the decrement (rows / scale)^power, but within these limits.
+_FIT_SCALE, _FIT_POWER, _FIT_LIMITS = 25_000, 3, (1e-6, 2e-3)
+_RESAMPLE_SCALE, _RESAMPLE_POWER, _RESAMPLE_LIMITS = 1500, 4, (1e-4, _NEAR)
 # A Hessian is used again while each step leaves at most this share of the decrement.
 _SLOW, _SLOW_IF_NARROW = 0.4, 1e-2
 # What single precision may leave in the objective, for each row.
@@ -116,7 +121,7 @@ def maximize(likelihood: Likelihood, start: Array, covariance: Array | None = No
             renewed = active[is_stale]
             inverse.replace(renewed, Inverse.of(likelihood.hessian(point, is_stale)))
             aim(is_stale)
-            is_from_near[renewed] |= decrement[renewed] < 4 * _NEAR
+            is_from_near[renewed] |= decrement[renewed] < _NEAR_ENOUGH
 
     converged = decrement < tolerance
     parameters[converged] += step[converged]
@@ -131,9 +136,10 @@ def _tolerance(bin_mass: Array, is_resample: bool) -> Array:
     """
     n = bin_mass.sum(axis=1)
     if is_resample:
-        tolerance = np.clip(((n - bin_mass.max(axis=1)) / 1500) ** 4, 1e-4, _NEAR)
+        n_outside = n - bin_mass.max(axis=1)
+        tolerance = np.clip((n_outside / _RESAMPLE_SCALE) ** _RESAMPLE_POWER, *_RESAMPLE_LIMITS)
     else:
-        tolerance = np.clip((n / 25_000) ** 3, 1e-6, 2e-3)
+        tolerance = np.clip((n / _FIT_SCALE) ** _FIT_POWER, *_FIT_LIMITS)
     return np.maximum(tolerance, n * _ROUNDING**2)  # Huge weights magnify the rounding.
 
 

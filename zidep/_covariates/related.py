@@ -67,6 +67,10 @@ def _absorbed(
             by_row = (smoothed[k] * root[:, np.newaxis]).T
             along_q[k] = basis.sum_rows(by_row) @ slopes.T
             along_q[k] += np.outer(by_row.sum(axis=1), intercepts)
-        smoothed, along_q = smoothed.reshape(count, -1), along_q.reshape(count, -1)
-        lost += 2 * (smoothed @ smoothed.T) - along_q @ along_q.T
+        lost += 2 * _inner_products(smoothed) - _inner_products(along_q)
     return traces, lost
+
+
+def _inner_products(matrices: Array) -> Array:
+    flat = matrices.reshape(len(matrices), -1)
+    return flat @ flat.T

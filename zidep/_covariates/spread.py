@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from zidep._core.arrays import dot_rows
 from zidep._covariates.basis import Basis
-from zidep._covariates.entries import dot_rows
 from zidep._typing import Array
 
 PRIOR_SD = 0.15

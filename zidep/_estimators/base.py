@@ -16,23 +16,24 @@ from zidep._core.latent import latent_correlation
 from zidep._core.margins import pool
 from zidep._core.measures import MEASURES
 from zidep._core.resampling.permutation import MAX_ROWS, permutation_test
-from zidep._estimators.headline import Headline, from_models, from_table
-from zidep._estimators.resampling import (
-    Resampler,
-    as_resampled,
-    check_resampling,
-    doubt_of_few_groups,
-    doubt_of_latent,
-    doubt_of_levels,
-    doubt_of_shared_rows,
-)
-from zidep._estimators.sample import Sample
+from zidep._estimators.state import load_sample, store_sample
 from zidep._estimators.strata import summarize_strata
 from zidep._input import Columns, Rows, read_compared, read_rows_by_position, unwrap
 from zidep._options import RowArguments, not_requested
 from zidep._persistence.fitted import check_same_labels, fitted_labels, fitted_names, store_fit
 from zidep._persistence.migration import migrate
 from zidep._results import BootstrapResult, Bounds, PermutationTestResult
+from zidep._scoring import scoring_for
+from zidep._scoring.protocol import PairFit
+from zidep._scoring.resampling import (
+    Resampler,
+    check_resampling,
+    doubt_of_few_groups,
+    doubt_of_latent,
+    doubt_of_levels,
+    doubt_of_shared_rows,
+)
+from zidep._scoring.sample import Sample
 from zidep._typing import Alternative, Array, NanPolicy, Seed
 from zidep._warnings import warn
 
@@ -99,9 +100,7 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
                 f"Columns {first!r} and {second!r} have no rows to compare: each row has a "
                 "missing value or a weight of 0."
             )
-        needs_all_rows = any(
-            given is not None for given in (exposure, rows.covariates, rows.relations)
-        )
+        needs_all_rows = exposure is not None or bool(rows.covariates or rows.relations)
         return self._store(columns, sample, rows, needs_all_rows)
 
     def partial_fit(
@@ -130,7 +129,7 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         columns, rows = self._read(X, y, RowArguments(sample_weight, strata), is_chunk=True)
         sample = Sample.of(columns, 0, columns, 1, rows)
         if hasattr(self, "bounds_"):
-            earlier = Sample.from_state(vars(self))
+            earlier = load_sample(vars(self))
             self._check_next_chunk(columns, earlier, sample)
             sample = earlier.merged_with(sample)
             columns = replace(columns, labels=fitted_labels(self))
@@ -143,7 +142,7 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         if self._modelled_latent is not None:
             return self._modelled_latent
         # It is computed here, so that a fit that does not need it does not pay for it.
-        sample = Sample.from_state(vars(self))
+        sample = load_sample(vars(self))
         if doubt := doubt_of_latent(sample):
             warn(doubt)
         table = sample.whole_table()
@@ -198,8 +197,8 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         """
         check_is_fitted(self)
         check_flag("bands", bands)
-        sample = Sample.from_state(vars(self))
-        return summarize_strata(sample, MEASURES[self._fitted_method], bands)
+        sample = load_sample(vars(self))
+        return summarize_strata(sample, self._fitted_method, bands)
 
     def bootstrap(
         self, n_resamples: int = 1000, *, confidence_level: float = 0.95, random_state: Seed = None
@@ -226,12 +225,12 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         [0.1, 0.13]
         """
         check_is_fitted(self)
-        sample = Sample.from_state(vars(self))
+        sample = load_sample(vars(self))
         check_resampling(sample)
         rng = as_generator(random_state)
         resampler = Resampler(self._fitted_method, n_resamples, confidence_level, rng)
         self._warn_of_doubts(sample)
-        pair = as_resampled(sample, self._fitted_method)
+        pair = scoring_for(sample.rows).resampled(sample, self._fitted_method)
         ((draws, intervals),) = resampler.run(pair, with_latent=False, rng=rng)
         return BootstrapResult(
             float(draws.std(ddof=1)),
@@ -271,13 +270,9 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         0.0001
         """
         check_is_fitted(self)
-        sample = Sample.from_state(vars(self))
+        sample = load_sample(vars(self))
         check_resampling(sample)
-        if sample.modelled is not None:
-            raise ValueError(
-                "permutation_test cannot allow for covariates: rows with different covariates "
-                "cannot change places. Use pvalue_, or cut the covariates into strata."
-            )
+        scoring_for(sample.rows).check_permutation()
         check_count("n_resamples", n_resamples)
         check_choice("alternative", alternative, Alternative)
         if self.n_samples_ >= MAX_ROWS:
@@ -304,7 +299,7 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         """Name the measure."""
 
     @abstractmethod
-    def _own_attributes(self, parts: Decomposition, headline: Headline) -> dict[str, Any]:
+    def _own_attributes(self, parts: Decomposition, fit: PairFit) -> dict[str, Any]:
         """Give the fitted attributes that only this measure has."""
 
     @abstractmethod
@@ -362,16 +357,14 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
 
     def _store(self, columns: Columns, sample: Sample, rows: Rows, needs_all_rows: bool) -> Self:
         method, table = self._method(), sample.whole_table()
-        if rows.covariates is None:
-            headline = from_table(table, sample.counts_rows, columns, rows, method)
-        else:
-            headline = from_models(columns, rows, method)
+        sample = replace(sample, columns=columns, rows=rows)
+        fit = scoring_for(rows).fit_pair(sample, method)
         symbol, parts, n = MEASURES[method].symbol, Decomposition(table), table.total
         state = {
-            f"{symbol}_": headline.estimate,
-            f"{symbol}_normalized_": headline.normalized,
-            "bounds_": headline.bounds,
-            "pvalue_": headline.pvalue,
+            f"{symbol}_": fit.estimate,
+            f"{symbol}_normalized_": fit.normalized,
+            "bounds_": Bounds(fit.lower, fit.upper),
+            "pvalue_": fit.pvalue,
             "p_ab_": pool(parts.p_ab, n),
             "p_star_": pool(parts.p_star, n),
             "p_dagger_": pool(parts.p_dagger, n),
@@ -381,10 +374,10 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
             "_fitted_method": method,
             "_categories": [columns.categories.get(position) for position in range(2)],
             "_needs_all_rows": needs_all_rows,
-            "_modelled_latent": headline.latent,
-            "_variance_ratio": headline.variance_ratio,
+            "_modelled_latent": fit.latent,
+            "_variance_ratio": fit.variance_ratio,
         }
-        store_fit(self, columns, state | self._own_attributes(parts, headline) | sample.to_state())
+        store_fit(self, columns, state | self._own_attributes(parts, fit) | store_sample(sample))
         return self
 
 

@@ -6,7 +6,7 @@ from zidep._core.decomposition import Decomposition
 from zidep._core.kendall import tau_a, tau_b, tau_from_parts
 from zidep._core.margins import pool
 from zidep._estimators.base import PairEstimator, square_entries
-from zidep._estimators.headline import Headline
+from zidep._scoring.protocol import PairFit
 from zidep._typing import NanPolicy
 
 
@@ -62,7 +62,7 @@ class ZIKendall(PairEstimator):
     def _method(self) -> str:
         return "kendall"
 
-    def _own_attributes(self, parts: Decomposition, headline: Headline) -> dict[str, Any]:
+    def _own_attributes(self, parts: Decomposition, fit: PairFit) -> dict[str, Any]:
         tau_11, n = tau_a(parts.both), parts.table.total
         perrone = tau_from_parts(parts, tau_b(parts.both, tau_11))
         return {"tau_11_": float(pool(tau_11, n)), "tau_perrone_": float(pool(perrone, n))}

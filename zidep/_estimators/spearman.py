@@ -3,14 +3,12 @@
 from typing import Any
 
 from zidep._checks import resolve_method
-from zidep._core.bounds import sharp_bounds
 from zidep._core.decomposition import Decomposition
 from zidep._core.margins import pool
 from zidep._core.spearman import conditional_rhos, rho_among_positives
-from zidep._core.table import Table
 from zidep._estimators.base import PairEstimator, square_entries
-from zidep._estimators.headline import Headline
 from zidep._results import Bounds
+from zidep._scoring.protocol import PairFit
 from zidep._typing import Array, NanPolicy, SpearmanMethod
 
 
@@ -88,14 +86,11 @@ class ZISpearman(PairEstimator):
     def _method(self) -> str:
         return resolve_method(self.method, SpearmanMethod)
 
-    def _own_attributes(self, parts: Decomposition, headline: Headline) -> dict[str, Any]:
+    def _own_attributes(self, parts: Decomposition, fit: PairFit) -> dict[str, Any]:
         table, is_arends = parts.table, self._method() == "arends"
-        sharp = headline.bounds
-        if is_arends and headline.bounds_in_strata is not None:
-            sharp = _sharpen(table, headline.bounds_in_strata)
         rho_s_ab = conditional_rhos(parts, classical=is_arends)
         return {
-            "sharp_bounds_": sharp,
+            "sharp_bounds_": fit.sharp_bounds,
             "rho_s_ab_": pool(rho_s_ab, table.total),
             "rho_s_star_": float(pool(rho_among_positives(parts.p_ab, rho_s_ab), table.total)),
         }
@@ -108,13 +103,3 @@ class ZISpearman(PairEstimator):
             **square_entries("p", self.p_ab_),
             **square_entries("rho_s", self.rho_s_ab_),
         }
-
-
-def _sharpen(table: Table, relaxed: Array) -> Bounds:
-    """The relaxed bounds are sharp too, unless both columns' positive values vary."""
-    x, y = table.x_margin, table.y_margin
-    differ = x.positives_vary & y.positives_vary
-    bounds = relaxed.copy()
-    if differ.any():
-        bounds[:, differ] = sharp_bounds(x.where(differ), y.where(differ))
-    return Bounds(*pool(bounds, table.total).tolist())

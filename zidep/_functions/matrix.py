@@ -11,7 +11,8 @@ from zidep._core.testing.significance import qvalues
 from zidep._functions.notes import Notes, attach
 from zidep._input import Operands, Overlap, open_operands
 from zidep._options import MAX_RESULT_BYTES, Options
-from zidep._pairwise import Comparison, Quantity, check_latent, compare, matrices
+from zidep._pairwise import Comparison, Quantity, matrices
+from zidep._scoring import check_latent, compare
 from zidep._typing import AnyMethod, Array, NanPolicy, Statistic
 
 
@@ -124,25 +125,10 @@ def zi_corr_matrix(
     admissions             0.114       0.245
     """
     check_choice("statistic", statistic, Statistic)
-    options = Options(
-        method=method,
-        strata=strata,
-        exposure=exposure,
-        covariates=covariates,
-        groups=groups,
-        coordinates=coordinates,
-        sample_weight=sample_weight,
-        layer=layer,
-        signed=signed,
-        nan_policy=nan_policy,
-        min_periods=min_periods,
-        n_jobs=n_jobs,
-        progress=progress,
-        max_result_bytes=max_result_bytes,
-    )
+    options = Options.of_call(locals())
     operands = open_operands(X, Y, options)
     check_matrix_size(operands, options)
-    comparison = compare(operands, options)
+    comparison = compare(operands, options, is_tested=statistic in ("pvalue", "qvalue"))
     if statistic == "latent":
         check_latent(comparison)
     matrix = _compute_matrix(comparison, operands.overlap, statistic)

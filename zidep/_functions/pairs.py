@@ -7,7 +7,6 @@ import pandas as pd
 
 from zidep._checks import as_generator, check_result_size, move_on
 from zidep._core.measures import MEASURES
-from zidep._estimators.resampling import Resampler, coordinates_error
 from zidep._functions.intervals import (
     check_number_of_intervals,
     check_rows_for_intervals,
@@ -15,20 +14,21 @@ from zidep._functions.intervals import (
     table_of_intervals,
 )
 from zidep._functions.notes import Notes, attach
-from zidep._input import Operands, open_operands
+from zidep._input import Operands, Rows, open_operands
 from zidep._options import MAX_RESULT_BYTES, Listing, Options
 from zidep._pairwise import (
+    ESTIMATES,
     PAIR_BYTES,
     Comparison,
     Quantity,
-    check_latent,
-    compare,
     listed_pairs,
     strongest_pairs,
 )
+from zidep._scoring import check_latent, compare
+from zidep._scoring.resampling import Resampler, coordinates_error
 from zidep._typing import AnyMethod, NanPolicy, Seed
 
-_ESTIMATES: tuple[Quantity, ...] = ("n", "estimate", "lower", "upper", "normalized")
+_ESTIMATES: tuple[Quantity, ...] = ("n", *ESTIMATES)
 
 
 def zi_corr_pairs(
@@ -110,22 +110,7 @@ def zi_corr_pairs(
     0  doctor_visits  outpatient_spending  0.858  0.971
     1     admissions   inpatient_spending  0.242  0.242
     """
-    options = Options(
-        method=method,
-        strata=strata,
-        exposure=exposure,
-        covariates=covariates,
-        groups=groups,
-        coordinates=coordinates,
-        sample_weight=sample_weight,
-        layer=layer,
-        signed=signed,
-        nan_policy=nan_policy,
-        min_periods=min_periods,
-        n_jobs=n_jobs,
-        progress=progress,
-        max_result_bytes=max_result_bytes,
-    )
+    options = Options.of_call(locals())
     listing = Listing(top, fdr, counts, latent, confidence_level, n_resamples, random_state)
     _, pairs = list_pairs(open_operands(X, Y, options), options, listing)
     return pairs
@@ -136,22 +121,23 @@ def list_pairs(
 ) -> tuple[Comparison, pd.DataFrame]:
     """Test all pairs, and estimate those that stay."""
     top, fdr, most_bytes = listing.top, listing.fdr, options.max_result_bytes
-    has_covariates = options.covariates is not None
     resampler = _resampler(listing, options)
-    if fdr is None:  # How many pairs pass `fdr` shows only on the way.
-        n_listed = operands.overlap.n_pairs if top is None else min(operands.overlap.n_pairs, top)
-        if resampler is not None:
-            check_number_of_intervals(n_listed, has_covariates)
-        check_result_size(f"A table of {n_listed:,} pairs", n_listed * PAIR_BYTES, most_bytes)
+    n_pairs = operands.overlap.n_pairs
+    # How many pairs pass `fdr` shows only on the way.
+    n_listed = 0 if fdr is not None else min(n_pairs, top or n_pairs)
+    if resampler is not None:  # Before the values are read, take the higher limit.
+        check_number_of_intervals(n_listed, Rows())
+    check_result_size(f"A table of {n_listed:,} pairs", n_listed * PAIR_BYTES, most_bytes)
+
     comparison = compare(operands, options, needs_pvalues=fdr is not None)
     if resampler is not None:
         check_rows_for_intervals(comparison.rows)
-
+        check_number_of_intervals(n_listed, comparison.rows)
     found = strongest_pairs(
         comparison, operands.overlap, top=top, fdr=fdr, max_result_bytes=most_bytes
     )
     if resampler is not None:
-        check_number_of_intervals(len(found.x), has_covariates)
+        check_number_of_intervals(len(found.x), comparison.rows)
     extra: list[Quantity] = []
     if listing.counts:
         extra += ["n_both", "expected_both"]
@@ -185,7 +171,7 @@ def _with_labels(pairs: pd.DataFrame, comparison: Comparison) -> pd.DataFrame:
 def _resampler(listing: Listing, options: Options) -> Resampler | None:
     if listing.confidence_level is None:
         return None
-    if options.coordinates is not None:
+    if options.rows.coordinates is not None:
         raise coordinates_error()
     rng = as_generator(listing.random_state)
     method = options.settings.method

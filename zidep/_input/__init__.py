@@ -14,8 +14,7 @@ from zidep._input.target import open_target, read_target
 from zidep._input.values.columns import Columns, read_columns, read_compared
 from zidep._input.values.containers import check_layer, unwrap
 from zidep._input.values.extraction import is_instance
-from zidep._input.values.indexes import index_levels
-from zidep._input.values.labels import Labels, cross, factorize
+from zidep._input.values.labels import Labels, cross, factorize, index_levels
 from zidep._input.values.numbers import concatenate_exactly
 from zidep._input.values.passthrough import as_plain_numbers
 

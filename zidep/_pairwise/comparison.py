@@ -1,18 +1,24 @@
 """Two sides on the same rows, encoded once and cut into tiles."""
 
+import copy
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
-from zidep._covariates.fitted import FittedColumn
+from zidep._core.measures import MEASURES
+from zidep._core.testing.related import Scores
+from zidep._covariates.fitted import FittedColumn, entries_of, scores_of
 from zidep._input import Columns, Rows
 from zidep._options import Settings
+from zidep._pairwise import plan
 from zidep._pairwise.fitting import in_order
 from zidep._pairwise.progress import Progress
 from zidep._pairwise.schedule import Scheduler, Task
-from zidep._pairwise.sorted_rows import SortedRows
+from zidep._pairwise.sorted_rows import ModelRows, SortedRows
+from zidep._pairwise.tiles.direct import rank_scores
 from zidep._pairwise.tiles.protocol import Tile
-from zidep._pairwise.tiling import AnyBlock, BlockTiles, Side, choose_tiles
+from zidep._pairwise.tiling import AnyBlock, BlockTiles, Side, model_tiles, rank_tiles
 from zidep._typing import Array
 
 # A tile is named by the numbers of its two blocks.
@@ -21,30 +27,25 @@ TileName: TypeAlias = tuple[int, int]
 Reducer: TypeAlias = Callable[[Tile], Any]
 
 
-class Comparison:
+class Comparison(ABC):
     """X's columns against Y's. Block a of X has the columns `x_parts[a]`, and likewise for Y.
 
     Without Y it `is_symmetric`: both sides are X, and only the tiles on and above the diagonal
     exist. A side of another comparison on the same rows is not encoded again.
     """
 
-    progress: Progress
     sorted_rows: SortedRows
 
     def __init__(
-        self,
-        x: Columns | Side,
-        y: Columns | Side | None,
-        rows: Rows,
-        settings: Settings,
-        *,
-        beside: "Comparison | None" = None,
+        self, x: Columns | Side, y: Columns | Side | None, rows: Rows, settings: Settings
     ) -> None:
-        if rows.covariates is not None and settings.method == "kendall":
-            raise ValueError(
-                "Kendall's tau cannot be adjusted for covariates: it compares pairs of rows, and a "
-                "model scores each row alone. Use rho, or cut the covariates into strata."
-            )
+        self._set_sides(x, y)
+        self.rows = rows
+        self.settings = settings
+        self.progress = Progress(settings.progress)
+        self.scheduler = Scheduler(settings.n_jobs)
+
+    def _set_sides(self, x: Columns | Side, y: Columns | Side | None) -> None:
         self.is_symmetric = y is None
         self.x_side = x if isinstance(x, Side) else Side(x)
         if y is None:
@@ -52,18 +53,17 @@ class Comparison:
         else:
             self.y_side = y if isinstance(y, Side) else Side(y)
         self.x, self.y = self.x_side.columns, self.y_side.columns
-        self.rows = rows
-        self.settings = settings
-        self.progress = Progress(settings.progress) if beside is None else beside.progress
-        self.sorted_rows = (
-            SortedRows.of(rows, self.x.n_rows) if beside is None else beside.sorted_rows
-        )
-        self.scheduler = Scheduler(settings.n_jobs)
+
+    @abstractmethod
+    def _make_tiles(self) -> Tile | BlockTiles: ...
+
+    @abstractmethod
+    def row_scores(self, side: Side, positions: Array) -> Scores:
+        """Give a few columns' scores, row by row."""
 
     @cached_property
     def _tiles(self) -> Tile | BlockTiles:
-        sides = self.x_side, self.y_side
-        return choose_tiles(*sides, self.sorted_rows, self.settings, self.scheduler, self.progress)
+        return self._make_tiles()
 
     @cached_property
     def x_parts(self) -> list[Array]:
@@ -77,25 +77,19 @@ class Comparison:
             return [block.columns for block in self._tiles.y]
         return [self._tiles.y_columns]
 
-    def models(self, side: Side) -> list[FittedColumn]:
-        """Give the models of a side's columns, in their order, if there are covariates."""
-        assert isinstance(self._tiles, BlockTiles)
-        assert side.fitted is not None
-        return in_order(side.fitted)
-
-    def aside(self, x: Columns | Side, y: Columns | Side | None) -> "Comparison":
+    def aside(self, x: Columns | Side, y: Columns | Side | None) -> Self:
         """Compare other columns on the same rows."""
-        return Comparison(x, y, self.rows, self.settings, beside=self)
+        other = copy.copy(self)
+        other._set_sides(x, y)
+        for cached in ("_tiles", "x_parts", "y_parts"):
+            vars(other).pop(cached, None)
+        return other
 
     def tiles(self) -> list[TileName]:
-        """Name all tiles, the longest first. The densest also hold the strongest pairs."""
-        names = [(a, b) for a in range(len(self.x_parts)) for b in range(len(self.y_parts))]
-        if self.is_symmetric:
-            names = [(a, b) for a, b in names if a <= b]
-        if self.is_symmetric and self.rows.covariates is not None:
-            # Fitted blocks are alike, and a tile on the diagonal takes half as long.
-            names.sort(key=lambda name: name[0] != name[1])
-        return names[::-1]
+        """Name all tiles, in the order in which to start them."""
+        has_even_blocks = isinstance(self._tiles, BlockTiles) and self._tiles.has_even_blocks
+        shape = len(self.x_parts), len(self.y_parts)
+        return plan.order_tiles(*shape, self.is_symmetric, has_even_blocks)
 
     def map(
         self, reducer_for: Callable[[TileName], Reducer], only: list[TileName] | None = None
@@ -124,6 +118,57 @@ class Comparison:
             shared=(tiles.x[a], tiles.y[b], self.sorted_rows),
             own=(tiles.make_tile, is_diagonal, self.settings, name, reducer),
         )
+
+
+class RankComparison(Comparison):
+    """Each row is scored by its rank within its stratum."""
+
+    def __init__(
+        self, x: Columns | Side, y: Columns | Side | None, rows: Rows, settings: Settings
+    ) -> None:
+        super().__init__(x, y, rows, settings)
+        self.sorted_rows = SortedRows.of(rows, self.x.n_rows)
+
+    def _make_tiles(self) -> Tile | BlockTiles:
+        sides = self.x_side, self.y_side
+        return rank_tiles(*sides, self.sorted_rows, self.settings, self.scheduler, self.progress)
+
+    def row_scores(self, side: Side, positions: Array) -> Scores:
+        return rank_scores(side.columns.take(positions), self.sorted_rows)
+
+
+class ModelComparison(Comparison):
+    """Each row is scored against the distribution that its covariates predict."""
+
+    sorted_rows: ModelRows
+
+    def __init__(
+        self, x: Columns | Side, y: Columns | Side | None, rows: Rows, settings: Settings
+    ) -> None:
+        measure = MEASURES[settings.method]
+        if "modelled" not in measure.tiles:
+            raise ValueError(
+                f"{measure.title} cannot be adjusted for covariates: a model scores each row "
+                "alone, which suits only rho. Use rho, or cut the covariates into strata."
+            )
+        super().__init__(x, y, rows, settings)
+        self.sorted_rows = ModelRows.of(rows, self.x.n_rows)
+
+    def _make_tiles(self) -> Tile | BlockTiles:
+        sides = self.x_side, self.y_side
+        return model_tiles(*sides, self.sorted_rows, self.scheduler, self.progress)
+
+    def models(self, side: Side) -> list[FittedColumn]:
+        """Give the models of a side's columns, in their order."""
+        assert isinstance(self._tiles, BlockTiles)
+        assert side.fitted is not None
+        return in_order(side.fitted)
+
+    def row_scores(self, side: Side, positions: Array) -> Scores:
+        rows, each = self.sorted_rows, self.models(side)
+        models = [each[position] for position in positions]
+        is_missing = entries_of(models, rows.n_rows).is_missing()
+        return Scores.of_dense(scores_of(models, rows.basis), is_missing, rows.masses)
 
 
 def _run_tile(

@@ -1,11 +1,11 @@
 """Fit a side's columns to the covariates, and put them into blocks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from zidep._core.arrays import as_dense
 from zidep._core.testing.related import Resemblance
 from zidep._covariates.bins import BinSums
 from zidep._covariates.entries import Entries
@@ -15,8 +15,8 @@ from zidep._input import Columns
 from zidep._pairwise import plan
 from zidep._pairwise.progress import Progress
 from zidep._pairwise.schedule import Scheduler, Task
-from zidep._pairwise.sorted_rows import SortedRows
-from zidep._typing import Array
+from zidep._pairwise.sorted_rows import ModelRows
+from zidep._typing import Array, Matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class FittedBlock:
     fitted: FittedColumns
 
     @classmethod
-    def of(cls, columns: Array, each: list[FittedColumn], rows: SortedRows) -> "FittedBlock":
+    def of(cls, columns: Array, each: list[FittedColumn], rows: ModelRows) -> "FittedBlock":
         return cls(columns, FittedColumns.of(each, rows.n_rows))
 
     @property
@@ -42,21 +42,20 @@ class FittedBlock:
 
 def fit_blocks(
     columns: Columns,
-    rows: SortedRows,
+    rows: ModelRows,
     scheduler: Scheduler,
     progress: Progress,
     known: dict[int, FittedColumn],
 ) -> list[FittedBlock]:
     """Fit every column whose position is not `known` yet, a batch in each task."""
-    assert rows.basis is not None
     values = columns.by_column().values
     # Columns with about as many levels waste least in one batch.
-    largest = values.max(axis=0)
-    largest = largest.toarray() if sparse.issparse(largest) else largest
+    largest = as_dense(values.max(axis=0))
     order = np.ravel(largest).argsort(kind="stable")
     unknown = order[~np.isin(order, list(known))]
     batches = plan.cut_into_fits(unknown, rows.basis)[::-1]
-    tasks = (Task((rows,), (batch, values[:, batch])) for batch in batches)
+    keeps_covariance = plan.keeps_covariances(columns.n_columns, rows.basis)
+    tasks = (Task((rows,), (batch, values[:, batch], keeps_covariance)) for batch in batches)
     fitted = dict(known)
     with progress.stage("fitting", len(unknown), "column") as advance:
         for batch in scheduler.run(_fit_batch, tasks):
@@ -68,15 +67,22 @@ def fit_blocks(
     ]
 
 
-def _fit_batch(rows: SortedRows, positions: Array, values: Any) -> dict[int, FittedColumn]:
-    assert rows.basis is not None
+def _fit_batch(
+    rows: ModelRows, positions: Array, values: Matrix, keeps_covariance: bool
+) -> dict[int, FittedColumn]:
     if rows.n_rows < values.shape[0]:
         values = values[rows.order]
-    fitted = fit_columns(Entries.of_table(values), rows.masses, rows.basis, rows.test_design)
+    fitted = fit_columns(
+        Entries.of_table(values),
+        rows.masses,
+        rows.basis,
+        rows.test_design,
+        keeps_covariance=keeps_covariance,
+    )
     return dict(zip(positions.tolist(), fitted, strict=True))
 
 
-def in_order(blocks: list[FittedBlock]) -> list[FittedColumn]:
+def in_order(blocks: Sequence[FittedBlock]) -> list[FittedColumn]:
     models = [model for block in blocks for model in block.fitted.each]
     positions = np.concatenate([block.columns for block in blocks])
     return [models[place] for place in positions.argsort()]

@@ -1,4 +1,4 @@
-"""Every decision about how a comparison runs. The other modules carry the plan out.
+"""The choice of kernels, and the sizes of blocks and batches. Other modules carry the plan out.
 
 Nothing here depends on the number of workers, so neither does any result.
 """
@@ -149,6 +149,11 @@ def cut_into_fits(positions: Array, basis: Basis) -> list[Array]:
     return np.array_split(positions, n_batches) if n_batches else []
 
 
+def keeps_covariances(n_columns: int, basis: Basis) -> bool:
+    """Say whether there is room for every fit's covariance, which its resamples would need."""
+    return n_columns * basis.width**2 <= _HELD_VALUES
+
+
 def resamples_per_task(n_columns: int, basis: Basis) -> int:
     """Give a batch of each column's resamples, if all their fits can be held."""
     return int(np.clip(_MOST_RESAMPLED_FITS // n_columns, 1, _fits_per_batch(basis)))
@@ -175,6 +180,18 @@ def cut_into_held_pairs(x: Array, y: Array, n_rows: int) -> Iterator[HeldPairs]:
     for pairs in np.split(order, np.flatnonzero(np.diff(part[order], append=-1)) + 1)[:-1]:
         columns, places = np.unique(np.append(x[pairs], y[pairs]), return_inverse=True)
         yield HeldPairs(pairs, columns, *np.split(places, 2))
+
+
+def order_tiles(
+    n_x_blocks: int, n_y_blocks: int, is_symmetric: bool, has_even_blocks: bool
+) -> list[tuple[int, int]]:
+    """List the tiles, the longest first. The densest also hold the strongest pairs."""
+    tiles = [(a, b) for a in range(n_x_blocks) for b in range(n_y_blocks)]
+    if is_symmetric:
+        tiles = [(a, b) for a, b in tiles if a <= b]
+    if is_symmetric and has_even_blocks:  # A tile on the diagonal then takes half as long.
+        tiles.sort(key=lambda tile: tile[0] != tile[1])
+    return tiles[::-1]
 
 
 def _in_parts(positions: Array, size: int) -> list[Array]:

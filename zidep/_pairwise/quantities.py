@@ -1,13 +1,14 @@
 """The quantities that follow from what a tile measures."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from zidep._core.bounds import normalize, share_of
 from zidep._core.latent import without_half_step
 from zidep._core.margins import ratio
+from zidep._core.results import PairResult
 from zidep._core.testing.cumulants import Cumulants
 from zidep._core.testing.related import extra_variance, extra_variances, widened
 from zidep._core.testing.significance import log_pvalue, pvalue_from_log, z_score
@@ -17,6 +18,7 @@ from zidep._pairwise.tiles.protocol import (
     UPPER,
     Needs,
     Places,
+    Sums,
     Tile,
     has_too_few_rows,
     mask_of,
@@ -41,6 +43,9 @@ Quantity: TypeAlias = Literal[
     "variance_ratio",
 ]
 
+# Those that a `PairResult` gives.
+ESTIMATES: tuple[Quantity, ...] = ("estimate", "lower", "upper", "normalized")
+
 
 class Pairs:
     """Some pairs of a tile, or all of them."""
@@ -56,9 +61,23 @@ class Pairs:
         values = np.broadcast_to(values, self.mask.shape)
         return values if self.places is None else values[self.places]
 
-    def bound(self, side: Array | np.int8, n: Array) -> Array:
-        times_n = self.tile.n_times_bound(np.where(self.mask, side, NEITHER))
-        return self.pick(times_n) / self.pick(np.where(n > 0, n, 1))
+    def result(self, sums: Sums, names: set[Quantity]) -> PairResult:
+        """Ask the tile only for the bounds that these quantities need."""
+        result = PairResult(sums.n if self.places is None else self.pick(sums.n))
+        if sums.n_times_estimate is not None:
+            result = replace(result, n_times_estimate=self.pick(sums.n_times_estimate))
+        if names & {"lower", "upper", "normalized"} == {"normalized"}:
+            assert sums.n_times_estimate is not None
+            on_its_side = self._n_times_bound(np.where(sums.n_times_estimate < 0, LOWER, UPPER))
+            return replace(result, n_times_lower=on_its_side, n_times_upper=on_its_side)
+        if names & {"lower", "normalized"}:
+            result = replace(result, n_times_lower=self._n_times_bound(LOWER))
+        if names & {"upper", "normalized"}:
+            result = replace(result, n_times_upper=self._n_times_bound(UPPER))
+        return result
+
+    def _n_times_bound(self, side: Array | np.int8) -> Array:
+        return self.pick(self.tile.n_times_bound(np.where(self.mask, side, NEITHER)))
 
     def null(self) -> Cumulants:
         return Cumulants(*map(self.pick, self.tile.null(self.mask)))
@@ -144,22 +163,8 @@ def _measure(
     if not tile.rows.counts_rows:
         counts = tile.unweighted().sums(pairs.mask, Needs(positives=needs.positives))
 
-    found: dict[Quantity, Array] = {}
-    if needs.estimate:
-        found["estimate"] = pairs.pick(sums.estimate)
-    if "lower" in names:
-        found["lower"] = pairs.bound(LOWER, sums.n)
-    if "upper" in names:
-        found["upper"] = pairs.bound(UPPER, sums.n)
-    if {"normalized", "lower", "upper"} <= names:
-        found["normalized"] = normalize(found["estimate"], found["lower"], found["upper"])
-    elif "normalized" in names:
-        assert sums.estimate is not None
-        own_side = np.where(sums.estimate < 0, LOWER, UPPER)
-        found["normalized"] = share_of(found["estimate"], pairs.bound(own_side, sums.n))
-    if "normalized" in names and tile.rows.basis is not None:
-        # These bounds are those of the model, which a sample can pass.
-        found["normalized"] = np.clip(found["normalized"], -1, 1)
+    result = pairs.result(sums, names)
+    found = {name: getattr(result, name) for name in names.intersection(ESTIMATES)}
     if "classical" in names:
         spread = np.sqrt(pairs.pick(tile.squares(pairs.mask)))
         found["classical"] = np.clip(ratio(pairs.pick(sums.statistic), spread), -1, 1)

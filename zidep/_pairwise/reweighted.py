@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from zidep._core.bounds import share_of
 from zidep._core.resampling.bootstrap import Values
 from zidep._core.resampling.units import Membership, Units, units_of_cells
+from zidep._core.results import PairResult
 from zidep._covariates.basis import Basis
 from zidep._covariates.blas import one_blas_thread
 from zidep._covariates.bounds import n_times_bounds
@@ -25,10 +25,10 @@ from zidep._covariates.related import relate_given_covariates
 from zidep._input import Rows
 from zidep._options import Settings
 from zidep._pairwise import plan
-from zidep._pairwise.comparison import Comparison
+from zidep._pairwise.comparison import ModelComparison
 from zidep._pairwise.quantities import Quantity, measure
 from zidep._pairwise.schedule import Task
-from zidep._pairwise.sorted_rows import SortedRows, matrices_of
+from zidep._pairwise.sorted_rows import ModelRows, matrices_of
 from zidep._pairwise.tiles.protocol import LOWER, UPPER
 from zidep._pairwise.tiles.refitting import ModelledPairs
 from zidep._typing import Array
@@ -36,7 +36,7 @@ from zidep._typing import Array
 _ANY_ROWS = Settings(min_periods=0)
 
 
-def _pairs_of(comparison: Comparison, x: Array, y: Array) -> ModelledPairs:
+def _pairs_of(comparison: ModelComparison, x: Array, y: Array) -> ModelledPairs:
     x_models = comparison.models(comparison.x_side)
     y_models = comparison.models(comparison.y_side)
     pairs = ModelledPairs.of([x_models[i] for i in x], [y_models[j] for j in y])
@@ -60,8 +60,7 @@ class ResampledModels:
     is_adjusted = True
     most_jackknifed = 0
 
-    def __init__(self, comparison: Comparison, x: Array, y: Array) -> None:
-        assert comparison.sorted_rows.basis is not None
+    def __init__(self, comparison: ModelComparison, x: Array, y: Array) -> None:
         self._comparison, self._basis = comparison, comparison.sorted_rows.basis
         self._pairs = _pairs_of(comparison, x, y)
         masses = comparison.sorted_rows.masses
@@ -92,12 +91,11 @@ class ResampledModels:
 
 
 def measure_parts(
-    comparison: Comparison, masks: Iterator[Array], names: list[Quantity]
+    comparison: ModelComparison, masks: Iterator[Array], names: list[Quantity]
 ) -> Iterator[dict[Quantity, Array]]:
     """Measure the first pair on the rows of each mask, with the models of all rows."""
     first = np.zeros(1, np.intp)
     pairs, whole = _pairs_of(comparison, first, first), comparison.sorted_rows
-    assert whole.basis is not None
     relations, matrices = comparison.rows.relations, matrices_of(comparison.rows)
     complete_rows = pairs.on_tile(whole, _ANY_ROWS)[0].complete_rows
     for chosen in masks:
@@ -125,10 +123,9 @@ def _regrouped(batches: Iterator[Array], size: int) -> Iterator[Array]:
 
 
 def _resample(
-    resampled: _Resampled, rows: SortedRows, number: int, masses: Array, with_latent: bool
+    resampled: _Resampled, rows: ModelRows, number: int, masses: Array, with_latent: bool
 ) -> tuple[int, Values]:
     """Measure all pairs in a few resamples. Column c of resample r is fit number c * count + r."""
-    assert rows.basis is not None
     pairs, count = resampled.pairs, len(masses)
     models: list[FittedColumn] = []
     for batch in plan.cut_into_fits(np.arange(len(pairs.models) * count), rows.basis):
@@ -144,7 +141,7 @@ def _resample(
     for part in plan.cut_into_held_pairs(x, y, rows.n_rows):
         columns, weights = [models[k] for k in part.columns], masses[part.columns % count]
         found = _estimates(columns, part.x, part.y, rows.basis, weights)
-        estimate[part.pairs], normalized[part.pairs] = found
+        estimate[part.pairs], normalized[part.pairs] = found.estimate, found.normalized
     values = {"estimate": estimate.reshape(count, -1), "normalized": normalized.reshape(count, -1)}
     if with_latent:
         latents = []
@@ -159,8 +156,8 @@ def _resample(
 @one_blas_thread()
 def _estimates(
     columns: list[FittedColumn], x: Array, y: Array, basis: Basis, weights: Array
-) -> tuple[Array, Array]:
-    """Give rho and its share of its bound. Unlike in a tile, each pair has its own weights."""
+) -> PairResult:
+    """Unlike in a tile, each pair has its own weights. Only the bound on rho's side is found."""
     scores = scores_of(columns, basis)
     present = entries_of(columns, basis.n_rows).without_missing(weights)
     n, n_times_rho = np.empty((2, len(x)))
@@ -172,4 +169,4 @@ def _estimates(
         n_times_rho[pair] = 3 * (np.dot(weighted, scores[j]) - means)
     side = np.where(n_times_rho < 0, LOWER, UPPER)
     bounds = n_times_bounds(columns, x, y, side, basis, weights, scores**2)
-    return n_times_rho / np.where(n > 0, n, np.nan), np.clip(share_of(n_times_rho, bounds), -1, 1)
+    return PairResult(n, n_times_rho, bounds, bounds)

@@ -23,8 +23,6 @@ class SortedRows:
     """Row r is the caller's row `order[r]`. Stratum s has the rows from `first_row[s]`.
 
     Any `weights` are whole numbers. If they had to be rescaled for that, they do not count rows.
-    With covariates, the strata are a part of the `basis`, so all rows stay in one stratum, and the
-    weights add up to the number of observations.
     """
 
     order: Array
@@ -33,14 +31,10 @@ class SortedRows:
     counts_rows: bool = True
     has_pvalues: bool = True
     relatedness: Relatedness | None = None
-    basis: Basis | None = None
-    bins: Bins | None = None
 
     @classmethod
     def of(cls, rows: Rows, n_rows: int) -> Self:
         order = rows.pick(np.arange(n_rows, dtype=np.uint32))
-        if rows.covariates is not None:
-            return cls._of_covariates(rows, order)
         weights = rows.weights
         if weights is not None and not rows.counts_rows:
             weights = whole_masses(weights)
@@ -59,26 +53,6 @@ class SortedRows:
             return found
         with one_blas_thread():
             return replace(found, relatedness=relate_within_strata(matrices, found.masses, strata))
-
-    @classmethod
-    def _of_covariates(cls, rows: Rows, order: Array) -> Self:
-        weights = np.ones(len(order)) if rows.weights is None else rows.weights
-        if not rows.counts_rows:
-            weights = weights / weights.mean()
-        basis = make_basis(rows.all_covariates(), weights)
-        bins = (
-            make_bins(rows.all_covariates(), weights, rows.relations) if rows.has_pvalues else None
-        )
-        matrices = matrices_of(rows)
-        related = relate_given_covariates(matrices, weights, basis) if matrices else None
-        first_row = np.array([0, len(order)])
-        return cls(
-            order, first_row, weights, rows.counts_rows, rows.has_pvalues, related, basis, bins
-        )
-
-    @property
-    def test_design(self) -> TestDesign:
-        return TestDesign(self.relatedness, self.bins)
 
     @property
     def n_rows(self) -> int:
@@ -109,8 +83,42 @@ class SortedRows:
         """Give each row's stratum, or None if there is only one."""
         return Segments.of_lengths(self.sizes).owner if self.n_strata > 1 else None
 
-    def unweighted(self) -> "SortedRows":
+    def unweighted(self) -> Self:
         return replace(self, weights=None, counts_rows=True)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ModelRows(SortedRows):
+    """Rows with covariates. The strata are a part of the `basis`, so all rows stay in one.
+
+    The weights add up to the number of observations.
+    """
+
+    basis: Basis
+    bins: Bins | None
+
+    @classmethod
+    def of(cls, rows: Rows, n_rows: int) -> Self:
+        order = rows.pick(np.arange(n_rows, dtype=np.uint32))
+        weights = np.ones(len(order)) if rows.weights is None else rows.weights
+        if not rows.counts_rows:
+            weights = weights / weights.mean()
+        basis = make_basis(rows.covariates, weights)
+        matrices = matrices_of(rows)
+        return cls(
+            order=order,
+            first_row=np.array([0, len(order)]),
+            weights=weights,
+            counts_rows=rows.counts_rows,
+            has_pvalues=rows.has_pvalues,
+            relatedness=relate_given_covariates(matrices, weights, basis) if matrices else None,
+            basis=basis,
+            bins=make_bins(rows.covariates, weights, rows.relations) if rows.has_pvalues else None,
+        )
+
+    @property
+    def test_design(self) -> TestDesign:
+        return TestDesign(self.relatedness, self.bins)
 
 
 def matrices_of(rows: Rows) -> NodeMatrices | None:

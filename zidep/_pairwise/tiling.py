@@ -4,13 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
+from zidep._core.measures import MEASURES
 from zidep._input import Columns
 from zidep._options import Settings
 from zidep._pairwise import plan
 from zidep._pairwise.fitting import FittedBlock, fit_blocks, in_order
 from zidep._pairwise.progress import Progress
 from zidep._pairwise.schedule import Scheduler
-from zidep._pairwise.sorted_rows import SortedRows
+from zidep._pairwise.sorted_rows import ModelRows, SortedRows
 from zidep._pairwise.tiles.direct import DirectTile
 from zidep._pairwise.tiles.protocol import Tile
 from zidep._pairwise.tiles.refitting import RefittingTile
@@ -45,20 +46,20 @@ class BlockTiles(NamedTuple):
     x: Sequence[AnyBlock]
     y: Sequence[AnyBlock]
     make_tile: Callable[..., Tile]
+    has_even_blocks: bool = False
 
 
-def choose_tiles(
+def rank_tiles(
     x: Side, y: Side, rows: SortedRows, settings: Settings, scheduler: Scheduler, progress: Progress
 ) -> Tile | BlockTiles:
     """Give either one tile of all pairs, which stays here, or the blocks for the workers.
 
     The modules that need Numba are imported only once a comparison is too large to do without.
     """
-    if rows.basis is not None:
-        return _modelled_tiles(x, y, rows, scheduler, progress)
     n_x, n_y = x.columns.n_columns, y.columns.n_columns
     n_cells = n_x * (n_x + 1) // 2 if x is y else n_x * n_y
-    if plan.is_small(n_cells, x.columns.n_rows):
+    has_kernels = "compiled" in MEASURES[settings.method].tiles
+    if plan.is_small(n_cells, x.columns.n_rows) or not has_kernels:
         return DirectTile(x.columns, y.columns, x is y, rows, settings)
     if plan.counts_cells(x.columns, y.columns, rows):
         from zidep._pairwise.tiles.counted import CountedTile
@@ -68,8 +69,8 @@ def choose_tiles(
     return _compiled_tiles(x, y, rows, scheduler.n_local_threads, progress)
 
 
-def _modelled_tiles(
-    x: Side, y: Side, rows: SortedRows, scheduler: Scheduler, progress: Progress
+def model_tiles(
+    x: Side, y: Side, rows: ModelRows, scheduler: Scheduler, progress: Progress
 ) -> BlockTiles:
     if x.fitted is None:
         x.fitted = fit_blocks(x.columns, rows, scheduler, progress, known={})
@@ -77,7 +78,7 @@ def _modelled_tiles(
         models = in_order(x.fitted) if y.places_in_x else []
         known = {position: models[place] for position, place in y.places_in_x.items()}
         y.fitted = fit_blocks(y.columns, rows, scheduler, progress, known)
-    return BlockTiles(x.fitted, y.fitted, RefittingTile)
+    return BlockTiles(x.fitted, y.fitted, RefittingTile, has_even_blocks=True)
 
 
 def _compiled_tiles(

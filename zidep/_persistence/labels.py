@@ -73,7 +73,8 @@ def _load(label: Any) -> Any:
         case {"period": ordinal, "frequency": frequency}:
             return pd.Period(ordinal=ordinal, freq=frequency)
         case {"interval": ends, "closed": closed}:
-            return pd.Interval(*_load(ends), closed=closed)
+            left, right = _load(ends)
+            return pd.Interval(left, right, closed=closed)
         case {"decimal": text}:
             return Decimal(text)
         case tuple():

@@ -6,12 +6,10 @@ import numpy as np
 
 from zidep._core.measures import MEASURES
 from zidep._core.testing.significance import pvalue_from_log, qvalues
-from zidep._pairwise import Comparison, Quantity
+from zidep._pairwise import ESTIMATES, Comparison, Quantity
 from zidep._selection.choosing import Chosen, take_turns
 from zidep._selection.scores import Evidence, measure_target, strengths, weigh_evidence
 from zidep._typing import Array, RankBy
-
-_ESTIMATES: tuple[Quantity, ...] = ("estimate", "lower", "upper", "normalized")
 
 
 class Rules(NamedTuple):
@@ -36,7 +34,7 @@ class Report(NamedTuple):
 
 def make_report(comparison: Comparison, rules: Rules, has_classes: bool) -> Report:
     has_pvalues = comparison.rows.has_pvalues
-    found = measure_target(comparison, *_ESTIMATES)
+    found = measure_target(comparison, *ESTIMATES)
     is_high = found["estimate"] > 0
     evidence = weigh_evidence(found, has_pvalues, among=is_high if rules.per_class else None)
     untested = 1.0 if has_pvalues else np.nan

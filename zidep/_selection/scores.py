@@ -9,7 +9,8 @@ from zidep._checks import check_choice
 from zidep._core.testing.significance import pvalue_from_log
 from zidep._input import open_target, read_compared, read_rows_by_position, read_target, unwrap
 from zidep._options import RowArguments, Settings
-from zidep._pairwise import Comparison, Quantity, check_adjustment, matrices
+from zidep._pairwise import Comparison, Quantity, matrices
+from zidep._scoring import compare_columns
 from zidep._typing import Array, TargetKind
 
 
@@ -81,9 +82,7 @@ def compare_with_target(
     if target.classes is not None and settings.method == "arends":
         # For a class the two are equal, and this one is faster.
         settings = settings._replace(method="plugin")
-    comparison = Comparison(target.columns, features, target.rows, settings)
-    check_adjustment(comparison)
-    return comparison, target.classes
+    return compare_columns(target.columns, features, target.rows, settings), target.classes
 
 
 def measure_target(comparison: Comparison, *more: Quantity) -> dict[Quantity, Array]:

@@ -201,7 +201,8 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         picked it.
         """
         check_is_fitted(self)
-        names, report = fitted_names(self), dict(self._report)
+        names = fitted_names(self)
+        report: dict[str, Array | pd.Series] = dict(self._report)
         classes = None if self._classes is None else load_index(self._classes)
         for column, labels in (("displaced_by", names), ("best_class", classes)):
             if column in report and labels is not None:

@@ -85,22 +85,7 @@ def bounds(
     """
     pyplot()
     check_choice("scale", scale, Scale)
-    options = Options(
-        method=method,
-        strata=strata,
-        exposure=exposure,
-        covariates=covariates,
-        groups=groups,
-        coordinates=coordinates,
-        sample_weight=sample_weight,
-        layer=layer,
-        signed=signed,
-        nan_policy=nan_policy,
-        min_periods=min_periods,
-        n_jobs=n_jobs,
-        progress=progress,
-        max_result_bytes=max_result_bytes,
-    )
+    options = Options.of_call(locals())
     table = X.table if isinstance(X, Choice) else X
     if is_table_of_pairs(table):
         unused = {"Y": Y, "confidence_level": confidence_level, **options.rows._asdict()}

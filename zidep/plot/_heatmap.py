@@ -8,7 +8,7 @@ from zidep._checks import check_choice, check_count, check_fdr, check_flag
 from zidep._functions.matrix import check_matrix_size
 from zidep._input import Choice, open_operands
 from zidep._options import MAX_RESULT_BYTES, Options
-from zidep._pairwise import check_latent, compare
+from zidep._scoring import check_latent, compare
 from zidep._typing import AnyMethod, NanPolicy, Statistic
 from zidep.plot._canvas import pyplot, refuse_options
 from zidep.plot._cells import cells_of_data, clustered, sorted_partners
@@ -101,22 +101,7 @@ def heatmap(
         check_count("top", top)
     if order is not None:
         check_choice("order", order, Literal["cluster"])
-    options = Options(
-        method=method,
-        strata=strata,
-        exposure=exposure,
-        covariates=covariates,
-        groups=groups,
-        coordinates=coordinates,
-        sample_weight=sample_weight,
-        layer=layer,
-        signed=signed,
-        nan_policy=nan_policy,
-        min_periods=min_periods,
-        n_jobs=n_jobs,
-        progress=progress,
-        max_result_bytes=max_result_bytes,
-    )
+    options = Options.of_call(locals())
     table = X.table if isinstance(X, Choice) else X
     is_chosen = top is not None or fdr is not None
     if is_table_of_pairs(table):

@@ -7,9 +7,9 @@ from scipy import sparse
 
 from zidep._checks import check_count
 from zidep._core.table import Axis
-from zidep._estimators import Sample
 from zidep._input import open_operands
 from zidep._options import Options
+from zidep._scoring import Sample
 from zidep._typing import Array, NanPolicy
 from zidep.plot._canvas import PLAIN, axes, pyplot, set_title, write_cell
 from zidep.plot._text import significant, spell_labels, spell_values
@@ -63,14 +63,7 @@ def joint_table(
     colours = pyplot().get_cmap("RdBu_r").with_extremes(bad="white")
     if max_bins is not None:
         check_count("max_bins", max_bins)
-    options = Options(
-        strata=strata,
-        exposure=exposure,
-        sample_weight=sample_weight,
-        layer=layer,
-        signed=signed,
-        nan_policy=nan_policy,
-    )
+    options = Options.of_call(locals())
     operands = open_operands(X, Y, options)
     if operands.overlap.shape != ((2, 2) if operands.y is None else (1, 1)):
         width = operands.overlap.shape[0] if operands.y is None else sum(operands.overlap.shape)

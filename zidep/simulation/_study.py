@@ -8,9 +8,11 @@ import pandas as pd
 
 from zidep._checks import check_choice, check_count
 from zidep._core.bounds import relaxed_bounds
+from zidep._core.decomposition import Decomposition
 from zidep._core.measures import MEASURES
 from zidep._core.resampling.bootstrap import resampled_masses
 from zidep._core.resampling.units import independent_units
+from zidep._core.spearman import rho_from_components
 from zidep._core.table import Table, stacks
 from zidep._typing import Array, Method, Seed
 from zidep.population import Copula, FrechetCopula, attainable_bounds, spearman_rho
@@ -152,10 +154,12 @@ def bounds_table(
 def _estimates(scenario: Scenario, n_repetitions: int) -> pd.DataFrame:
     check_count("n_repetitions", n_repetitions, minimum=2)
     methods = get_args(Method)
-    rho = [
-        np.column_stack([MEASURES[method].estimate(batch) for method in methods])
-        for batch in _samples(scenario, n_repetitions)
-    ]
+    rho = []
+    for batch in _samples(scenario, n_repetitions):
+        # As in the paper, both estimators are put together from Theorem 1.
+        parts = Decomposition(batch)
+        each = [rho_from_components(parts, classical=method == "arends") for method in methods]
+        rho.append(np.column_stack(each))
     return pd.DataFrame(
         {
             "repetition": np.arange(n_repetitions).repeat(len(methods)),

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from zidep._core.bounds import normalize
 from zidep._core.latent import latent_correlation
 from zidep._core.margins import pool
 from zidep._core.measures import Measure
 from zidep._core.resampling.bootstrap import Values
 from zidep._core.resampling.units import Membership, independent_units
+from zidep._core.results import PairResult
 from zidep._core.spearman import plugin_rho
 from zidep._core.table import Table
 from zidep._typing import Array
@@ -31,13 +31,11 @@ class ResampledTable:
 
     def _evaluate(self, masses: Array, with_latent: bool) -> Values:
         tables = self.table.with_mass(masses)
-        lower, upper = self.measure.bounds(tables.x_margin, tables.y_margin)
-        estimate = pool(self.measure.estimate(tables), tables.total)
-        share = normalize(estimate, pool(lower, tables.total), pool(upper, tables.total))
-        found = {"estimate": estimate, "normalized": np.clip(share, -1, 1)}
+        result = PairResult.in_strata(tables, self.measure).pooled()
+        found = {"estimate": result.estimate, "normalized": result.normalized}
         if with_latent:
-            found["latent"] = latent_correlation(tables)
-        return {name: values[:, np.newaxis] for name, values in found.items()}
+            found["latent"] = latent_correlation(tables)[:, np.newaxis]
+        return found
 
     def influence(self, pair: int) -> Array:
         """Give the plug-in rho's, in linear time. Only its skewness is used, for every method."""

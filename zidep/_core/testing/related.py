@@ -10,12 +10,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
+from zidep._core.arrays import sum_of_squares
 from zidep._core.testing.cumulants import Cumulants
 from zidep._core.testing.relatedness import (
     Relatedness,
     Relation,
     mates_by_row,
-    sum_of_squares,
     variation,
 )
 from zidep._typing import Array

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from zidep._core.arrays import sum_of_squares
 from zidep._core.testing.nodes import NodeMatrices
 from zidep._typing import Array
 
@@ -183,14 +184,6 @@ def weighted(matrix: Any, weights: Array) -> Any:
         return matrix
     values = matrix.data * weights.repeat(np.diff(matrix.indptr))
     return sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
-
-
-def sum_of_squares(matrix: Any) -> Array:
-    """Add up the squares in each row of an array, or of a CSR array without duplicates."""
-    if not sparse.issparse(matrix):
-        return np.einsum("ij,ij->i", matrix, matrix)
-    parts = matrix.data**2, matrix.indices, matrix.indptr
-    return sparse.csr_array(parts, shape=matrix.shape) @ np.ones(matrix.shape[1])
 
 
 def _dense_if_filled(matrix: Any) -> Any:

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 
-from zidep._input.values.indexes import index_levels
+from zidep._input.values.labels import index_levels
 from zidep._input.values.source import TABLES, Source
 from zidep._typing import Array
 from zidep._warnings import warn
@@ -76,6 +76,10 @@ def _check_same_length(first: Source, other: Source) -> None:
     )
 
 
+def _is_numbered(source: Source) -> bool:
+    return source.index is not None and pd.api.types.is_integer_dtype(source.index)
+
+
 def _n_levels(source: Source) -> int:
     return 0 if source.index is None else source.index.nlevels
 
@@ -115,7 +119,7 @@ def _comparable_indexes(first: Source, second: Source) -> tuple[pd.Index, pd.Ind
 
     def own_index(source: Source, other: Source) -> pd.Index:
         assert source.index is not None
-        if source.index_kind == "anndata" and pd.api.types.is_integer_dtype(other.index):
+        if source.index_kind == "anndata" and _is_numbered(other):
             is_number = source.index.astype(str).str.fullmatch(r"0|-?[1-9][0-9]{0,17}")
             if is_number.all():
                 return source.index.astype(np.int64)
@@ -131,7 +135,7 @@ def _labels_are_no_guide(base: Source, other: Source, ours: pd.Index, theirs: pd
     are followed where they fit the other's, but a vector that was just made for them has others.
     """
     kinds = {base.index_kind, other.index_kind}
-    is_numbered = any(pd.api.types.is_integer_dtype(source.index) for source in (base, other))
+    is_numbered = _is_numbered(base) or _is_numbered(other)
     may_be_positional = "lazy" in kinds or ("anndata" in kinds and is_numbered)
     if not may_be_positional or len(ours) != len(theirs):
         return False

@@ -28,7 +28,7 @@ def open_arguments(
         named = table
     else:
         named = None
-    labels = pd.Index([]) if named is None else named.labels
+    labels = pd.Index([]) if named is None or named.labels is None else named.labels
 
     obsm = table.obsm if allow_names and table.obsm is not None else {}
     sources: list[Source] = []

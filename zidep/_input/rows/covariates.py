@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
+from zidep._core.arrays import as_dense
 from zidep._covariates.basis import Covariate
 from zidep._input.rows.packed_dates import warn_of_packed_dates
 from zidep._input.values.columns import Columns
@@ -100,8 +100,7 @@ def _find_equal_column(values: Array, columns: Columns) -> int | None:
         return None
     # The rows with the largest values rule out nearly all columns, however sparse those are.
     probes = present[np.argsort(values[present])[-_PROBES:]]
-    seen: Any = columns.values[probes]
-    seen = seen.toarray() if sparse.issparse(seen) else seen
+    seen = as_dense(columns.values[probes])
     for candidate in np.flatnonzero((seen == values[probes, np.newaxis]).all(axis=0)).tolist():
         if np.array_equal(columns.column(candidate), values, equal_nan=True):
             return candidate

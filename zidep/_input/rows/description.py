@@ -26,7 +26,7 @@ def describe_rows(sources: list[Source], rows: Rows, n_rows: int) -> str:
         ]
         if names:
             parts.append(f"{lead} {_spell(names, nameless)}")
-    if rows.strata is None and rows.exposure is None and rows.covariates is None:
+    if not {"strata", "exposure", "covariates"} & {source.name for source in sources}:
         parts.insert(0, "unadjusted")
     n_kept = n_rows if rows.kept is None else len(rows.kept)
     n = n_kept if rows.copies is None else rows.copies.sum()

@@ -1,6 +1,7 @@
 """Columns that can be read as they are, but that probably stand for something else."""
 
 import re
+from collections.abc import Sequence
 from numbers import Number
 from typing import Any
 
@@ -34,7 +35,7 @@ _MISSING_CODE = re.compile(r"-[1-9]|-?(9+[6-9]|88+|77+|9+\.9+)")
 _LEAST_GAP, _BY_CHANCE, _NEIGHBOURS = 3, 1e-3, 6
 
 
-def check_covariates(covariates: list[Covariate], copies: Array | None) -> None:
+def check_covariates(covariates: Sequence[Covariate], copies: Array | None) -> None:
     """Refuse too many labels, and warn of values that would be adjusted for in a wrong way."""
     _check_few_labels(covariates, copies)
     for covariate in covariates:
@@ -104,7 +105,7 @@ def _in_use(covariate: Covariate, copies: Array | None = None) -> tuple[Array, A
     return covariate.given[counts > 0], counts[counts > 0]
 
 
-def _check_few_labels(covariates: list[Covariate], copies: Array | None) -> None:
+def _check_few_labels(covariates: Sequence[Covariate], copies: Array | None) -> None:
     n_rows = len(covariates[0].values) if copies is None else copies.sum()
     counts = [
         np.count_nonzero(np.bincount(own.values)) if own.kind == "labels" else 0

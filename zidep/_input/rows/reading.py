@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from zidep._core.testing.nodes import Relations
+from zidep._covariates.basis import Covariate
 from zidep._input.rows.coordinates import read_coordinates
 from zidep._input.rows.covariates import read_covariates
 from zidep._input.rows.exposure import exposure_bands, read_exposure
@@ -52,7 +53,7 @@ def read_rows(
         missing["coordinates"] = np.isnan(places.max(axis=1))
     if "covariates" in given:
         covariates = read_covariates(given["covariates"])
-        rows = replace(rows, covariates=covariates)
+        rows = replace(rows, covariates=tuple(covariates))
         for own in covariates:  # Two of them may have one name, or none.
             missing[own.name] = missing.get(own.name, False) | own.is_missing
 
@@ -70,7 +71,7 @@ def read_rows(
         warn_of_lost_rows(int(np.count_nonzero(usable)), unmatched, incomplete, nan_policy)
     rows = rows.where(usable)
     warn_of_survey_weights(rows.copies)
-    return _with_bands(rows)
+    return _with_all_in_the_models(rows) if rows.covariates else _with_bands(rows)
 
 
 def fractional_weights_error(what: str, instead: str = "") -> ValueError:
@@ -81,8 +82,17 @@ def fractional_weights_error(what: str, instead: str = "") -> ValueError:
     )
 
 
+def _with_all_in_the_models(rows: Rows) -> Rows:
+    covariates = list(rows.covariates)
+    if rows.strata is not None:
+        covariates.append(Covariate("labels", rows.strata.codes, "strata, as a covariate,"))
+    if rows.exposure is not None:
+        covariates.append(Covariate("exposure", rows.exposure))
+    return replace(rows, covariates=tuple(covariates))
+
+
 def _with_bands(rows: Rows) -> Rows:
-    if rows.exposure is None or rows.covariates is not None:
+    if rows.exposure is None:
         return rows
     bands = exposure_bands(rows.exposure, rows.weights, rows.copies)
     strata = bands if rows.strata is None else cross([rows.strata, bands])

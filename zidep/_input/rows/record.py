@@ -7,8 +7,7 @@ import numpy as np
 
 from zidep._core.testing.nodes import Relations
 from zidep._covariates.basis import Covariate
-from zidep._input.values.indexes import index_levels
-from zidep._input.values.labels import Labels, cross, factorize
+from zidep._input.values.labels import Labels, cross, factorize, index_levels
 from zidep._typing import Array
 
 
@@ -17,9 +16,10 @@ class Rows:
     """The rows at the positions `kept`, or all rows. Each other field has an entry for each.
 
     Weights are positive, and `counts_rows` says whether they are whole numbers, which count
-    repeated rows. If `has_bands`, the last level of `strata` is the band of `exposure`. With
-    `covariates` there are no bands, since the exposure then goes into the model. `groups` has
-    the combined labels, which a resample keeps whole, and `relations` all that a test allows for.
+    repeated rows. If `has_bands`, the last level of `strata` is the band of `exposure`. If
+    there are `covariates`, the strata and the exposure are the last of them, and there are no
+    bands. `groups` has the combined labels, which a resample keeps whole, and `relations` all that
+    a test allows for.
     """
 
     kept: Array | None = None
@@ -29,7 +29,7 @@ class Rows:
     has_bands: bool = False
     exposure: Array | None = None
     groups: Labels | None = None
-    covariates: list[Covariate] | None = None
+    covariates: tuple[Covariate, ...] = ()
     relations: Relations | None = None
 
     @property
@@ -70,14 +70,13 @@ class Rows:
             cross([factorize(own) for own in levels]).codes[self.strata.codes] if levels else None
         )
 
-    def all_covariates(self) -> list[Covariate]:
-        """Give all that a model adjusts for: the covariates, the strata and the exposure."""
-        covariates = list(self.covariates or [])
+    def finest_sizes(self) -> Array:
+        """Give the rows of each label, of the strata or the covariate that has the most labels."""
+        codes = [covariate.values for covariate in self.covariates if covariate.kind == "labels"]
         if self.strata is not None:
-            covariates.append(Covariate("labels", self.strata.codes, "strata, as a covariate,"))
-        if self.exposure is not None:
-            covariates.append(Covariate("exposure", self.exposure))
-        return covariates
+            codes.append(self.strata.codes)
+        sizes = [np.bincount(labels, self.copies) for labels in codes]
+        return max(sizes, key=np.count_nonzero, default=np.zeros(0))
 
     def pick(self, column: Array) -> Array:
         return column if self.kept is None else column[self.kept]
@@ -93,7 +92,6 @@ class Rows:
         for name in ("weights", "strata", "exposure", "groups", "relations"):
             field = getattr(self, name)
             taken[name] = None if field is None else field.take(rows)
-        if self.covariates is not None:
-            taken["covariates"] = [covariate.take(rows) for covariate in self.covariates]
+        taken["covariates"] = tuple(covariate.take(rows) for covariate in self.covariates)
         kept = rows if self.kept is None else self.kept[rows]
         return replace(self, kept=kept, **taken)

@@ -66,8 +66,8 @@ def check_comparable(rows: Rows, sources: list[Source]) -> None:
             "groups has one label for all rows, so there is nothing to compare that group with, "
             "and there are no p-values. If the rows are independent, leave groups out."
         )
-    if rows.covariates is not None:
-        check_covariates(rows.all_covariates(), rows.copies)
+    if rows.covariates:
+        check_covariates(rows.covariates, rows.copies)
     elif rows.strata is not None:
         _check_strata(rows)
 

@@ -109,7 +109,7 @@ def _csv_hint(source: Source, text: str, row: int) -> str:
             return f" If it is a whole line of a file, read the file with sep={spelled}."
     if re.fullmatch(r"\s*[+-]?[\d.,' \u00a0\u202f]*\d\s*", text):
         return " If it was read from a file, set decimal=',' or thousands= in read_csv."
-    labels = [] if source.labels is None else source.labels
+    labels = [] if source.labels is None else source.labels.tolist()
     hint = "" if source.name in VECTORS else _ORDERED
     if row < 5 and (len(labels) == 1 or any(str(name).startswith("Unnamed: ") for name in labels)):
         hint += " If it is a column name under a title row, set skiprows= or header= in read_csv."

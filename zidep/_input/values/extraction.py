@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from zidep._input.values.numbers import may_be_rounded
-from zidep._input.values.times import from_ticks
+from zidep._input.values.times import from_ticks, without_zone
 from zidep._typing import Array
 
 _NOT_A_TIME = np.iinfo(np.int64).min
@@ -43,7 +43,7 @@ def categories_of(column: Any) -> Categories | None:
         if not isinstance(column.dtype, pd.CategoricalDtype):
             return None
         codes = np.where(column.isna(), np.nan, column.cat.codes)
-        return Categories(codes, column.cat.categories.to_numpy(object), column.cat.ordered)
+        return Categories(codes, column.cat.categories.to_numpy(object), bool(column.cat.ordered))
     if is_instance(column, "polars", "Series"):
         if is_instance(column.dtype, "polars", "Categorical"):
             return categories_of(pd.Series(column.to_list(), dtype="category"))
@@ -166,12 +166,13 @@ def _from_pandas(column: pd.Series) -> Array:
         # Code -1 is a missing value.
         return np.append(categories, np.float64("nan"))[column.cat.codes.to_numpy()]
     if isinstance(column.dtype, pd.SparseDtype):
-        stored, fill = column.sparse.sp_values, column.sparse.fill_value
+        array: Any = column.array
+        stored, fill = array.sp_values, array.fill_value
         fill = np.nan if pd.isna(fill) else fill
 
         def spread(dtype: Any) -> Array:
             dense = np.full(len(column), fill, dtype=dtype)
-            dense[column.array.sp_index.indices] = stored
+            dense[array.sp_index.indices] = stored
             return dense
 
         if stored.dtype.kind not in "biuf":
@@ -191,7 +192,7 @@ def _unwrap_arrow(column: Any) -> Any:
 def _from_columnar(column: Any) -> Array:
     times = times_of(column)
     if times is not None and times.part != "time":  # A time of day must not pass for a duration.
-        return times.values.to_numpy(times.values.dtype.base)
+        return without_zone(times.values)
     if is_instance(column, "polars", "Series"):
         if column.dtype.is_integer() or column.dtype.is_float():
             return _exactly(column.cast(float).to_numpy(), column.to_list)

@@ -13,7 +13,6 @@ import pandas as pd
 from zidep._core.counting import number_pairs
 from zidep._input.values.errors import capital, describe_column
 from zidep._input.values.extraction import Times, from_column, times_of
-from zidep._input.values.indexes import index_levels
 from zidep._input.values.source import Source
 from zidep._typing import Array
 from zidep._warnings import warn
@@ -59,6 +58,12 @@ def read_label_column(source: Source, position: int, column: Any) -> Labels:
         raise ValueError(f"{capital(where)} has values that cannot be labels: {error}.") from None
     _warn_of_lookalikes(where, values)
     return Labels(codes, values.set_names([source.given_name(position)]))
+
+
+def index_levels(index: pd.Index) -> list[pd.Index]:
+    """Take levels by position. pandas would prefer a level whose name is that number."""
+    unnamed = index.set_names([None] * index.nlevels)
+    return [unnamed.get_level_values(k).set_names([name]) for k, name in enumerate(index.names)]
 
 
 def look_like_ids(n_labels: int, n_rows: float) -> bool:

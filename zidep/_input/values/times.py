@@ -68,9 +68,16 @@ def utc_offsets(dates: pd.Index) -> Array:
     return np.array([0 if own is None else own / datetime.timedelta(days=1) for own in offsets])
 
 
+def without_zone(times: pd.Index) -> Array:
+    """Give pandas' dates, in UTC if they have a zone, or its durations as a NumPy array."""
+    if isinstance(times, pd.DatetimeIndex) and times.tz is not None:
+        times = times.tz_convert(None)
+    return times.to_numpy()
+
+
 def as_instants(dates: pd.Index, where: str) -> Array:
     if isinstance(dates, pd.DatetimeIndex):
-        return (dates if dates.tz is None else dates.tz_convert(None)).to_numpy()
+        return without_zone(dates)
     stamps = [_as_timestamp(date) for date in dates]
     if len({stamp.tz is None for stamp in stamps}) > 1:
         raise ValueError(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from zidep._core.arrays import as_dense
 from zidep._core.latent import latent_of_tables, mehler_terms, solve
 from zidep._core.segments import Segments
 from zidep._core.table import Levels, stacks
@@ -48,7 +49,7 @@ def _of_complete(x: Block, y: Block, rows: SortedRows, places: Places, target: A
             if rows.n_strata == 1:
                 coefficients[k] = a[i] * b[j]
             else:
-                coefficients[k] = _dense(a @ b.T)[i, j]
+                coefficients[k] = as_dense(a @ b.T)[i, j]
         return coefficients
 
     def extreme(chosen: Array) -> Array:
@@ -57,10 +58,6 @@ def _of_complete(x: Block, y: Block, rows: SortedRows, places: Places, target: A
         return n_times_bounds(x, y, rows, side, "plugin")[own] / 3
 
     return solve(target, series, extreme)
-
-
-def _dense(matrix: Any) -> Array:
-    return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
 def _renumber(columns: Array, n_columns: int) -> tuple[Array, Array]:

@@ -55,12 +55,12 @@ class CompiledTile:
         if needs.statistic:
             statistic = totals.n2_statistic / all_rows**2
         if needs.estimate and method == "kendall":
-            estimate = totals.n_tau / np.maximum(n, 1)
+            estimate = totals.n_tau
         elif needs.estimate:
             estimate = 3 * totals.n2_statistic
             if method == "arends":
                 estimate += totals.n2_excess
-            estimate /= all_rows**2 * np.maximum(n, 1)
+            estimate /= all_rows**2
         if not needs.positives:
             return Sums(n, statistic, estimate)
         return Sums(n, statistic, estimate, totals.both_positive, totals.expected_both)

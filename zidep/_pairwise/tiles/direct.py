@@ -87,8 +87,7 @@ class DirectTile:
             statistic = self._add_up(statistic_of)
         if needs.estimate:
             measure = MEASURES[self.settings.method]
-            times_n = self._add_up(lambda table: measure.estimate(table) * table.total)
-            estimate = times_n / np.maximum(n, 1)
+            estimate = self._add_up(lambda table: measure.estimate(table) * table.total)
         if needs.positives:
             n_both, expected_both = self._add_up(lambda table: Decomposition(table).both_positive)
         return Sums(n, statistic, estimate, n_both, expected_both)

@@ -15,7 +15,7 @@ from zidep._covariates.residuals import CompleteRows, FittedPairs
 from zidep._options import Settings
 from zidep._pairwise import plan
 from zidep._pairwise.fitting import FittedBlock
-from zidep._pairwise.sorted_rows import SortedRows
+from zidep._pairwise.sorted_rows import ModelRows
 from zidep._pairwise.tiles.protocol import Apart, Needs, Places, Sums, columns_in, sides_of
 from zidep._typing import Array
 
@@ -49,12 +49,11 @@ class ModelledTile:
         x: FittedBlock,
         y: FittedBlock,
         is_diagonal: bool,
-        rows: SortedRows,
+        rows: ModelRows,
         settings: Settings,
         complete_rows: CompleteRows | None = None,
     ) -> None:
         """If `rows` has other weights than the models were fitted with, pass `complete_rows`."""
-        assert rows.basis is not None
         self.x, self.y = x, y
         self.x_columns, self.y_columns = x.columns, y.columns
         self.is_diagonal = is_diagonal
@@ -72,8 +71,7 @@ class ModelledTile:
         sums, part = Sums(self._n), self._part(wanted)
         if needs.statistic or needs.estimate:
             statistic = part.in_tile(part.pairs.statistic(part.of_tile(self._n)))
-            estimate = 3 * statistic / np.where(self._n > 0, self._n, 1)
-            sums = sums._replace(statistic=statistic, estimate=estimate)
+            sums = sums._replace(statistic=statistic, n_times_estimate=3 * statistic)
         if needs.positives:
             n_both, expected_both = map(part.in_tile, part.pairs.positives())
             sums = sums._replace(n_both=n_both, expected_both=expected_both)

@@ -30,7 +30,7 @@ class Sums(NamedTuple):
 
     n: Array
     statistic: Array | None = None
-    estimate: Array | None = None
+    n_times_estimate: Array | None = None
     n_both: Array | None = None
     expected_both: Array | None = None
 
@@ -45,8 +45,10 @@ class Tile(Protocol):
     x_columns: Array
     y_columns: Array
     is_diagonal: bool
-    rows: SortedRows
     settings: Settings
+
+    @property
+    def rows(self) -> SortedRows: ...
 
     def sums(self, wanted: Array, needs: Needs) -> Sums: ...
 

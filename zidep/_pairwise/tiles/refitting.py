@@ -14,7 +14,7 @@ from zidep._covariates.residuals import CompleteRows
 from zidep._options import Settings
 from zidep._pairwise import plan
 from zidep._pairwise.fitting import FittedBlock
-from zidep._pairwise.sorted_rows import SortedRows
+from zidep._pairwise.sorted_rows import ModelRows
 from zidep._pairwise.tiles.modelled import ModelledTile
 from zidep._pairwise.tiles.protocol import Apart, Places
 from zidep._typing import Array
@@ -40,7 +40,7 @@ class ModelledPairs(NamedTuple):
         return cls(list(distinct.values()), x_places, y_places)
 
     def on_tile(
-        self, rows: SortedRows, settings: Settings, complete_rows: CompleteRows | None = None
+        self, rows: ModelRows, settings: Settings, complete_rows: CompleteRows | None = None
     ) -> tuple[ModelledTile, Places]:
         (x_used, i), (y_used, j) = (np.unique(own, return_inverse=True) for own in (self.x, self.y))
         x, y = (
@@ -48,7 +48,7 @@ class ModelledPairs(NamedTuple):
         )
         return ModelledTile(x, y, False, rows, settings, complete_rows), (i, j)
 
-    def refitted_where_needed(self, rows: SortedRows) -> "ModelledPairs":
+    def refitted_where_needed(self, rows: ModelRows) -> "ModelledPairs":
         tile, places = self.on_tile(rows, Settings())
         if tile.complete_rows is None:
             return self
@@ -71,10 +71,9 @@ class RefittingTile(ModelledTile):
 
 
 def _refit(
-    models: list[FittedColumn], x: Array, y: Array, rows: SortedRows
+    models: list[FittedColumn], x: Array, y: Array, rows: ModelRows
 ) -> Iterator[tuple[Array, ModelledPairs]]:
     """Yield some pairs' numbers and new models. Partners that lack the same rows share one fit."""
-    assert rows.basis is not None
     first_with: dict[bytes, int] = {}
     # Each column's missing rows are named by the first column that has just those.
     pattern = np.array(

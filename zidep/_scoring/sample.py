@@ -1,8 +1,7 @@
 """One pair's rows, reduced to what estimates, resampling and further chunks need."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,27 +10,8 @@ from zidep._core.counting import number_pairs
 from zidep._core.margins import whole_masses
 from zidep._core.resampling.units import Membership
 from zidep._core.table import Table, encode, tabulate
-from zidep._core.testing.nodes import Relations
-from zidep._estimators.modelled import ModelledRows
 from zidep._input import Columns, Labels, Rows, concatenate_exactly, cross, factorize, index_levels
-from zidep._persistence.labels import load_index, store_index
 from zidep._typing import Array
-
-
-class RelatedRows(NamedTuple):
-    """Each row's cell in the table and its weight, and how the rows are related."""
-
-    cell: Array
-    mass: Array
-    relations: Relations
-
-    @classmethod
-    def from_state(cls, state: tuple[Any, ...]) -> "RelatedRows":
-        cell, mass, *relations = state
-        return cls(cell, mass, Relations(*relations))
-
-    def to_state(self) -> tuple[Any, ...]:
-        return self.cell, self.mass, *self.relations
 
 
 @dataclass(frozen=True)
@@ -40,8 +20,10 @@ class Sample:
 
     `n_rows` has each stratum's rows, whatever their weights, and `strata` their labels, of which
     the last level is the exposure if it `has_bands`. `counts_rows` says whether the masses count
-    repeated rows. `groups` is None unless some rows belong together, `related` unless there are
-    coordinates or several levels of groups, and `modelled` unless there are covariates.
+    repeated rows. `groups` is None unless some rows belong together. If rows are related, `cells`
+    has each complete row's cell in the table.
+
+    An estimator also gives the pair's two `columns` and their `rows`, for what a table cannot hold.
     """
 
     table: Table
@@ -50,14 +32,14 @@ class Sample:
     strata: pd.Index | None = None
     has_bands: bool = False
     groups: Membership | None = None
-    modelled: ModelledRows | None = None
-    related: RelatedRows | None = None
+    cells: Array | None = None
+    columns: Columns | None = None
+    rows: Rows = field(default_factory=Rows)
 
     @classmethod
     def of(cls, x_columns: Columns, i: int, y_columns: Columns, j: int, rows: Rows) -> Self:
         """Tabulate column i of X and column j of Y on the rows where both are present."""
         x, y = rows.pick(x_columns.column(i)), rows.pick(y_columns.column(j))
-        modelled = None if rows.covariates is None else ModelledRows.of(x, y, rows)
         if x_columns.has_missing or y_columns.has_missing:
             complete = ~(np.isnan(x) | np.isnan(y))
             x, y, rows = x[complete], y[complete], rows.where(complete)
@@ -66,59 +48,24 @@ class Sample:
         table = tabulate(x_levels, y_levels, rows.weights, codes)
         x_axis = table.x._replace(values=x_columns.exact_values(i, table.x.values))
         y_axis = table.y._replace(values=y_columns.exact_values(j, table.y.values))
+        cells = None
+        if rows.relations is not None and len(x):
+            cells = _cells_of(rows, [x_levels.codes, y_levels.codes])
         return cls(
             table=Table(x_axis, y_axis, table.mass),
             n_rows=np.array([len(x)]) if codes is None else np.bincount(codes, minlength=1),
             counts_rows=rows.counts_rows,
             strata=strata,
             has_bands=rows.has_bands,
-            groups=_read_groups(rows, [x_levels.codes, y_levels.codes]),
-            modelled=modelled,
-            related=_read_related(rows, [x_levels.codes, y_levels.codes]),
+            groups=None if cells is None else _membership(rows, cells),
+            cells=cells,
         )
-
-    @classmethod
-    def from_state(cls, state: Mapping[str, Any]) -> Self:
-        x, y, mass = state["_cells"]
-        strata, groups, modelled = state["_strata"], state["_groups"], state["_modelled"]
-        related = state["_related"]
-        return cls(
-            table=tabulate(encode(x), encode(y), mass, state["_cell_strata"]),
-            n_rows=state["_n_rows"],
-            counts_rows=state["_counts_rows"],
-            strata=None if strata is None else load_index(strata),
-            has_bands=state["_has_bands"],
-            groups=None if groups is None else Membership(*groups),
-            modelled=None if modelled is None else ModelledRows.from_state(modelled),
-            related=None if related is None else RelatedRows.from_state(related),
-        )
-
-    def to_state(self) -> dict[str, Any]:
-        """Give the fitted state: arrays and built-in values only."""
-        return {
-            "_cells": self._cells(),
-            "_cell_strata": None if self.strata is None else self.table.strata.owner,
-            "_n_rows": self.n_rows,
-            "_counts_rows": self.counts_rows,
-            "_strata": None if self.strata is None else store_index(self.strata),
-            "_has_bands": self.has_bands,
-            "_groups": None if self.groups is None else tuple(self.groups),
-            "_modelled": None if self.modelled is None else self.modelled.to_state(),
-            "_related": None if self.related is None else self.related.to_state(),
-        }
 
     @property
     def sizes(self) -> Array:
         """Each stratum's rows, where a whole weight counts as that many."""
         sizes = self.table.total if self.counts_rows else self.n_rows
         return sizes.astype(np.int64)
-
-    def related_rows(self) -> RelatedRows | None:
-        """Give all that a test allows for. One level of groups is not stored twice."""
-        if self.related is not None or self.groups is None:
-            return self.related
-        group, cell, mass = self.groups
-        return RelatedRows(cell, mass, Relations([group]))
 
     def whole_table(self) -> Table:
         """Give the table with whole masses, as the formulas want it."""
@@ -127,7 +74,7 @@ class Sample:
         return self.table.with_mass(whole_masses(self.table.mass))
 
     def merged_with(self, chunk: "Sample") -> "Sample":
-        x, y, mass = map(concatenate_exactly, self._cells(), chunk._cells())
+        x, y, mass = map(concatenate_exactly, self.cell_values(), chunk.cell_values())
         counts_rows = self.counts_rows and chunk.counts_rows and bool(mass.sum() < 2**53)
         if self.strata is None or chunk.strata is None:
             table = tabulate(encode(x), encode(y), mass)
@@ -140,29 +87,17 @@ class Sample:
         table = tabulate(encode(x), encode(y), mass, renumbered[owners])
         return Sample(table, n_rows, counts_rows, strata)
 
-    def _cells(self) -> tuple[Array, Array, Array]:
+    def cell_values(self) -> tuple[Array, Array, Array]:
+        """Give each cell's two values and its mass."""
         x, y = self.table.x, self.table.y
         return x.values[x.level], y.values[y.level], self.table.mass
 
 
-def _read_groups(rows: Rows, columns: list[Array]) -> Membership | None:
-    if rows.groups is None or len(rows.groups.codes) == 0:
+def _membership(rows: Rows, cells: Array) -> Membership | None:
+    group = rows.resampled_groups
+    if group is None:
         return None
-    group = rows.groups.codes
-    mass = np.ones(len(group)) if rows.weights is None else rows.weights
-    each_is_one_row = len(rows.groups.values) == len(group) and mass.max() <= 1
-    if each_is_one_row:
-        return None
-    return Membership(group, _cells_of(rows, columns), mass)
-
-
-def _read_related(rows: Rows, columns: list[Array]) -> RelatedRows | None:
-    n_rows = len(columns[0])
-    if n_rows == 0 or not (rows.has_coordinates or rows.has_several_levels):
-        return None
-    assert rows.relations is not None
-    mass = np.ones(n_rows) if rows.weights is None else rows.weights
-    return RelatedRows(_cells_of(rows, columns), mass, rows.relations)
+    return Membership(group, cells, np.ones(len(group)) if rows.weights is None else rows.weights)
 
 
 def _cells_of(rows: Rows, columns: list[Array]) -> Array:

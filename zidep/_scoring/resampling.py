@@ -1,22 +1,19 @@
-"""Intervals and permutation tests of one pair's sample, with their checks and doubts."""
+"""What every bootstrap and permutation test shares: its settings, checks and warnings."""
 
 import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from zidep._checks import check_count, check_range
 from zidep._core.decomposition import Decomposition
-from zidep._core.measures import MEASURES
 from zidep._core.resampling.bootstrap import Bootstrap, Resampled, bootstrap
 from zidep._core.resampling.intervals import Doubt, doubt_of_groups, doubt_of_rows
-from zidep._core.resampling.resampled import ResampledTable
 from zidep._core.resampling.units import effective_count
 from zidep._core.small_strata import doubt_of_small_strata
-from zidep._estimators.headline import ONLY_PAIR, compare_pair
-from zidep._estimators.sample import Sample
-from zidep._input import fractional_weights_error
-from zidep._pairwise import ResampledModels
-from zidep._pairwise.adjustment import finest_sizes
+from zidep._input import Columns, fractional_weights_error
+from zidep._results import ConfidenceInterval
+from zidep._scoring.sample import Sample
 from zidep._typing import Array
 
 # Beyond this, a 95% interval covers less than 92% of the time.
@@ -44,14 +41,28 @@ class Resampler:
         return bootstrap(pairs, self.n_resamples, self.level, rng, with_latent)
 
 
-def as_resampled(sample: Sample, method: str) -> Resampled:
-    if sample.modelled is None:
-        return ResampledTable(sample.table, sample.groups, MEASURES[method])
-    return ResampledModels(compare_pair(*sample.modelled.as_input()), *ONLY_PAIR)
+class PairIntervals(NamedTuple):
+    """One pair's number, the intervals that are sound, and why any others are not."""
+
+    pair: int
+    intervals: dict[str, ConfidenceInterval]
+    doubt: Doubt | None
+
+    @classmethod
+    def of(cls, pair: int, intervals: dict[str, ConfidenceInterval], doubt: Doubt | None) -> Self:
+        if doubt is not None:
+            intervals = {"estimate": intervals["estimate"]} if doubt.spares_estimate else {}
+        return cls(pair, intervals, doubt)
+
+
+def listed_columns(columns: Columns, positions: Array) -> tuple[Columns, Array]:
+    """Give the columns that occur, in a form that is cheap to take from, and each one's place."""
+    used, places = np.unique(positions, return_inverse=True)
+    return columns.take(used).by_column(), places
 
 
 def check_resampling(sample: Sample) -> None:
-    if sample.related is not None and sample.related.relations.places is not None:
+    if sample.rows.has_coordinates:
         raise coordinates_error()
     if not sample.counts_rows:
         raise fractional_weights_error("Resampling")
@@ -96,9 +107,8 @@ def doubt_of_few_groups(group: Array, weights: Array | None) -> str | None:
 
 
 def doubt_of_latent(sample: Sample) -> str | None:
-    table, sizes, kept = sample.table, sample.sizes, sample.modelled
-    if kept is not None:
-        sizes = finest_sizes(kept.covariates, kept.weights if kept.counts_rows else None)
+    table = sample.table
+    sizes = max(sample.rows.finest_sizes(), sample.sizes, key=np.count_nonzero)
     if len(sizes) < 2:
         return None
     x, y = (

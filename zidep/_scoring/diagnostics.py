@@ -11,12 +11,10 @@ from zidep._core.small_strata import doubt_of_small_strata
 from zidep._core.table import encode
 from zidep._core.testing.cycles import shared_cycle
 from zidep._core.testing.related import Scores
-from zidep._covariates.basis import Covariate
-from zidep._covariates.fitted import FittedColumn, entries_of, scores_of
+from zidep._covariates.fitted import FittedColumn
 from zidep._input import Columns, Rows, could_be_labels
 from zidep._pairwise.assemble import matrices
-from zidep._pairwise.comparison import Comparison
-from zidep._pairwise.tiles.direct import rank_scores
+from zidep._pairwise.comparison import Comparison, ModelComparison, RankComparison
 from zidep._pairwise.tiling import Side
 from zidep._typing import Array
 from zidep._warnings import list_some, warn
@@ -26,31 +24,16 @@ _MOST_JUDGED, _MOST_JUDGED_FOR_CYCLES = 9, 24
 _CYCLE_NAMES = {YEAR: "yearly", WEEK: "weekly", DAY: "daily"}
 
 
-def check_adjustment(comparison: Comparison) -> None:
-    if comparison.rows.has_bands:
-        _warn_of_drift(comparison)
-    if comparison.rows.covariates is not None:
-        _warn_of_failed_fits(comparison)
-        _warn_of_misfit(comparison)
-    _warn_of_shared_cycle(comparison)
-
-
 def check_latent(comparison: Comparison) -> None:
     """Warn if the strata are too small for the latent correlation."""
     rows = comparison.rows
-    sizes = finest_sizes(rows.all_covariates(), rows.copies)
+    sizes = rows.finest_sizes()
     if len(sizes) < 2:
         return
     x = _some_margins(comparison.x, rows)
     y = x if comparison.is_symmetric else _some_margins(comparison.y, rows)
     if doubt := doubt_of_small_strata(x, y, sizes):
         warn(doubt)
-
-
-def finest_sizes(covariates: list[Covariate], copies: Array | None) -> Array:
-    """Give the rows of each label, of the strata or the covariate that has the most labels."""
-    each = [np.bincount(own.values, copies) for own in covariates if own.kind == "labels"]
-    return max(each, key=np.count_nonzero, default=np.zeros(0))
 
 
 def _some_margins(columns: Columns, rows: Rows) -> list[Array]:
@@ -69,7 +52,7 @@ def _some_positions(columns: Columns, count: int) -> Array:
     return by_density[np.unique(np.linspace(0, len(by_density) - 1, count).round().astype(int))]
 
 
-def _warn_of_shared_cycle(comparison: Comparison) -> None:
+def warn_of_shared_cycle(comparison: Comparison) -> None:
     relations, rows = comparison.rows.relations, comparison.sorted_rows
     if relations is None or not relations.are_dates or rows.relatedness is None:
         return
@@ -78,13 +61,7 @@ def _warn_of_shared_cycle(comparison: Comparison) -> None:
     days[comparison.rows.pick(np.arange(len(days)))] = relations.places[:, 0]
 
     def some_scores(side: Side) -> Scores:
-        positions = _some_positions(side.columns, _MOST_JUDGED_FOR_CYCLES)
-        if rows.basis is None:
-            return rank_scores(side.columns.take(positions), rows)
-        each = comparison.models(side)
-        models = [each[position] for position in positions]
-        is_missing = ~entries_of(models, rows.n_rows).without_missing(np.ones(1, dtype=bool))
-        return Scores.of_dense(scores_of(models, rows.basis), is_missing, rows.masses)
+        return comparison.row_scores(side, _some_positions(side.columns, _MOST_JUDGED_FOR_CYCLES))
 
     x = some_scores(comparison.x_side)
     y = x if comparison.is_symmetric else some_scores(comparison.y_side)
@@ -99,7 +76,7 @@ def _warn_of_shared_cycle(comparison: Comparison) -> None:
         )
 
 
-def _warn_of_drift(comparison: Comparison) -> None:
+def warn_of_drift(comparison: Comparison) -> None:
     """Warn if both columns of some pair still follow the exposure inside its bands.
 
     That shifts the pair's z by about z_x z_y / sqrt(n), where each z is against the exposure.
@@ -132,7 +109,9 @@ def _drifting(comparison: Comparison, side: Side) -> pd.Series:
         against_exposure = comparison.aside(Columns(exposure), side)
     else:  # Such weights allow no test.
         rows = replace(rows, weights=None, counts_rows=True)
-        against_exposure = Comparison(Columns(exposure), side.columns, rows, comparison.settings)
+        against_exposure = RankComparison(
+            Columns(exposure), side.columns, rows, comparison.settings
+        )
     found = matrices(against_exposure, "z", "n")
     (z,), (n,) = found["z"], found["n"]
     drifts = np.abs(z) > np.maximum(_BEYOND_CHANCE, n**0.25)
@@ -140,7 +119,7 @@ def _drifting(comparison: Comparison, side: Side) -> pd.Series:
     return by_name.sort_values(key=np.abs, ascending=False, kind="stable")
 
 
-def _warn_of_failed_fits(comparison: Comparison) -> None:
+def warn_of_failed_fits(comparison: ModelComparison) -> None:
     names = []
     for side in dict.fromkeys([comparison.x_side, comparison.y_side]):
         converged = _of_each_fit(comparison, side, lambda column: column.model.converged)
@@ -152,7 +131,7 @@ def _warn_of_failed_fits(comparison: Comparison) -> None:
         )
 
 
-def _warn_of_misfit(comparison: Comparison) -> None:
+def warn_of_misfit(comparison: ModelComparison) -> None:
     def misfitting(side: Side) -> pd.Series:
         is_misfit = _of_each_fit(comparison, side, lambda column: column.is_misfit)
         return is_misfit[is_misfit]
@@ -164,7 +143,7 @@ def _warn_of_misfit(comparison: Comparison) -> None:
         "This happens with large, regular counts, and with sudden steps in a covariate's effect; "
         "see the manual on comparing like with like."
     )
-    numbered = [own.name for own in comparison.rows.covariates or [] if could_be_labels(own)]
+    numbered = [own.name for own in comparison.rows.covariates if could_be_labels(own)]
     if numbered:
         cause += (
             f" The few whole values of {' and of '.join(numbered)} are read as a quantity. If they "
@@ -178,7 +157,7 @@ def _warn_of_misfit(comparison: Comparison) -> None:
 
 
 def _of_each_fit(
-    comparison: Comparison, side: Side, describe: Callable[[FittedColumn], bool]
+    comparison: ModelComparison, side: Side, describe: Callable[[FittedColumn], bool]
 ) -> pd.Series:
     values = [describe(column) for column in comparison.models(side)]
     return pd.Series(values, side.columns.names.to_flat_index())

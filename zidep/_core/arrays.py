@@ -1,0 +1,23 @@
+"""Small steps that work alike on dense and on sparse arrays."""
+
+import numpy as np
+from scipy import sparse
+
+from zidep._typing import Array, Matrix
+
+
+def as_dense(matrix: Matrix) -> Array:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def dot_rows(first: Array, second: Array) -> Array:
+    """Add up the products of two arrays in each of their rows."""
+    return np.einsum("ij,ij->i", first, second)
+
+
+def sum_of_squares(matrix: Matrix) -> Array:
+    """Add up the squares in each row of an array, or of a CSR array without duplicates."""
+    if isinstance(matrix, np.ndarray):
+        return dot_rows(matrix, matrix)
+    parts = matrix.data**2, matrix.indices, matrix.indptr
+    return sparse.csr_array(parts, shape=matrix.shape) @ np.ones(matrix.shape[1])

@@ -1,0 +1,154 @@
+"""Scores that are ranks within strata. One pair then needs little more than its joint table."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from zidep._core.bounds import relaxed_bounds, sharp_bounds
+from zidep._core.measures import MEASURES
+from zidep._core.resampling.bootstrap import Resampled
+from zidep._core.resampling.resampled import ResampledTable
+from zidep._core.results import PairResult
+from zidep._core.segments import Segments
+from zidep._core.table import Table
+from zidep._core.testing.cumulants import Cumulants, null_cumulants
+from zidep._core.testing.significance import log_pvalue, pvalue_from_log, statistic_of
+from zidep._input import Columns, Operands, Rows
+from zidep._options import Settings
+from zidep._pairwise import Comparison, RankComparison
+from zidep._pairwise.schedule import Task
+from zidep._results import Bounds, ConfidenceInterval
+from zidep._scoring.diagnostics import warn_of_drift, warn_of_shared_cycle
+from zidep._scoring.one_pair import ONE_PAIR, measure_pair, sides_of_pair, variance_ratio
+from zidep._scoring.protocol import PairFit
+from zidep._scoring.resampling import (
+    PairIntervals,
+    Resampler,
+    doubt_of_shared_rows,
+    listed_columns,
+)
+from zidep._scoring.sample import Sample
+from zidep._typing import Array
+
+
+class Ranks:
+    """`Scoring` describes the methods."""
+
+    most_intervals = 10_000  # A pair takes some hundredths of a second.
+
+    def compare(
+        self,
+        x: Columns,
+        y: Columns | None,
+        rows: Rows,
+        settings: Settings,
+        operands: Operands | None,
+    ) -> Comparison:
+        comparison = RankComparison(x, y, rows, settings)
+        if rows.has_bands:
+            warn_of_drift(comparison)
+        warn_of_shared_cycle(comparison)
+        return comparison
+
+    def bootstrap_pairs(
+        self, comparison: Comparison, x: Array, y: Array, resampler: Resampler, latent: bool
+    ) -> Iterator[PairIntervals]:
+        """Each pair has a table of its own, and is one task."""
+        x_columns, x_of = listed_columns(comparison.x, x)
+        y_columns, y_of = listed_columns(comparison.y, y)
+        tasks = (
+            Task((x_columns, y_columns, comparison.rows), (i, j, pair, resampler, latent))
+            for pair, (i, j) in enumerate(zip(x_of, y_of, strict=True))
+        )
+        with comparison.progress.stage("resampling", len(x), "pair") as advance:
+            for found in comparison.scheduler.run(_resample_table, tasks):
+                yield found
+                advance()
+
+    def fit_pair(self, sample: Sample, method: str) -> PairFit:
+        table, rows, measure = sample.whole_table(), sample.rows, MEASURES[method]
+        pvalue, ratio = np.nan, 1.0
+        if rows.has_bands or rows.relations is not None:
+            comparison = self.compare(*sides_of_pair(sample.columns), rows, ONE_PAIR, None)
+        if rows.relations is None and sample.counts_rows:
+            (pvalue,) = _pvalues(table, Segments.of_lengths([table.strata.count])).tolist()
+        elif rows.relations is not None and rows.has_pvalues:
+            pvalue, ratio = measure_pair(comparison, "pvalue")["pvalue"], variance_ratio(comparison)
+
+        in_strata = PairResult.in_strata(table, measure)
+        found = {name: value.item() for name, value in in_strata.pooled().as_dict().items()}
+        sharp = Bounds(found["lower"], found["upper"])
+        if measure.bounds is relaxed_bounds:
+            sharp = _sharpen(table, in_strata)
+        return PairFit(**found, pvalue=pvalue, sharp_bounds=sharp, variance_ratio=ratio)
+
+    def by_stratum(self, sample: Sample, method: str, parts: Segments) -> dict[str, Array]:
+        table = sample.whole_table()
+        pvalues = np.full(parts.count, np.nan)
+        if sample.counts_rows and sample.rows.relations is None:
+            pvalues = _pvalues(table, parts)
+        elif sample.counts_rows:
+            pvalues = _pvalues_of_related(sample, parts)
+        result = PairResult.in_strata(table, MEASURES[method]).pooled(parts)
+        return result.as_dict() | {"pvalue": pvalues}
+
+    def resampled(self, sample: Sample, method: str) -> Resampled:
+        return ResampledTable(sample.table, sample.groups, MEASURES[method])
+
+    def check_permutation(self) -> None:
+        pass
+
+
+def _pvalues(table: Table, parts: Segments) -> Array:
+    null = Cumulants(*map(parts.sum, null_cumulants(table)))
+    return pvalue_from_log(log_pvalue(parts.sum(statistic_of(table)), null, parts.sum(table.total)))
+
+
+def _pvalues_of_related(sample: Sample, parts: Segments) -> Array:
+    """Test each part's rows alone. One with a single group or place has no p-value."""
+    assert sample.columns is not None
+    assert sample.rows.strata is not None
+    part = parts.owner[sample.rows.strata.codes]
+    by_part = np.split(part.argsort(kind="stable"), np.bincount(part).cumsum()[:-1])
+    pvalues = np.full(parts.count, np.nan)
+    for number, members in enumerate(by_part):
+        # Any strata within a part are bands of exposure.
+        rows = replace(sample.rows.take(members), kept=None, has_bands=True)
+        if len(members) and rows.has_pvalues:
+            sides = sides_of_pair(Columns(sample.columns.values[members]))
+            pvalues[number] = measure_pair(RankComparison(*sides, rows, ONE_PAIR), "pvalue")[
+                "pvalue"
+            ]
+    return pvalues
+
+
+def _sharpen(table: Table, relaxed: PairResult) -> Bounds:
+    """The relaxed bounds are sharp too, unless both columns' positive values vary."""
+    x, y = table.x_margin, table.y_margin
+    differ = x.positives_vary & y.positives_vary
+    bounds = np.array([relaxed.n_times_lower, relaxed.n_times_upper])
+    if differ.any():
+        bounds[:, differ] = relaxed.n[differ] * sharp_bounds(x.where(differ), y.where(differ))
+    sharp = replace(relaxed, n_times_lower=bounds[0], n_times_upper=bounds[1]).pooled()
+    return Bounds(sharp.lower.item(), sharp.upper.item())
+
+
+def _resample_table(
+    x: Columns,
+    y: Columns,
+    rows: Rows,
+    i: int,
+    j: int,
+    pair: int,
+    resampler: Resampler,
+    latent: bool,
+) -> PairIntervals:
+    sample = Sample.of(x, i, y, j, rows)
+    doubt = doubt_of_shared_rows(sample)
+    intervals: dict[str, ConfidenceInterval] = {}
+    if doubt is None or doubt.spares_estimate:
+        resampled = Ranks().resampled(sample, resampler.method)
+        (found,) = resampler.run(resampled, latent and doubt is None)
+        intervals = found.intervals
+    return PairIntervals.of(pair, intervals, doubt)
