@@ -31,9 +31,9 @@ from zidep._covariates import basis as basis_module
 from zidep._covariates import bounds, newton, residuals
 from zidep._covariates import fit as fit_module
 from zidep._covariates.basis import Covariate, make_basis
-from zidep._covariates.entries import Entries
+from zidep._covariates.dispersion import fit_spread
 from zidep._covariates.fitted import fit_columns, scores_of
-from zidep._covariates.spread import fit_spread
+from zidep._covariates.levels import Entries
 from zidep._pairwise import fitting, plan, reweighted
 
 X, Z = with_covariates()

@@ -25,7 +25,7 @@ from zidep import (
     zi_corr_matrix,
     zi_corr_pairs,
 )
-from zidep._core.testing import related
+from zidep._core.testing import autocovariance
 from zidep._covariates.fitted import scores_of
 from zidep._input import open_operands
 from zidep._options import Options
@@ -90,7 +90,7 @@ DESIGNS = {
 @pytest.mark.parametrize("strata", [None, SITE, np.arange(N) % 40], ids=["none", "few", "many"])
 @pytest.mark.parametrize("design", DESIGNS)
 def test_the_extra_variance_is_that_of_the_whole_matrices(path, monkeypatch, design, strata):
-    monkeypatch.setattr(related, "_CHUNK_VALUES", 200)
+    monkeypatch.setattr(autocovariance, "_CHUNK_VALUES", 200)
     rows, recipe = DESIGNS[design]
     found, _ = extra_variances(X, strata=strata, **rows)
     labels = np.zeros(N) if strata is None else strata
@@ -382,5 +382,5 @@ def test_ordered_visits_are_coordinates():
 def test_with_many_labels_the_directions_may_come_in_pieces(monkeypatch):
     rows = {"covariates": pd.Categorical(np.arange(N) % 25), "coordinates": PLACES[:, :2]}
     wanted = pvalues(**rows)
-    monkeypatch.setattr("zidep._covariates.related._CHUNK_VALUES", 1)
+    monkeypatch.setattr("zidep._covariates.dependence._CHUNK_VALUES", 1)
     assert_allclose(pvalues(**rows), wanted, rtol=1e-8)

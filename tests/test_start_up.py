@@ -118,7 +118,7 @@ zidep.zi_corr_matrix(np.random.default_rng(0).poisson(0.3, (500, 200)), progress
     first, second = (run(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert ("compiling" in first, "compiling" in second) == (True, False)
     compiled = {file.name.split(".")[0] for file in tmp_path.rglob("*.nbi")}
-    assert compiled == {"encoding", "twins", "tables"}
+    assert compiled == {"encoding", "formulas", "tables"}
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")

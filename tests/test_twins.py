@@ -14,7 +14,7 @@ from zidep import zi_corr_matrix
 from zidep._core.margins import Margin
 from zidep._core.measures import MEASURES
 from zidep._core.testing.cumulants import Shape, shape_of
-from zidep._pairwise.compiled.kernels import twins
+from zidep._pairwise.compiled.kernels import formulas
 from zidep._pairwise.compiled.kernels.arrays import METHOD_NUMBERS
 
 masses = st.sampled_from([1, 2, 3, 7, 40, 1000, 10**9])
@@ -29,8 +29,8 @@ def margin_of(values, weights):
 @given(rows)
 def test_shapes(rows):
     x, _, weights = np.transpose(rows)
-    margin, record = margin_of(x, weights), twins.empty_shapes(1)[0]
-    twins.fill_shape.py_func(margin.cumulative, record)
+    margin, record = margin_of(x, weights), formulas.empty_shapes(1)[0]
+    formulas.fill_shape.py_func(margin.cumulative, record)
     wanted = shape_of(margin)
     for name in Shape._fields:
         assert_allclose(record[name], getattr(wanted, name)[0], rtol=1e-12, atol=1e-12)
@@ -46,9 +46,9 @@ def test_bounds(method, rows):
         assert_allclose(found / weights.sum(), wanted[0], rtol=1e-12)
 
 
-@twins.kernel
+@formulas.kernel
 def bound(F, G, method, is_upper):
-    return twins.n_times_bound(F, G, method, is_upper)
+    return formulas.n_times_bound(F, G, method, is_upper)
 
 
 def test_a_nearly_constant_pair_reaches_its_bound(path):

@@ -2,7 +2,7 @@
 
 The formulas use masses out of a total `n` where the paper has probabilities. For counts that
 keeps them free of cancellation, however rare the positives. Their scalar twin is
-`n_times_bound` in `_pairwise/compiled/kernels/twins.py`.
+`n_times_bound` in `_pairwise/compiled/kernels/formulas.py`.
 """
 
 from typing import Any, NamedTuple

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from zidep._core.testing.nodes import Relations
+from zidep._core.testing.membership import Relations
 from zidep._covariates.basis import Covariate
 from zidep._covariates.blas import one_blas_thread
 from zidep._typing import Array

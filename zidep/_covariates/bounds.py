@@ -9,8 +9,8 @@ from zidep._core.arrays import dot_rows
 from zidep._covariates.basis import Basis
 from zidep._covariates.blas import one_blas_thread
 from zidep._covariates.distributions import padded, rough_sigmoid
-from zidep._covariates.entries import sums_by_bin
 from zidep._covariates.fitted import FittedColumn, entries_of, grid_of
+from zidep._covariates.levels import sums_by_bin
 from zidep._typing import Array
 
 # Rows with like distributions are pooled on a grid. A bound changes slowly with the sum of the two

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zidep._covariates.basis import Basis
-from zidep._covariates.entries import MISSING, Entries
+from zidep._covariates.levels import MISSING, Entries
 from zidep._covariates.likelihood import Likelihood
 from zidep._covariates.newton import maximize
 from zidep._typing import Array

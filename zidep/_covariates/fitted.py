@@ -6,16 +6,16 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from zidep._core.arrays import dot_rows
-from zidep._core.testing.related import Resemblance, Scores, resemblance
-from zidep._core.testing.relatedness import Relatedness
+from zidep._core.testing.autocovariance import Resemblance, Scores, resemblance
+from zidep._core.testing.dependence import Relatedness
 from zidep._covariates.basis import Basis
 from zidep._covariates.bins import Bins, BinSums
 from zidep._covariates.blas import one_blas_thread
+from zidep._covariates.dispersion import Spread, fit_spread
 from zidep._covariates.distributions import Grid, moments, padded, rough_sigmoid, sigmoid
-from zidep._covariates.entries import MISSING, Entries
 from zidep._covariates.fit import Model, Solution, fit_models
+from zidep._covariates.levels import MISSING, Entries
 from zidep._covariates.misfit import is_misfit
-from zidep._covariates.spread import Spread, fit_spread
 from zidep._typing import Array
 
 _DESCRIBED_VALUES, _FEWEST_DESCRIBED = 2**17, 8

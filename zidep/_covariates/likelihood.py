@@ -15,7 +15,7 @@ from scipy import sparse, special
 from zidep._core.arrays import dot_rows
 from zidep._covariates.basis import Basis
 from zidep._covariates.distributions import rough_sigmoid, sigmoid
-from zidep._covariates.entries import Entries
+from zidep._covariates.levels import Entries
 from zidep._typing import Array
 
 # Exponentials and logarithms are taken in single precision, as in `rough_sigmoid`.

@@ -12,10 +12,10 @@ from scipy import sparse
 from zidep._core.testing.cumulants import Cumulants
 from zidep._covariates.basis import Basis
 from zidep._covariates.blas import one_blas_thread
+from zidep._covariates.dispersion import Spread
 from zidep._covariates.distributions import Grid, latent_terms, sigmoid
-from zidep._covariates.entries import MISSING, Entries
 from zidep._covariates.fitted import Edges, FittedColumn, grid_of
-from zidep._covariates.spread import Spread
+from zidep._covariates.levels import MISSING, Entries
 from zidep._typing import Array
 
 # Rows times columns that are scored at a time. Nothing of that size is kept.

@@ -12,7 +12,7 @@ import numpy as np
 
 from zidep._core.resampling.units import Membership
 from zidep._core.table import encode, tabulate
-from zidep._core.testing.nodes import Relations
+from zidep._core.testing.membership import Relations
 from zidep._covariates.basis import Covariate
 from zidep._input import Columns, Labels, Rows
 from zidep._persistence.labels import load_index, store_index

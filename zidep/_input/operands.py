@@ -12,12 +12,12 @@ from zidep._input.matching.arguments import open_arguments
 from zidep._input.matching.choice import Choice, choose, choose_other_side
 from zidep._input.matching.names import names_other_side
 from zidep._input.matching.overlap import Overlap
+from zidep._input.rows.checks import check_comparable
 from zidep._input.rows.covariates import check_not_compared
 from zidep._input.rows.description import describe_rows
 from zidep._input.rows.misread import warn_of_numbered_classes
 from zidep._input.rows.reading import read_rows
 from zidep._input.rows.record import Rows
-from zidep._input.rows.suspicions import check_comparable
 from zidep._input.signed import rank_signed_columns
 from zidep._input.values.columns import Columns, read_compared
 from zidep._input.values.containers import check_layer, unwrap

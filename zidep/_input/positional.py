@@ -2,10 +2,10 @@
 
 from zidep._input.matching.alignment import pair_by_position
 from zidep._input.matching.arguments import open_arguments
+from zidep._input.rows.checks import check_comparable
 from zidep._input.rows.covariates import check_not_compared, check_not_target
 from zidep._input.rows.reading import read_rows
 from zidep._input.rows.record import Rows
-from zidep._input.rows.suspicions import check_comparable
 from zidep._input.values.columns import Columns
 from zidep._input.values.source import Source
 from zidep._options import RowArguments

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, Self, TypeAlias
 
 from zidep._core.measures import MEASURES
-from zidep._core.testing.related import Scores
+from zidep._core.testing.autocovariance import Scores
 from zidep._covariates.fitted import FittedColumn, entries_of, scores_of
 from zidep._input import Columns, Rows
 from zidep._options import Settings

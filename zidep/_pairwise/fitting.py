@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from zidep._core.arrays import as_dense
-from zidep._core.testing.related import Resemblance
+from zidep._core.testing.autocovariance import Resemblance
 from zidep._covariates.bins import BinSums
-from zidep._covariates.entries import Entries
 from zidep._covariates.fitted import FittedColumn, fit_columns
+from zidep._covariates.levels import Entries
 from zidep._covariates.residuals import FittedColumns
 from zidep._input import Columns
 from zidep._pairwise import plan

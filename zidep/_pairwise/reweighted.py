@@ -12,6 +12,7 @@ from zidep._core.results import PairResult
 from zidep._covariates.basis import Basis
 from zidep._covariates.blas import one_blas_thread
 from zidep._covariates.bounds import n_times_bounds
+from zidep._covariates.dependence import relate_given_covariates
 from zidep._covariates.fit import Solution
 from zidep._covariates.fitted import (
     FittedColumn,
@@ -21,7 +22,6 @@ from zidep._covariates.fitted import (
     scores_of,
     solutions_of,
 )
-from zidep._covariates.related import relate_given_covariates
 from zidep._input import Rows
 from zidep._options import Settings
 from zidep._pairwise import plan

@@ -7,13 +7,13 @@ import numpy as np
 
 from zidep._core.margins import whole_masses
 from zidep._core.segments import Segments
-from zidep._core.testing.nodes import NodeMatrices, node_matrices
-from zidep._core.testing.relatedness import Relatedness, relate_within_strata
+from zidep._core.testing.dependence import Relatedness, relate_within_strata
+from zidep._core.testing.membership import NodeMatrices, node_matrices
 from zidep._covariates.basis import Basis, make_basis
 from zidep._covariates.bins import Bins, make_bins
 from zidep._covariates.blas import one_blas_thread
+from zidep._covariates.dependence import relate_given_covariates
 from zidep._covariates.fitted import TestDesign
-from zidep._covariates.related import relate_given_covariates
 from zidep._input import Rows
 from zidep._typing import Array
 

@@ -9,8 +9,8 @@ import pandas as pd
 from zidep._core.extent import DAY, WEEK, YEAR
 from zidep._core.small_strata import doubt_of_small_strata
 from zidep._core.table import encode
+from zidep._core.testing.autocovariance import Scores
 from zidep._core.testing.cycles import shared_cycle
-from zidep._core.testing.related import Scores
 from zidep._covariates.fitted import FittedColumn
 from zidep._input import Columns, Rows, could_be_labels
 from zidep._pairwise.assemble import matrices

@@ -48,7 +48,7 @@ def null_cumulants(table: Table) -> Cumulants:
 
 
 def shape_of(margin: Margin) -> Shape:
-    """Give each stratum's shape. The twin is `fill_shape` in the kernels' `twins.py`."""
+    """Give each stratum's shape. The twin is `fill_shape` in the kernels' `formulas.py`."""
     strata, mass = margin.strata, margin.mass
     n = strata.spread(np.maximum(margin.total, 1))
     occupied = mass > 0

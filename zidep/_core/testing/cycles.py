@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from zidep._core.extent import Cycle, cycles_of
-from zidep._core.testing.related import Scores, extra_variances, resemblance
-from zidep._core.testing.relatedness import Relatedness
+from zidep._core.testing.autocovariance import Scores, extra_variances, resemblance
+from zidep._core.testing.dependence import Relatedness
 from zidep._typing import Array
 
 _N_PHASES = 32

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from zidep._core.testing.nodes import Relations
+from zidep._core.testing.membership import Relations
 from zidep._covariates.basis import Covariate
+from zidep._input.rows.checks import warn_of_lost_rows, warn_of_survey_weights
 from zidep._input.rows.coordinates import read_coordinates
 from zidep._input.rows.covariates import read_covariates
 from zidep._input.rows.exposure import exposure_bands, read_exposure
 from zidep._input.rows.record import Rows
-from zidep._input.rows.suspicions import warn_of_lost_rows, warn_of_survey_weights
 from zidep._input.values.columns import read_columns
 from zidep._input.values.errors import capital
 from zidep._input.values.labels import cross, read_label_columns, read_labels

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from zidep._core.testing.nodes import Relations
+from zidep._core.testing.membership import Relations
 from zidep._covariates.basis import Covariate
 from zidep._input.values.labels import Labels, cross, factorize, index_levels
 from zidep._typing import Array

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from zidep._core.testing.related import Resemblance
+from zidep._core.testing.autocovariance import Resemblance
 from zidep._input import Columns
 from zidep._pairwise import plan
+from zidep._pairwise.compiled.autocovariance import block_resemblance
 from zidep._pairwise.compiled.entries import read_entries, sort_entries
 from zidep._pairwise.compiled.kernels.arrays import Encoded, Entries, Masses, Selection
-from zidep._pairwise.compiled.kernels.twins import empty_shapes, fill_masses
-from zidep._pairwise.compiled.resemblance import block_resemblance
+from zidep._pairwise.compiled.kernels.formulas import empty_shapes, fill_masses
 from zidep._pairwise.costs import Sizes
 from zidep._pairwise.sorted_rows import SortedRows
 from zidep._typing import Array

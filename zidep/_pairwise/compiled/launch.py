@@ -13,10 +13,10 @@ from zidep._pairwise import plan
 from zidep._pairwise.compiled.blocks import Block
 from zidep._pairwise.compiled.kernels import by_row, from_margins, pairs, products, tables
 from zidep._pairwise.compiled.kernels.arrays import METHOD_NUMBERS, Selection, Totals
+from zidep._pairwise.compiled.kernels.formulas import empty_shapes
 from zidep._pairwise.compiled.kernels.lookup import Weights, empty_marks
 from zidep._pairwise.compiled.kernels.products import WIDTH
 from zidep._pairwise.compiled.kernels.shared import SharedRows
-from zidep._pairwise.compiled.kernels.twins import empty_shapes
 from zidep._pairwise.compiled.kernels.vectors import LANES, aligned
 from zidep._pairwise.sorted_rows import SortedRows
 from zidep._pairwise.tiles.protocol import columns_in

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
+from zidep._core.testing.autocovariance import Resemblance
 from zidep._core.testing.cumulants import Cumulants
-from zidep._core.testing.related import Resemblance
 from zidep._options import Settings
 from zidep._pairwise import plan
 from zidep._pairwise.compiled.blocks import Block

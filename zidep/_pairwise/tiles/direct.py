@@ -11,8 +11,8 @@ from zidep._core.latent import latent_of_tables
 from zidep._core.measures import MEASURES
 from zidep._core.segments import Segments
 from zidep._core.table import Levels, Table, encode, row_scores, stacks, tabulate
+from zidep._core.testing.autocovariance import Resemblance, Scores, resemblance
 from zidep._core.testing.cumulants import Cumulants, null_cumulants, shape_of
-from zidep._core.testing.related import Resemblance, Scores, resemblance
 from zidep._core.testing.significance import statistic_of
 from zidep._input import Columns
 from zidep._options import Settings

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from zidep._core.latent import solve
+from zidep._core.testing.autocovariance import Resemblance
 from zidep._core.testing.cumulants import Cumulants
-from zidep._core.testing.related import Resemblance
 from zidep._covariates.bins import without_bins
 from zidep._covariates.bounds import n_times_bounds
 from zidep._covariates.residuals import CompleteRows, FittedPairs

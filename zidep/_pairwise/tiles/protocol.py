@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
+from zidep._core.testing.autocovariance import Resemblance
 from zidep._core.testing.cumulants import Cumulants
-from zidep._core.testing.related import Resemblance
 from zidep._options import Settings
 from zidep._pairwise.sorted_rows import SortedRows
 from zidep._typing import Array

@@ -8,8 +8,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from zidep._covariates.entries import MISSING
 from zidep._covariates.fitted import FittedColumn, entries_of, fit_columns
+from zidep._covariates.levels import MISSING
 from zidep._covariates.residuals import CompleteRows
 from zidep._options import Settings
 from zidep._pairwise import plan

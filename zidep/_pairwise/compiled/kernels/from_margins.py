@@ -13,6 +13,7 @@ from zidep._core.testing import cumulants
 from zidep._core.testing.cumulants import Cumulants
 from zidep._pairwise.compiled.kernels.arrays import Encoded, level_range
 from zidep._pairwise.compiled.kernels.compiler import helper, inlined, kernel
+from zidep._pairwise.compiled.kernels.formulas import fill_shape, n_times_bound
 from zidep._pairwise.compiled.kernels.lookup import (
     MARK,
     UNMARKED,
@@ -25,7 +26,6 @@ from zidep._pairwise.compiled.kernels.lookup import (
     mark_strata,
 )
 from zidep._pairwise.compiled.kernels.shared import SharedRows
-from zidep._pairwise.compiled.kernels.twins import fill_shape, n_times_bound
 from zidep._typing import Array
 
 _stratum_cumulants = inlined(cumulants.stratum_cumulants)

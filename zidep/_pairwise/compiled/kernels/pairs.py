@@ -15,6 +15,7 @@ from zidep._pairwise.compiled.kernels.arrays import (
     level_range,
 )
 from zidep._pairwise.compiled.kernels.compiler import helper, inlined, kernel
+from zidep._pairwise.compiled.kernels.formulas import fill_lifts
 from zidep._pairwise.compiled.kernels.lookup import (
     MARK,
     UNMARKED,
@@ -33,7 +34,6 @@ from zidep._pairwise.compiled.kernels.shared import (
     first_rows,
     sum_products,
 )
-from zidep._pairwise.compiled.kernels.twins import fill_lifts
 from zidep._typing import Array
 
 # Below this, float64 holds every whole number.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from zidep._core.testing.nodes import NodeMatrices
-from zidep._core.testing.relatedness import Projection, Relatedness, relate, weighted
+from zidep._core.testing.dependence import Projection, Relatedness, relate, weighted
+from zidep._core.testing.membership import NodeMatrices
 from zidep._covariates.basis import Basis
 from zidep._covariates.blas import one_blas_thread
 from zidep._typing import Array

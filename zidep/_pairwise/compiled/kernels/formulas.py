@@ -1,7 +1,7 @@
 """One margin's lifts and shape, and two margins' bounds.
 
 These are scalar twins of formulas in `_core`, which work on whole arrays. Change both together:
-tests/test_twins.py ties them. A margin comes as its cumulative masses F. The first level is zero,
+tests/test_formulas.py ties them. A margin comes as its cumulative masses F. The first level is zero,
 and only it can be empty.
 """
 

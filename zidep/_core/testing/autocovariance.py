@@ -12,7 +12,7 @@ from scipy import sparse
 
 from zidep._core.arrays import sum_of_squares
 from zidep._core.testing.cumulants import Cumulants
-from zidep._core.testing.relatedness import (
+from zidep._core.testing.dependence import (
     Relatedness,
     Relation,
     mates_by_row,

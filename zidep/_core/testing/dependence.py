@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from zidep._core.arrays import sum_of_squares
-from zidep._core.testing.nodes import NodeMatrices
+from zidep._core.testing.membership import NodeMatrices
 from zidep._typing import Array
 
 # A matrix K is 0 if its squared norm is below this share of what it was before centring.

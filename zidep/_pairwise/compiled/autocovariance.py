@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from zidep._core.testing.related import Resemblance, Scores, resemblance
+from zidep._core.testing.autocovariance import Resemblance, Scores, resemblance
 from zidep._pairwise.compiled.kernels.arrays import Entries, Masses
 from zidep._pairwise.sorted_rows import SortedRows
 from zidep._typing import Array
