@@ -31,9 +31,9 @@ from zidep._covariates import basis as basis_module
 from zidep._covariates import bounds, newton, residuals
 from zidep._covariates import fit as fit_module
 from zidep._covariates.basis import Covariate, make_basis
-from zidep._covariates.dispersion import fit_spread
+from zidep._covariates.dispersion import fit_dispersion
 from zidep._covariates.fitted import fit_columns, scores_of
-from zidep._covariates.levels import Entries
+from zidep._covariates.levels import SparseLevels
 from zidep._pairwise import fitting, plan, reweighted
 
 X, Z = with_covariates()
@@ -52,7 +52,7 @@ def table(data=X, covariates=Z, **options):
 
 
 def fitted(data, basis, weights=ONES):
-    return fit_columns(Entries.of_table(np.asarray(data, float)), weights, basis)
+    return fit_columns(SparseLevels.of_table(np.asarray(data, float)), weights, basis)
 
 
 def same(found, wanted, tolerance=1e-6):
@@ -413,6 +413,6 @@ def test_variance_ratios_do_not_overshoot_where_few_rows_hold_all_the_variance()
     weights = np.ones(len(labels))
     basis = make_basis([Covariate("labels", labels)], weights)
     expected, true = np.array([[0.3, 0.3, 1e-6], [1.2, 0.8, 1]])[:, labels]
-    spread = fit_spread(*np.array([[expected * true], [expected], [weights]]), basis)
+    spread = fit_dispersion(*np.array([[expected * true], [expected], [weights]]), basis)
     (found,) = spread.ratios(basis, slice(None))
     assert_allclose(found, true, atol=0.01)

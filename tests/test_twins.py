@@ -13,7 +13,7 @@ from tests.samples import ALL_METHODS
 from zidep import zi_corr_matrix
 from zidep._core.margins import Margin
 from zidep._core.measures import MEASURES
-from zidep._core.testing.cumulants import Shape, shape_of
+from zidep._core.testing.cumulants import ScoreMoments, score_moments
 from zidep._pairwise.compiled.kernels import formulas
 from zidep._pairwise.compiled.kernels.arrays import METHOD_NUMBERS
 
@@ -29,10 +29,10 @@ def margin_of(values, weights):
 @given(rows)
 def test_shapes(rows):
     x, _, weights = np.transpose(rows)
-    margin, record = margin_of(x, weights), formulas.empty_shapes(1)[0]
-    formulas.fill_shape.py_func(margin.cumulative, record)
-    wanted = shape_of(margin)
-    for name in Shape._fields:
+    margin, record = margin_of(x, weights), formulas.empty_moments(1)[0]
+    formulas.fill_moments.py_func(margin.cumulative, record)
+    wanted = score_moments(margin)
+    for name in ScoreMoments._fields:
         assert_allclose(record[name], getattr(wanted, name)[0], rtol=1e-12, atol=1e-12)
 
 

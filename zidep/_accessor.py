@@ -17,7 +17,7 @@ from zidep._functions.keywords import (
 )
 from zidep._functions.matrix import zi_corr_matrix
 from zidep._functions.pairs import zi_corr_pairs
-from zidep._input import Choice
+from zidep._input import ColumnChoice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,7 +39,7 @@ class ZIAccessor:
     def corr(
         self, *, numeric_only: bool = False, **options: Unpack[MatrixKeywords]
     ) -> pd.DataFrame:
-        """Give one statistic for all pairs of columns. The options are `zi_corr_matrix`'s.
+        """Return one statistic for all pairs of columns. The options are `zi_corr_matrix`'s.
 
         Examples
         --------
@@ -49,7 +49,7 @@ class ZIAccessor:
         0.245
         """
         check_known("df.zi.corr", options, MatrixKeywords)
-        return zi_corr_matrix(Choice(self._frame, numeric_only=numeric_only), **options)
+        return zi_corr_matrix(ColumnChoice(self._frame, numeric_only=numeric_only), **options)
 
     def spearman(
         self,
@@ -72,7 +72,7 @@ class ZIAccessor:
         ['inpatient_spending', 'outpatient_spending']
         """
         check_known("df.zi.spearman", options, PairsKeywords)
-        return zi_corr_pairs(Choice(self._frame, x, y, numeric_only), **options)
+        return zi_corr_pairs(ColumnChoice(self._frame, x, y, numeric_only), **options)
 
     def kendall(
         self,
@@ -92,12 +92,14 @@ class ZIAccessor:
         [0.076]
         """
         check_known("df.zi.kendall", options, KendallKeywords)
-        return zi_corr_pairs(Choice(self._frame, x, y, numeric_only), method="kendall", **options)
+        return zi_corr_pairs(
+            ColumnChoice(self._frame, x, y, numeric_only), method="kendall", **options
+        )
 
     def corrwith(
         self, other: Any, *, numeric_only: bool = False, **options: Unpack[MatrixKeywords]
     ) -> pd.Series:
-        """Give one statistic for each column against a Series. The options are `zi_corr_matrix`'s.
+        """Return one statistic for each column against a Series.
 
         A Series is aligned on the index. Any other vector goes by position. A name sets that column
         against the others.
@@ -112,7 +114,7 @@ class ZIAccessor:
         check_known("df.zi.corrwith", options, MatrixKeywords)
         if other is not None and np.ndim(other) <= 1:
             matrix = zi_corr_matrix(
-                Choice(self._frame, numeric_only=numeric_only), other, **options
+                ColumnChoice(self._frame, numeric_only=numeric_only), other, **options
             )
             if matrix.shape[1] == 1:
                 return matrix.iloc[:, 0].rename(None)
@@ -131,7 +133,7 @@ class ZIAccessor:
     ) -> "Axes":
         """Draw the pairs of `spearman` on their ranges. The options are `zidep.plot.bounds`'s."""
         check_known("df.zi.plot_bounds", options, BoundsKeywords)
-        return plot.bounds(Choice(self._frame, x, y, numeric_only), **options)
+        return plot.bounds(ColumnChoice(self._frame, x, y, numeric_only), **options)
 
     def plot_heatmap(
         self,
@@ -146,9 +148,9 @@ class ZIAccessor:
         The options are `zidep.plot.heatmap`'s.
         """
         check_known("df.zi.plot_heatmap", options, HeatmapKeywords)
-        return plot.heatmap(Choice(self._frame, x, y, numeric_only), **options)
+        return plot.heatmap(ColumnChoice(self._frame, x, y, numeric_only), **options)
 
     def plot_joint_table(self, x: Any, y: Any, **options: Unpack[JointTableKeywords]) -> "Axes":
         """Draw the joint table of two columns. The options are `zidep.plot.joint_table`'s."""
         check_known("df.zi.plot_joint_table", options, JointTableKeywords)
-        return plot.joint_table(Choice(self._frame, x, y), **options)
+        return plot.joint_table(ColumnChoice(self._frame, x, y), **options)

@@ -18,7 +18,7 @@ def check_choice(name: str, value: Any, choices: Any) -> None:
 
 
 def resolve_method(method: Any, choices: Any) -> str:
-    """Check a method, and give its name among the `MEASURES`."""
+    """Check a method, and return its name among the `MEASURES`."""
     check_choice("method", method, choices)
     return "arends" if method == "spearman" else method
 
@@ -88,7 +88,7 @@ def as_generator(random_state: Seed) -> np.random.Generator:
         ) from None
 
 
-def move_on(rng: np.random.Generator) -> None:
+def reseed(rng: np.random.Generator) -> None:
     """Seed a generator anew from itself. A few draws would only shift the same numbers along."""
     seed = rng.integers(2**63, size=4)
     rng.bit_generator.state = type(rng.bit_generator)(seed).state

@@ -35,7 +35,7 @@ class RowArguments(NamedTuple):
 
 
 def not_requested(*names: str) -> dict[str, bool]:
-    """Give scikit-learn's routing defaults for parameters that `fit` has gained since 0.1.
+    """Return scikit-learn's routing defaults for parameters that `fit` has gained since 0.1.
 
     A router refuses metadata that a step could take but has said nothing about, so a new parameter
     would break a pipeline that sends metadata of that name elsewhere.
@@ -90,7 +90,7 @@ class Options:
 
 
 @dataclass(frozen=True, eq=False)
-class Listing:
+class TableOptions:
     """Which pairs a table lists, and what it says of them. `zi_corr_pairs` describes these."""
 
     top: int | None = None

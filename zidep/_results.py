@@ -50,15 +50,15 @@ class BootstrapResult:
     _latent_doubt: InitVar[str | None] = None
 
     def __post_init__(
-        self, find: Callable[[], ConfidenceInterval] | None, doubt: str | None
+        self, find: Callable[[], ConfidenceInterval] | None, warning: str | None
     ) -> None:
-        vars(self).update(_find_latent_interval=find, _latent_doubt=doubt)
+        vars(self).update(_find_latent_interval=find, _latent_doubt=warning)
 
     @property
     def latent_interval(self) -> ConfidenceInterval:
         """NaN in a result that version 0.1 or 0.2 stored."""
-        if doubt := vars(self).get("_latent_doubt"):
-            warn(doubt)
+        if warning := vars(self).get("_latent_doubt"):
+            warn(warning)
         return self._found_latent_interval()
 
     def __repr__(self) -> str:

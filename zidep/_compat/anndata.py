@@ -4,5 +4,5 @@ from typing import Any
 
 
 def owner_of(raw: Any) -> Any:
-    """Give an AnnData with the same rows, whose own `raw` has all the columns."""
+    """Return an AnnData with the same rows, whose own `raw` has all the columns."""
     return raw._adata

@@ -81,7 +81,7 @@ def _forgiving_cache(function: Callable[..., Any]) -> Any:
 def while_compiling(
     on_start: Callable[[], Any], on_end: Callable[[], Any]
 ) -> AbstractContextManager[Any]:
-    """Give a context in which the two functions are called around each kernel's compiling."""
+    """Return a context in which the two functions are called around each kernel's compiling."""
 
     class Listener(event.Listener):
         depth = 0  # Compiling a kernel compiles its helpers too.

@@ -6,6 +6,6 @@ from sklearn import get_config
 
 
 def wanted_output(transformer: Any) -> str:
-    """Give "default", "pandas" or "polars"."""
-    own = getattr(transformer, "_sklearn_output_config", {}).get("transform")
-    return own or get_config()["transform_output"]
+    """Return "default", "pandas" or "polars"."""
+    requested = getattr(transformer, "_sklearn_output_config", {}).get("transform")
+    return requested or get_config()["transform_output"]

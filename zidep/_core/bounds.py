@@ -1,7 +1,7 @@
 """The range of rho that two margins allow, and an estimate's share of its bound.
 
 The formulas use masses out of a total `n` where the paper has probabilities. For counts that
-keeps them free of cancellation, however rare the positives. Their scalar twin is
+keeps them free of cancellation, however rare the positives. Their scalar version is
 `n_times_bound` in `_pairwise/compiled/kernels/formulas.py`.
 """
 
@@ -55,13 +55,13 @@ def couple(x: Margin, y: Margin) -> Coupling:
 
 
 def sharp_bounds(x: Margin, y: Margin) -> tuple[Array, Array]:
-    """Give rho of the countermonotone and of the comonotone coupling."""
+    """Return rho of the countermonotone and of the comonotone coupling."""
     lower = 0.0 - _comonotone_rho(x, y.reversed())  # A plain minus would give -0.0.
     return lower, _comonotone_rho(x, y)
 
 
 def relaxed_bounds(x: Margin, y: Margin) -> tuple[Array, Array]:
-    """Give Proposition 1 with rho_S11 = -1 and 1, or 0 where no coupling can move it."""
+    """Return Proposition 1 with rho_S11 = -1 and 1, or 0 where no coupling can move it."""
     extreme = np.where(x.positives_vary & y.positives_vary, 1.0, 0.0)
     return proposition_1(x, y, -extreme, extreme)
 
@@ -69,7 +69,7 @@ def relaxed_bounds(x: Margin, y: Margin) -> tuple[Array, Array]:
 def proposition_1(
     x: Margin, y: Margin, rho_11_min: Array | float, rho_11_max: Array | float
 ) -> tuple[Array, Array]:
-    """Give the closed-form bounds, with the corrections listed in docs/method.md."""
+    """Return the closed-form bounds, with the corrections listed in docs/method.md."""
     n, p1, p2 = x.total, x.zeros, y.zeros
 
     def upper_case(F: Margin, G: Margin) -> Array:
@@ -93,7 +93,7 @@ def proposition_1(
 
 
 def n3_upper_bound(n: Any, p2: Any, s: Any, u: Any, rho_11: Any) -> Any:
-    """Give n^3 times the upper bound, for p1 <= p2. It is rearranged so that little cancels."""
+    """Return n^3 times the upper bound, for p1 <= p2. It is rearranged so that little cancels."""
     below_s = s[0] * s[1] * (s[1] - p2)
     above_s = p2 * (n - s[1]) * (n - p2 + s[1])
     ties = (p2 - s[0]) * (u[1] - s[1]) * (s[1] - u[0])
@@ -101,12 +101,12 @@ def n3_upper_bound(n: Any, p2: Any, s: Any, u: Any, rho_11: Any) -> Any:
 
 
 def n3_two_valued_lower_bound(n: Any, p1: Any, t: Any) -> Any:
-    """Give `n3_lower_bound` where X has one positive value, in a form in which nothing cancels."""
+    """Return `n3_lower_bound` where X has one positive value, in a form that does not cancel."""
     return -3 * n * (t[0] * p1 + (n - p1 - t[0]) * (n - t[1]))
 
 
 def n3_lower_bound(n: Any, p1: Any, p2: Any, s: Any, t: Any, u: Any, v: Any, rho_11: Any) -> Any:
-    """Give n^3 times the lower bound, for p1 + p2 < n."""
+    """Return n^3 times the lower bound, for p1 + p2 < n."""
     w_00, w_s0, w_0t = n - p1 - p2, n - s[1] - p2, n - p1 - t[1]
     i1, i2 = np.minimum(n - p2, v[1]), np.minimum(n - p1, u[1])
     x_ties = p2 * (n - s[0] - p2) + (u[0] - p2) ** 2 + (n - s[0] - u[0]) * (i2 - 2 * p2 + u[0])
@@ -121,7 +121,7 @@ def n3_lower_bound(n: Any, p1: Any, p2: Any, s: Any, t: Any, u: Any, v: Any, rho
 
 
 def normalize(estimate: Array | float, lower: Array | float, upper: Array | float) -> Array:
-    """Give an estimate as a share of the bound on its side, or NaN where a column is constant.
+    """Return an estimate as a share of the bound on its side, or NaN where a column is constant.
 
     A share that only rounding keeps from 1 in size becomes 1. So does one above 1, which happens
     with covariates, since the bounds are then those of the models.
@@ -136,7 +136,7 @@ def normalize(estimate: Array | float, lower: Array | float, upper: Array | floa
 def _step_across(margin: Margin, level: Array) -> tuple[Array, Array]:
     """Find F(s - 1) <= level < F(s). Past the last step, F is the total."""
     strata, F = margin.strata, margin.cumulative
-    reached = strata.sum(strata.spread(level) >= F).astype(np.intp)
+    reached = strata.sum(strata.repeat(level) >= F).astype(np.intp)
     s = strata.first + reached
     before = np.where(reached > 0, np.take_along_axis(F, s - 1, axis=-1), 0)
     return before, np.take_along_axis(F, np.minimum(s, strata.last), axis=-1)

@@ -15,7 +15,7 @@ _CHUNK_ROWS = 2**17
 def add_up(
     x: Array, y: Array, height: int, width: int, weights: Array | None
 ) -> tuple[Array, Array, Array]:
-    """Give both codes and the mass of each pair that occurs, in order."""
+    """Return both codes and the mass of each pair that occurs, in order."""
     size = height * width
     is_long = len(x) >= 4 * size**2  # Beside a grid of all the pairs of cells.
     if weights is None and is_long:
@@ -33,7 +33,7 @@ def add_up(
 
 
 def number_pairs(x: Array, y: Array, height: int, width: int) -> tuple[Array, Array, Array]:
-    """Give both codes of each pair that occurs, in order, and each row's place among them."""
+    """Return both codes of each pair that occurs, in order, and each row's place among them."""
     keys = _keys(x, y, height, width).astype(np.intp)
     if height * width > _CELLS_PER_ROW * len(x) + SMALL_RANGE:
         used, place = np.unique(keys, return_inverse=True)

@@ -28,7 +28,7 @@ class Cycle(NamedTuple):
     stretch: float = 1.0
 
     def turns(self, days: Array) -> Array:
-        """Give each date's place on the circle, where 1 is a whole turn."""
+        """Return each date's place on the circle, where 1 is a whole turn."""
         phase = (days - self.centre) / self.period
         return (phase - np.rint(phase)) * self.stretch % 1
 
@@ -45,7 +45,7 @@ def without_outliers(places: Array) -> Array:
 
 
 def cycles_of(days: Array) -> list[Cycle]:
-    """Give the cycles that some distinct dates go through twice, at differing points."""
+    """Return the cycles that some distinct dates go through twice, at differing points."""
     days = without_outliers(days[:, np.newaxis])[:, 0]
     cycles = (_cycle(days, period) for period in (YEAR, WEEK, DAY))
     return [cycle for cycle in cycles if cycle is not None]

@@ -21,7 +21,7 @@ def tau_from_parts(parts: Decomposition, tau_11: Array) -> Array:
 
 
 def tau_a(table: Table) -> Array:
-    """Give tau by its definition, in which tied pairs of rows count as 0."""
+    """Return tau by its definition, in which tied pairs of rows count as 0."""
     return ratio(_untied_pairs(table) - 4 * _discordant_pairs(table), table.total**2)
 
 
@@ -32,7 +32,7 @@ def tau_b(table: Table, plain_tau: Array) -> Array:
 
 
 def tau_bounds(x: Margin, y: Margin) -> tuple[Array, Array]:
-    """Give tau of the margins paired in opposite orders and in the same order."""
+    """Return tau of the margins paired in opposite orders and in the same order."""
     lower = 0.0 - _comonotone_tau(x, y.reversed())  # A plain minus would give -0.0.
     return lower, _comonotone_tau(x, y)
 
@@ -45,20 +45,20 @@ def _comonotone_tau(x: Margin, y: Margin) -> Array:
 
 
 def _mass_above(margin: Margin, levels: Array) -> Array:
-    above = margin.strata.spread(margin.total) - margin.cumulative
+    above = margin.strata.repeat(margin.total) - margin.cumulative
     return np.take_along_axis(above, levels, axis=-1)
 
 
 def _untied_in(margin: Margin) -> Array:
     """Count the ordered pairs of rows that do not tie in one column."""
-    return margin.sum(margin.strata.spread(margin.total) - margin.mass)
+    return margin.sum(margin.strata.repeat(margin.total) - margin.mass)
 
 
 def _untied_pairs(table: Table) -> Array:
     """Count the ordered pairs of rows that tie in neither column."""
     tied_in_x = table.x_margin.mass.take(table.x.level, axis=-1)
     tied_in_y = table.y_margin.mass.take(table.y.level, axis=-1)
-    untied = table.strata.spread(table.total) - tied_in_x - (tied_in_y - table.mass)
+    untied = table.strata.repeat(table.total) - tied_in_x - (tied_in_y - table.mass)
     return table.strata.sum(table.mass * untied)
 
 

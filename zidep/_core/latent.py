@@ -33,7 +33,7 @@ Extreme = Callable[[Array], Array]
 
 def mehler_terms(cumulative: Array, strata: Segments) -> Iterator[Array]:
     """Yield a_1, a_2 and so on for each stratum of a margin, given its cumulative masses."""
-    total = strata.spread(cumulative.take(strata.last, axis=-1))
+    total = strata.repeat(cumulative.take(strata.last, axis=-1))
     above = total - cumulative
     has_step = (cumulative > 0) & (above > 0)
     total = np.where(has_step, total, 1)
@@ -99,7 +99,9 @@ def latent_of_tables(table: Table, pairs: Segments, target: Array) -> Array:
     def series(chosen: Array, n_terms: int) -> Array:
         # Only the strata of these pairs take part, in the resamples that have such a pair.
         batch, pair = np.divmod(chosen, pairs.count)
-        (batches, i), (used, j) = (np.unique(own, return_inverse=True) for own in (batch, pair))
+        (batches, i), (used, j) = (
+            np.unique(numbers, return_inverse=True) for numbers in (batch, pair)
+        )
         strata = np.isin(pairs.owner, used)
         used_pairs = Segments.of_lengths(np.bincount(pairs.owner)[used])
         mass = n.reshape(-1, len(strata))[batches][:, strata]
@@ -124,7 +126,7 @@ def _terms_of(margin: Margin, batches: Array, strata: Array) -> Iterator[Array]:
 
 
 def latent_correlation(table: Table, row_mass: float = 1.0) -> Array:
-    """Give one pair's value over all its strata."""
+    """Return one pair's value over all its strata."""
     statistic = statistic_of(table).sum(axis=-1)
     null = Cumulants(*(field.sum(axis=-1) for field in null_cumulants(table)))
     one_pair = Segments.of_lengths([table.strata.count])
@@ -132,7 +134,7 @@ def latent_correlation(table: Table, row_mass: float = 1.0) -> Array:
 
 
 def _evaluate(coefficients: Array, r: Array) -> tuple[Array, Array]:
-    """Give the series and its slope, by Horner's rule."""
+    """Return the series and its slope, by Horner's rule."""
     value, slope = np.zeros(len(r)), np.zeros(len(r))
     for coefficient in coefficients[::-1]:
         value += coefficient

@@ -35,12 +35,12 @@ class Margin:
 
     @cached_property
     def scores(self) -> Array:
-        """Give each level the mass below it less the mass above it.
+        """Return each level the mass below it less the mass above it.
 
         Divided by the total this is u(x) = P(X < x) - P(X > x). Undivided, it is exact for counts.
         """
         below = self.cumulative - self.mass
-        above = self.strata.spread(self.total) - self.cumulative
+        above = self.strata.repeat(self.total) - self.cumulative
         return below - above
 
     @cached_property
@@ -69,7 +69,7 @@ class Margin:
 
     def reversed(self) -> "Margin":
         strata = self.strata
-        mirror = strata.spread(strata.first + strata.last) - np.arange(len(strata.owner))
+        mirror = strata.repeat(strata.first + strata.last) - np.arange(len(strata.owner))
         return Margin(self.mass.take(mirror, axis=-1), strata)
 
 
@@ -84,7 +84,7 @@ def cube(values: Array) -> Array:
 
 
 def pool(per_stratum: Array, n: Array) -> Array:
-    """Give the mean over the strata that define a value, weighted by their rows."""
+    """Return the mean over the strata that define a value, weighted by their rows."""
     defined = ~np.isnan(per_stratum)
     if not defined.all():
         n = np.where(defined, n, 0)

@@ -38,7 +38,7 @@ class Segments:
         return sum_by_key(values, self.owner, self.count)
 
     def max(self, values: Array) -> Array:
-        """Give each segment's largest value. No segment may be empty."""
+        """Return each segment's largest value. No segment may be empty."""
         return np.maximum.reduceat(values, self.first, axis=-1)
 
     def min(self, values: Array) -> Array:
@@ -47,8 +47,8 @@ class Segments:
     def any(self, mask: Array) -> Array:
         return self.sum(mask) > 0
 
-    def spread(self, per_segment: Array) -> Array:
-        """Give each item its segment's value, in a shape that broadcasts to the items."""
+    def repeat(self, per_segment: Array) -> Array:
+        """Return each item its segment's value, in a shape that broadcasts to the items."""
         return per_segment if self.count == 1 else per_segment.take(self.owner, axis=-1)
 
     def cumsum(self, values: Array) -> Array:
@@ -56,7 +56,7 @@ class Segments:
         reached = values.cumsum(axis=-1)
         if self.count > 1:
             before = reached.take(self.first, axis=-1) - values.take(self.first, axis=-1)
-            reached -= self.spread(before)
+            reached -= self.repeat(before)
         return reached
 
 

@@ -25,7 +25,7 @@ class Coarsening(NamedTuple):
     error: float
 
 
-def doubt_of_small_strata(x: Iterable[Array], y: Iterable[Array], sizes: Array) -> str | None:
+def small_strata_warning(x: Iterable[Array], y: Iterable[Array], sizes: Array) -> str | None:
     """Judge the pairs of some columns, given as the masses of their levels over all strata."""
     sizes = sizes[sizes > 1].astype(np.int64)
     if len(sizes) < 2:
@@ -57,7 +57,7 @@ def _coarsening(mass: Array, sizes: Array) -> Coarsening:
     drawn_sizes = np.quantile(sizes, np.linspace(0, 1, _DRAWN_STRATA), method="nearest")
     drawn = np.random.default_rng(0).multinomial(drawn_sizes, shares / shares.sum()).astype(float)
     strata, whole = Margin.unstratified(drawn), Margin.unstratified(drawn.sum(axis=0))
-    own_terms = next(mehler_terms(strata.cumulative, strata.strata))[:, 0]
+    stratum_terms = next(mehler_terms(strata.cumulative, strata.strata))[:, 0]
     (true_term,) = next(mehler_terms(whole.cumulative, whole.strata))
     if true_term == 0:
         return Coarsening(0.0, np.inf)
@@ -65,6 +65,6 @@ def _coarsening(mass: Array, sizes: Array) -> Coarsening:
     # A stratum of m rows adds m - 1 times the true terms to the statistic, and is credited with m
     # times its own.
     kept = np.sqrt(1 - 1 / drawn_sizes.mean())
-    inflation = kept * true_term / np.average(own_terms, weights=drawn_sizes)
+    inflation = kept * true_term / np.average(stratum_terms, weights=drawn_sizes)
     (spread,) = np.sqrt(whole.sum(whole.scores**2) / whole.total**3)
     return Coarsening(inflation, spread / true_term / (sizes - 1.0).sum() ** 0.25)

@@ -17,7 +17,7 @@ def plugin_rho(table: Table) -> Array:
 def arends_rho(table: Table) -> Array:
     """Put the classical coefficient in place of the plug-in rho_S11.
 
-    The twin is `excess` in `_pairwise/compiled/kernels/shared.py`.
+    The same formula is `excess` in `_pairwise/compiled/kernels/shared.py`.
     """
     both = table.where((table.x.rank > 0) & (table.y.rank > 0))
     rho_11 = np.where(both.total > 0, plugin_rho(both), 0)
@@ -35,7 +35,7 @@ def rho_from_components(parts: Decomposition, *, classical: bool) -> Array:
 
 
 def conditional_rhos(parts: Decomposition, *, classical: bool) -> Array:
-    """Give rho_Sab, indexed [a, b], with the classical or the plug-in rho_S11."""
+    """Return rho_Sab, indexed [a, b], with the classical or the plug-in rho_S11."""
     both = parts.both
     # Mind the crossing: b picks the reference for x, and a the reference for y.
     x_references = parts.x_only.x_margin, both.x_margin
@@ -51,7 +51,7 @@ def conditional_rhos(parts: Decomposition, *, classical: bool) -> Array:
 
 
 def rho_among_positives(p_ab: Array, rho_s_ab: Array) -> Array:
-    """Give rho_S*, Eq. (5)."""
+    """Return rho_S*, Eq. (5)."""
     (_, p01), (p10, p11) = p_ab
     weights = np.array([[p10 * p01, p11 * p01], [p11 * p10, p11 * p11]])
     weighted = np.where(weights > 0, weights * rho_s_ab, 0).sum(axis=(0, 1))
@@ -59,7 +59,7 @@ def rho_among_positives(p_ab: Array, rho_s_ab: Array) -> Array:
 
 
 def _tie_factor(table: Table) -> Array:
-    """Give the plug-in rho over the classical one, or 1 if a column is constant."""
+    """Return the plug-in rho over the classical one, or 1 if a column is constant."""
     factor = np.sqrt(_rho_with_itself(table.x_margin) * _rho_with_itself(table.y_margin))
     return np.where(factor > 0, factor, 1)
 

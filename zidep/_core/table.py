@@ -119,7 +119,7 @@ def tabulate(
 
 
 def row_scores(column: Levels, weights: Array, strata: Array | None) -> Array:
-    """Give each row's score within its stratum, from -1 to 1."""
+    """Return each row's score within its stratum, from -1 to 1."""
     strata = np.zeros(len(weights), np.intp) if strata is None else strata
     axis = _axis(column.values, column.codes, strata)
     margin = Margin(sum_by_key(weights, axis.level, len(axis.values)), axis.strata)
@@ -162,7 +162,7 @@ def _join(axes: list[Axis]) -> Axis:
 
 
 def _axis(values: Array, codes: Array, strata: Array) -> Axis:
-    """Give each stratum the levels that occur in it, and zero."""
+    """Return each stratum the levels that occur in it, and zero."""
     count = int(strata.max(initial=0)) + 1
     all_strata = np.append(strata, np.arange(count))
     with_zeros = np.append(codes, np.zeros(count, codes.dtype))

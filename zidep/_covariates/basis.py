@@ -128,7 +128,7 @@ class Basis:
         return np.maximum(variances, 0), axes
 
     def times(self, coefficients: Array, rows: slice | None = None) -> Array:
-        """Give some rows' values, for a vector of coefficients or for each of a stack of them."""
+        """Return some rows' values, for a vector of coefficients or for each of a stack of them."""
         width = self.dense.shape[1]
         dense = self.dense if rows is None else self.dense[rows]
         product = coefficients[..., :width] @ dense.T
@@ -170,7 +170,7 @@ class Basis:
 
 @one_blas_thread()
 def make_basis(covariates: Sequence[Covariate], weights: Array) -> Basis:
-    """Give the basis on rows whose weights add up to the number of observations."""
+    """Return the basis on rows whose weights add up to the number of observations."""
     first_order: list[Term] = []
     factors: list[Term] = []
     curves: list[Curves] = []
@@ -184,7 +184,7 @@ def make_basis(covariates: Sequence[Covariate], weights: Array) -> Basis:
     # Products and curves are made one at a time, straight into their places.
     width = sum(term.width == 1 for term in first_order)
     width += sum(first.width == second.width == 1 for first, second in products)
-    width += sum(own.table.shape[1] for own in curves)
+    width += sum(curve.table.shape[1] for curve in curves)
     dense = np.empty((len(weights), width))
     dense_sds: list[float] = []
     for table, codes, prior_sd in curves:
@@ -283,7 +283,7 @@ def _standardized(values: Array, mass: Array) -> Array:
 
 
 def _spline_terms(score: Array, mass: Array) -> Array:
-    """Give a natural spline at a score's distinct values, orthonormal to 1 and to the score."""
+    """Return a natural spline at a score's distinct values, orthonormal to 1 and to the score."""
     shares = mass / mass.sum()
     n_knots = np.clip(round(mass.sum() ** 0.2) + 1, _FEWEST_KNOTS, _MOST_KNOTS)
     quantiles = np.interp(np.linspace(0, 1, n_knots), shares.cumsum() - shares / 2, score)
@@ -308,8 +308,8 @@ def _choose_products(terms: list[Term], weights: Array) -> list[tuple[Term, Term
     for first, second in itertools.combinations(terms, 2):
         width = first.width * second.width
         if width <= room:
-            relation = round(_covariance_size(first, second, shares), 8)
-            by_rank.setdefault((width, -relation), []).append((first, second))
+            membership = round(_covariance_size(first, second, shares), 8)
+            by_rank.setdefault((width, -membership), []).append((first, second))
     chosen = []
     for (width, _), tied in sorted(by_rank.items(), key=lambda item: item[0]):
         room -= width * len(tied)
@@ -351,11 +351,11 @@ def _grams(dense: Array, indicators: Any, weights: Array, precision: type = floa
     step = max(_PIECE_VALUES // max(width, 1), _FEWEST_PIECE_ROWS)
     for start in range(0, len(dense), step):
         rows = slice(start, start + step)
-        piece = dense[rows]
+        chunk = dense[rows]
         if indicators.shape[1] > 0:
-            piece = np.hstack([piece, indicators[rows].toarray()])
-        piece = piece.astype(precision, copy=False)
+            chunk = np.hstack([chunk, indicators[rows].toarray()])
+        chunk = chunk.astype(precision, copy=False)
         for gram, roots in zip(grams, np.sqrt(weights[:, rows], dtype=precision), strict=True):
-            scaled = piece * roots[:, np.newaxis]
+            scaled = chunk * roots[:, np.newaxis]
             gram += scaled.T @ scaled  # A matrix times itself takes half as long.
     return grams

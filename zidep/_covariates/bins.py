@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from zidep._core.testing.membership import Relations
+from zidep._core.testing.membership import RowStructure
 from zidep._covariates.basis import Covariate
 from zidep._covariates.blas import one_blas_thread
 from zidep._typing import Array
@@ -42,25 +42,25 @@ class Bins(NamedTuple):
 
     def sums(self, scores: Array, weights: Array) -> BinSums:
         """Take some columns' scores, each with its own line of weights."""
-        own_mass = weights @ self.indicators
+        present_mass = weights @ self.indicators
         sums = (scores * weights) @ self.indicators
         # A bin's sum is scaled to the variance that it would have without missing values.
-        sums *= np.sqrt(self.mass / np.where(own_mass > 0, own_mass, np.inf))
-        rank = self.whitening.shape[1] * (own_mass > 0).mean(axis=1)
+        sums *= np.sqrt(self.mass / np.where(present_mass > 0, present_mass, np.inf))
+        rank = self.whitening.shape[1] * (present_mass > 0).mean(axis=1)
         return BinSums(sums @ self.whitening, rank, weights.sum(axis=1))
 
 
 @one_blas_thread()
 def make_bins(
-    covariates: Sequence[Covariate], weights: Array, relations: Relations | None
+    covariates: Sequence[Covariate], weights: Array, structure: RowStructure | None
 ) -> Bins | None:
-    """Give None if no covariate has enough rows for its bins."""
-    numbers = [own.values for own in covariates if own.kind in ("number", "date")]
+    """Return None if no covariate has enough rows for its bins."""
+    numbers = [covariate.values for covariate in covariates if covariate.kind in ("number", "date")]
     ranked = [np.unique(values, return_inverse=True)[1] for values in numbers]
     ranked = [ranks for ranks in ranked if ranks.max() > 1]
     parts = []
     for ranks in ranked:
-        n = _n_independent(ranks, weights, relations)
+        n = _n_independent(ranks, weights, structure)
         room = min(n / _ROWS_PER_BIN, _MOST_IN_ALL) / len(ranked)
         n_bins = min(np.sqrt(n), _MOST_BINS, room)
         if n_bins >= _FEWEST_BINS:
@@ -90,20 +90,20 @@ def without_bins(statistic: Array, x: BinSums, y: BinSums, n: Array) -> Array:
     return left / np.sqrt(1 - rows_used / np.maximum(n, 1))
 
 
-def _n_independent(ranks: Array, weights: Array, relations: Relations | None) -> float:
+def _n_independent(ranks: Array, weights: Array, structure: RowStructure | None) -> float:
     """Count the rows, or the groups if the covariate describes whole groups.
 
     A coordinate gets no bins, since the test allows for any pattern along it already.
     """
     n = weights.sum()
-    if relations is None:
+    if structure is None:
         return n
-    for group in relations.labels:
+    for group in structure.labels:
         one_rank = np.zeros(group.max() + 1, ranks.dtype)
         one_rank[group] = ranks
         if np.array_equal(one_rank[group], ranks):
             n = min(n, len(np.unique(group)))
-    for axis in [] if relations.places is None else relations.places.T:
+    for axis in [] if structure.places is None else structure.places.T:
         if np.array_equal(np.unique(axis, return_inverse=True)[1], ranks):
             return 0
     return n

@@ -9,7 +9,7 @@ from zidep._core.arrays import dot_rows
 from zidep._covariates.basis import Basis
 from zidep._covariates.blas import one_blas_thread
 from zidep._covariates.distributions import padded, rough_sigmoid
-from zidep._covariates.fitted import FittedColumn, entries_of, grid_of
+from zidep._covariates.fitted import FittedColumn, grid_of, levels_of
 from zidep._covariates.levels import sums_by_bin
 from zidep._typing import Array
 
@@ -48,11 +48,11 @@ class Predictions(NamedTuple):
         thresholds = (
             _without_narrow_levels(padded([column.model.thresholds for column in columns])) - centre
         )
-        weights = entries_of(columns, basis.n_rows).without_missing(weights)
+        weights = levels_of(columns, basis.n_rows).without_missing(weights)
         return cls(thresholds, eta, squares, weights)
 
 
-class Cells(NamedTuple):
+class PooledRows(NamedTuple):
     """Pooled rows, sorted by their pair: their mass and their mean eta in both columns."""
 
     pair: Array
@@ -71,7 +71,7 @@ def n_times_bounds(
     weights: Array,
     squares: Array | None = None,
 ) -> Array:
-    """Give the bounds of rho times the complete rows, for the columns `x[k]` and `y[k]`.
+    """Return the bounds of rho times the complete rows, for the columns `x[k]` and `y[k]`.
 
     The `sign` is 1 for an upper bound and -1 for a lower one. A bound is the extreme correlation of
     the scores, times their spreads. So a column reaches its own bound exactly, and most of the
@@ -93,16 +93,16 @@ def n_times_bounds(
     ones = np.ones((min(step, len(x)), basis.n_rows))
     for start in range(0, len(order), step):
         pairs = order[start : start + step]
-        i, j, own_sign = x[pairs], y[pairs], sign[pairs, np.newaxis]
-        own_weights, variances = ones[: len(pairs)], totals[i] * totals[j]
+        i, j, pair_sign = x[pairs], y[pairs], sign[pairs, np.newaxis]
+        pair_weights, variances = ones[: len(pairs)], totals[i] * totals[j]
         if not is_plain:
-            own_weights = np.minimum(predicted.weights[i], predicted.weights[j])
-            variances = dot_rows(own_weights, predicted.squares[i])
-            variances *= dot_rows(own_weights, predicted.squares[j])
+            pair_weights = np.minimum(predicted.weights[i], predicted.weights[j])
+            variances = dot_rows(pair_weights, predicted.squares[i])
+            variances *= dot_rows(pair_weights, predicted.squares[j])
         # The lower bound is minus the upper one with X's order turned round.
-        x_thresholds = np.sort(own_sign * predicted.thresholds[i, : n_thresholds[i].max()], axis=1)
+        x_thresholds = np.sort(pair_sign * predicted.thresholds[i, : n_thresholds[i].max()], axis=1)
         y_thresholds = predicted.thresholds[j, : n_thresholds[j].max() + 1]
-        cells = _pool(own_sign * predicted.eta[i], predicted.eta[j], own_weights, widths[pairs])
+        cells = _pool(pair_sign * predicted.eta[i], predicted.eta[j], pair_weights, widths[pairs])
         correlation = _greatest_correlation(x_thresholds, y_thresholds, cells)
         bounds[pairs] = 3 * np.sqrt(variances) * correlation
     return sign * bounds + 0.0  # No bound is -0.
@@ -119,14 +119,14 @@ def _without_narrow_levels(thresholds: Array) -> Array:
 def _cell_widths(
     columns: Sequence[FittedColumn], x: Array, y: Array, sign: Array, basis: Basis
 ) -> Array:
-    """Give each pair's width of the grid along the difference of its etas."""
+    """Return each pair's width of the grid along the difference of its etas."""
     coefficients = np.array([column.model.coefficients for column in columns])
     covariance = coefficients @ basis.covariance @ coefficients.T
     variance = covariance[x, x] + covariance[y, y] - 2 * sign * covariance[x, y]
     return np.clip(_WIDEST * np.abs(variance) ** 0.25, _NARROWEST, _WIDEST).astype(np.float32)
 
 
-def _pool(x_eta: Array, y_eta: Array, weights: Array, widths: Array) -> Cells:
+def _pool(x_eta: Array, y_eta: Array, weights: Array, widths: Array) -> PooledRows:
     along = np.rint((x_eta + y_eta) / _SUM_WIDTH).astype(np.int32)
     across = np.rint((x_eta - y_eta) / widths[:, np.newaxis]).astype(np.int32)
     least_along, least_across = along.min(axis=1), across.min(axis=1)
@@ -146,24 +146,24 @@ def _pool(x_eta: Array, y_eta: Array, weights: Array, widths: Array) -> Cells:
     mass, x_sums, y_sums = sums_by_bin(cell, weights.ravel(), x_eta.ravel(), y_eta.ravel())
     used = np.flatnonzero(mass > 0)
     pair = first_cell.searchsorted(used if names is None else names[used], "right") - 1
-    return Cells(pair, mass[used], x_sums[used] / mass[used], y_sums[used] / mass[used])
+    return PooledRows(pair, mass[used], x_sums[used] / mass[used], y_sums[used] / mass[used])
 
 
-def _greatest_correlation(x_thresholds: Array, y_thresholds: Array, cells: Cells) -> Array:
+def _greatest_correlation(x_thresholds: Array, y_thresholds: Array, cells: PooledRows) -> Array:
     sums = np.empty((3, len(cells.pair)))
     step = _STEP_VALUES // (y_thresholds.shape[1] + 2)
     for start in range(0, len(cells.pair), step):
-        own = slice(start, start + step)
-        pair = cells.pair[own]
-        x = _Steps.of(x_thresholds, pair, cells.x_eta[own])
-        y = _Steps.of(y_thresholds, pair, cells.y_eta[own])
-        level = _levels_below(y_thresholds, pair, x.logits[1:-1] + cells.y_eta[own])
-        sums[:, own] = _comonotone_covariance(x, y, level), x.variance(), y.variance()
+        part = slice(start, start + step)
+        pair = cells.pair[part]
+        x = _Steps.of(x_thresholds, pair, cells.x_eta[part])
+        y = _Steps.of(y_thresholds, pair, cells.y_eta[part])
+        level = _levels_below(y_thresholds, pair, x.logits[1:-1] + cells.y_eta[part])
+        sums[:, part] = _comonotone_covariance(x, y, level), x.variance(), y.variance()
     covariance, x_variance, y_variance = (
         np.bincount(cells.pair, cells.mass * values, len(x_thresholds)) for values in sums
     )
-    spread = np.sqrt(x_variance * y_variance)
-    return covariance / np.where(spread > 0, spread, np.inf)
+    deviations = np.sqrt(x_variance * y_variance)
+    return covariance / np.where(deviations > 0, deviations, np.inf)
 
 
 class _Steps(NamedTuple):

@@ -1,9 +1,9 @@
-"""What the covariates leave of the relations between rows."""
+"""What the covariates leave of the dependence between rows."""
 
 import numpy as np
 
-from zidep._core.testing.dependence import Projection, Relatedness, relate, weighted
-from zidep._core.testing.membership import NodeMatrices
+from zidep._core.testing.dependence import Projection, RowDependence, row_dependence, weighted
+from zidep._core.testing.membership import MembershipMatrices
 from zidep._covariates.basis import Basis
 from zidep._covariates.blas import one_blas_thread
 from zidep._typing import Array
@@ -15,9 +15,9 @@ _CHUNK_VALUES = 2**23
 
 
 @one_blas_thread()
-def relate_given_covariates(
-    matrices: NodeMatrices, weights: Array, basis: Basis
-) -> Relatedness | None:
+def dependence_given_covariates(
+    matrices: MembershipMatrices, weights: Array, basis: Basis
+) -> RowDependence | None:
     """Describe the rows as a linear ridge regression on the basis would leave them.
 
     A covariate of the groups themselves, such as a donor's age, uses up some of their differences.
@@ -39,13 +39,13 @@ def relate_given_covariates(
         traces=traces,
         squared_norm=lambda j, k, shared: shared.data @ shared.data - lost[j, k],
     )
-    return relate(matrices, weights, projection)
+    return row_dependence(matrices, weights, projection)
 
 
 def _absorbed(
-    matrices: NodeMatrices, weights: Array, basis: Basis, slopes: Array, intercepts: Array
+    matrices: MembershipMatrices, weights: Array, basis: Basis, slopes: Array, intercepts: Array
 ) -> tuple[Array, Array]:
-    """Give the squared norms of Z_k' Q, and what P takes from that of Z_k' Z_l.
+    """Return the squared norms of Z_k' Q, and what P takes from that of Z_k' Z_l.
 
     With S_k = Z_k Z_k' Q, that is 2 <S_k, S_l> - <Q' S_k, Q' S_l>. Both terms add up over Q's
     columns, so no array of all the nodes by all the directions is needed.
@@ -55,8 +55,8 @@ def _absorbed(
     traces, lost = np.zeros(count), np.zeros((count, count))
     step = max(_CHUNK_VALUES // (count * basis.n_rows), 1)
     for start in range(0, len(slopes), step):
-        own = slice(start, start + step)
-        q = (basis.times(slopes[own]) + intercepts[own, np.newaxis]) * root
+        part = slice(start, start + step)
+        q = (basis.times(slopes[part]) + intercepts[part, np.newaxis]) * root
         q = np.ascontiguousarray(q.T)
         smoothed = np.empty((count, *q.shape))
         along_q = np.empty((count, q.shape[1], len(slopes)))

@@ -19,20 +19,22 @@ LEAST_RATIO = 0.25
 _LEAST_DISPERSION = 1e-3
 
 
-class Spread(NamedTuple):
+class DispersionModel(NamedTuple):
     """A line through the basis for each of some columns."""
 
     intercept: Array
     slopes: Array
 
     def ratios(self, basis: Basis, rows: slice) -> Array:
-        """Give each row's variance as a multiple of the expected one."""
+        """Return each row's variance as a multiple of the expected one."""
         line = basis.times(self.slopes, rows)
         line += self.intercept[:, np.newaxis]
         return np.maximum(line, LEAST_RATIO, out=line)
 
 
-def fit_spread(squares: Array, expected: Array, weights: Array, basis: Basis) -> Spread:
+def fit_dispersion(
+    squares: Array, expected: Array, weights: Array, basis: Basis
+) -> DispersionModel:
     """Fit the ratio of each column's squared scores to the expected ones, of the same total.
 
     This is one step toward a ridge regression in which each row weighs its expected square. The
@@ -58,7 +60,7 @@ def fit_spread(squares: Array, expected: Array, weights: Array, basis: Basis) ->
     line -= centre[:, np.newaxis]
     along = dot_rows(mass * line, line) + ridge * (direction**2).sum(axis=1)
     length = _share((gradient * direction).sum(axis=1), along)
-    return Spread(1 - length * centre, length[:, np.newaxis] * direction)
+    return DispersionModel(1 - length * centre, length[:, np.newaxis] * direction)
 
 
 def _share(part: Array, whole: Array) -> Array:

@@ -24,7 +24,7 @@ def sigmoid(values: Array) -> Array:
 
 
 def rough_sigmoid(values: Array) -> Array:
-    """Give about seven digits, which is plenty for a row.
+    """Return about seven digits, which is plenty for a row.
 
     Most processors take a single-precision exponential five times as fast. The arithmetic stays in
     double precision, so no sum depends on how BLAS happens to order it.
@@ -37,8 +37,8 @@ def rough_sigmoid(values: Array) -> Array:
 
 
 def padded(thresholds: Sequence[Array]) -> Array:
-    """Give a line for each column's thresholds. It ends in at least one inf."""
-    lengths = np.array([len(own) for own in thresholds])
+    """Return a line for each column's thresholds. It ends in at least one inf."""
+    lengths = np.array([len(column) for column in thresholds])
     table = np.full((len(lengths), lengths.max() + 1), np.inf)
     table[np.arange(table.shape[1]) < lengths[:, np.newaxis]] = np.concatenate(thresholds)
     return table
@@ -64,7 +64,7 @@ class Grid(NamedTuple):
     def points(self) -> Array:
         return self.start[:, np.newaxis] + np.outer(self.step, np.arange(GRID_POINTS))
 
-    def locate(self, eta: Array) -> "Position":
+    def locate(self, eta: Array) -> "GridPosition":
         """Find an eta of shape (columns, rows)."""
         offset = eta - self.start[:, np.newaxis]
         offset *= 1 / self.step[:, np.newaxis]
@@ -72,10 +72,10 @@ class Grid(NamedTuple):
         point = offset.astype(np.intp)
         offset -= point
         point += GRID_POINTS * np.arange(len(eta))[:, np.newaxis]
-        return Position(point, offset)
+        return GridPosition(point, offset)
 
 
-class Position(NamedTuple):
+class GridPosition(NamedTuple):
     """Each row lies `offset` steps beyond a `point` of all the columns' grids, laid end to end."""
 
     point: Array
@@ -91,7 +91,7 @@ class Position(NamedTuple):
 
 
 def moments(thresholds: Array, grid: Grid, two_tailed: Array) -> Array:
-    """Give tables of shape (columns, 4, points), by the rules of `_core.testing.cumulants.Shape`.
+    """Return tables of shape (columns, 4, points), by the rules of `ScoreMoments`.
 
     They hold the score's second, third and fourth moment, and the second times its lattice gap.
     """
@@ -119,8 +119,8 @@ def _moments(thresholds: Array, eta: Array, two_tailed: Array) -> Array:
 
 def latent_terms(thresholds: Sequence[Array], grid: Grid) -> Iterator[Array]:
     """Yield the terms of Mehler's formula, each as a table of shape (columns, points)."""
-    columns = Segments.of_lengths([len(own) + 1 for own in thresholds])
-    edges = np.concatenate([np.append(own, np.inf) for own in thresholds])
-    cumulative = sigmoid(edges - columns.spread(grid.points().T))
+    columns = Segments.of_lengths([len(column) + 1 for column in thresholds])
+    edges = np.concatenate([np.append(column, np.inf) for column in thresholds])
+    cumulative = sigmoid(edges - columns.repeat(grid.points().T))
     for terms in mehler_terms(cumulative, columns):
         yield terms.T

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zidep._covariates.basis import Basis
-from zidep._covariates.levels import MISSING, Entries
+from zidep._covariates.levels import MISSING, SparseLevels
 from zidep._covariates.likelihood import Likelihood
 from zidep._covariates.newton import maximize
 from zidep._typing import Array
@@ -21,7 +21,7 @@ class Model(NamedTuple):
     Level l lies between `edges[l]` and `edges[l + 1]`, which are equal if no row has it. Level 0
     is the value 0. `thresholds` are the edges that were fitted, and `logits` the marginal log odds
     there. `freedom` is the effective number of coefficients. A column is `two_tailed` as in
-    `_core.testing.cumulants.Shape`.
+    `_core.testing.cumulants.ScoreMoments`.
     """
 
     edges: Array
@@ -41,7 +41,7 @@ class Solution(NamedTuple):
 
 
 def fit_models(
-    entries: Entries, weights: Array, basis: Basis, starts: Sequence[Solution] | None = None
+    entries: SparseLevels, weights: Array, basis: Basis, starts: Sequence[Solution] | None = None
 ) -> list[Solution]:
     """Fit each column with its own line of weights. `starts` are fits with other weights.
 
@@ -62,14 +62,16 @@ def fit_models(
 
     likelihood = _likelihood(entries, weights, basis, mass, is_step)
     n_thresholds = likelihood.bin_mass.shape[1] - 1
-    step_logits = [own[chosen] for own, chosen in zip(logits, is_step, strict=True)]
+    step_logits = [marginal[chosen] for marginal, chosen in zip(logits, is_step, strict=True)]
     start = np.zeros((len(mass), n_thresholds + basis.width))
-    for column, own in enumerate(step_logits):
-        start[column, : len(own)] = own
-        if starts is not None and len(own):
+    for column, marginal in enumerate(step_logits):
+        start[column, : len(marginal)] = marginal
+        if starts is not None and len(marginal):
             # The thresholds start as far from the new marginal logits as they were from the old.
             full = starts[column].model
-            start[column, : len(own)] += np.interp(own, full.logits, full.thresholds - full.logits)
+            start[column, : len(marginal)] += np.interp(
+                marginal, full.logits, full.thresholds - full.logits
+            )
             start[column, n_thresholds:] = full.coefficients
     known = None if starts is None else np.array([full.covariance for full in starts])
     parameters, covariance, converged = maximize(likelihood, start, known)
@@ -77,15 +79,15 @@ def fit_models(
     # This is the trace of the ridge's hat matrix: each coefficient counts as far as it is free.
     freedom = (1 - basis.precision * covariance.diagonal(axis1=1, axis2=2)).sum(axis=1)
     solutions = []
-    for column, own in enumerate(step_logits):
+    for column, marginal in enumerate(step_logits):
         # The last step is unchecked, and can swap the thresholds of a level with a row or two.
-        thresholds = np.maximum.accumulate(parameters[column, : len(own)])
+        thresholds = np.maximum.accumulate(parameters[column, : len(marginal)])
         model = Model(
-            edges=_edges(logits[column, : n_levels[column]], own, thresholds),
+            edges=_edges(logits[column, : n_levels[column]], marginal, thresholds),
             thresholds=thresholds,
-            logits=own,
+            logits=marginal,
             coefficients=parameters[column, n_thresholds:],
-            freedom=freedom[column] if len(own) else 0.0,
+            freedom=freedom[column] if len(marginal) else 0.0,
             converged=converged[column],
             two_tailed=two_tailed[column],
         )
@@ -93,7 +95,7 @@ def fit_models(
     return solutions
 
 
-def _level_masses(entries: Entries, weights: Array, n_levels: int) -> Array:
+def _level_masses(entries: SparseLevels, weights: Array, n_levels: int) -> Array:
     place = entries.column * n_levels + entries.level
     mass = np.bincount(place, weights.take(entries.cell), len(weights) * n_levels)
     mass = mass.astype(float).reshape(-1, n_levels)
@@ -110,7 +112,7 @@ def _at_most_thresholds(is_step: Array) -> Array:
 
 
 def _likelihood(
-    entries: Entries, weights: Array, basis: Basis, mass: Array, is_step: Array
+    entries: SparseLevels, weights: Array, basis: Basis, mass: Array, is_step: Array
 ) -> Likelihood:
     """Put the levels between two steps into one bin."""
     bins = is_step.cumsum(axis=1) - is_step

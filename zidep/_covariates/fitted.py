@@ -6,15 +6,15 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from zidep._core.arrays import dot_rows
-from zidep._core.testing.autocovariance import Resemblance, Scores, resemblance
-from zidep._core.testing.dependence import Relatedness
+from zidep._core.testing.autocovariance import Autocovariance, Scores, autocovariance
+from zidep._core.testing.dependence import RowDependence
 from zidep._covariates.basis import Basis
 from zidep._covariates.bins import Bins, BinSums
 from zidep._covariates.blas import one_blas_thread
-from zidep._covariates.dispersion import Spread, fit_spread
+from zidep._covariates.dispersion import DispersionModel, fit_dispersion
 from zidep._covariates.distributions import Grid, moments, padded, rough_sigmoid, sigmoid
 from zidep._covariates.fit import Model, Solution, fit_models
-from zidep._covariates.levels import MISSING, Entries
+from zidep._covariates.levels import MISSING, SparseLevels
 from zidep._covariates.misfit import is_misfit
 from zidep._typing import Array
 
@@ -25,8 +25,8 @@ class FittedColumn(NamedTuple):
     """A column's model, with the `levels` of its `rows` that are not 0, sorted by level.
 
     `grid` has the start and the step of the eta at which the `moments` are given. `calibration` is
-    the sum of squared scores over what the model expects of it, and `spread` has the intercept and
-    the slopes of how that ratio differs between the rows.
+    the sum of squared scores over what the model expects of it, and `dispersion` has the intercept
+    and the slopes of how that ratio differs between the rows.
     """
 
     model: Model
@@ -36,9 +36,9 @@ class FittedColumn(NamedTuple):
     grid: tuple[float, float]
     moments: Array
     calibration: float
-    spread: tuple[float, Array]
+    dispersion: tuple[float, Array]
     is_misfit: bool
-    resemblance: Resemblance | None = None
+    autocovariance: Autocovariance | None = None
     bin_sums: BinSums | None = None
     covariance: Array | None = None
 
@@ -50,7 +50,7 @@ class FittedColumn(NamedTuple):
 class TestDesign(NamedTuple):
     """What a test allows for beside the models: related rows, and jumps in the covariates."""
 
-    relatedness: Relatedness | None = None
+    dependence: RowDependence | None = None
     bins: Bins | None = None
 
 
@@ -71,26 +71,26 @@ class Edges(NamedTuple):
     def above_zero(self) -> Array:
         return self.values[self.first + 1, np.newaxis]
 
-    def scores(self, entries: Entries, eta: Array) -> Array:
-        """Give P(X < x) - P(X > x) under each row's own distribution, or 0 if x is missing."""
+    def scores(self, entries: SparseLevels, eta: Array) -> Array:
+        """Return P(X < x) - P(X > x) under each row's own distribution, or 0 if x is missing."""
         # Without any covariate, all the rows of a level would share one rounding error.
-        chance = rough_sigmoid if self.has_covariates else sigmoid
-        scores = chance(eta - self.above_zero)
+        cdf = rough_sigmoid if self.has_covariates else sigmoid
+        scores = cdf(eta - self.above_zero)
         np.negative(scores, out=scores)
         cell, place = entries.cell, self.first[entries.column] + entries.level
-        own_eta = eta.take(cell)
-        own = chance(self.values.take(place) - own_eta)
-        own -= chance(own_eta - self.values[1:].take(place))
-        own[entries.level == MISSING] = 0
-        scores.ravel()[cell] = own
+        entry_eta = eta.take(cell)
+        entry_scores = cdf(self.values.take(place) - entry_eta)
+        entry_scores -= cdf(entry_eta - self.values[1:].take(place))
+        entry_scores[entries.level == MISSING] = 0
+        scores.ravel()[cell] = entry_scores
         return scores
 
 
-def entries_of(columns: Sequence[FittedColumn], n_rows: int) -> Entries:
-    column = np.arange(len(columns)).repeat([len(own.rows) for own in columns])
-    row = np.concatenate([own.rows for own in columns])
-    level = np.concatenate([own.levels for own in columns], dtype=np.intp)
-    return Entries(column, row, level, (len(columns), n_rows))
+def levels_of(columns: Sequence[FittedColumn], n_rows: int) -> SparseLevels:
+    column = np.arange(len(columns)).repeat([len(fitted.rows) for fitted in columns])
+    row = np.concatenate([fitted.rows for fitted in columns])
+    level = np.concatenate([fitted.levels for fitted in columns], dtype=np.intp)
+    return SparseLevels(column, row, level, (len(columns), n_rows))
 
 
 def grid_of(columns: Sequence[FittedColumn]) -> Grid:
@@ -101,7 +101,7 @@ def grid_of(columns: Sequence[FittedColumn]) -> Grid:
 def scores_of(columns: Sequence[FittedColumn], basis: Basis) -> Array:
     models = [column.model for column in columns]
     eta = basis.times(np.array([model.coefficients for model in models]))
-    return Edges.of(models).scores(entries_of(columns, basis.n_rows), eta)
+    return Edges.of(models).scores(levels_of(columns, basis.n_rows), eta)
 
 
 @one_blas_thread()
@@ -109,44 +109,46 @@ def for_other_weights(
     columns: Sequence[FittedColumn], weights: Array, basis: Basis, design: TestDesign
 ) -> list[FittedColumn]:
     """Prepare some columns for a test on a part of their rows. Their models stay as they are."""
-    entries = entries_of(columns, basis.n_rows)
+    entries = levels_of(columns, basis.n_rows)
     return _for_the_test(columns, entries, scores_of(columns, basis), weights, design)
 
 
 def _for_the_test(
     columns: Sequence[FittedColumn],
-    entries: Entries,
+    entries: SparseLevels,
     scores: Array,
     weights: Array,
     design: TestDesign,
 ) -> list[FittedColumn]:
     columns = list(columns)
-    if design.relatedness is not None:
+    if design.dependence is not None:
         is_missing = entries.is_missing()
-        found = resemblance(Scores.of_dense(scores, is_missing, weights), design.relatedness)
-        columns = [column._replace(resemblance=found.take(c)) for c, column in enumerate(columns)]
+        found = autocovariance(Scores.of_dense(scores, is_missing, weights), design.dependence)
+        columns = [
+            column._replace(autocovariance=found.take(c)) for c, column in enumerate(columns)
+        ]
     if design.bins is not None:
         each = zip(*design.bins.sums(scores, entries.without_missing(weights)), strict=True)
         columns = [
-            column._replace(bin_sums=BinSums(*own))
-            for column, own in zip(columns, each, strict=True)
+            column._replace(bin_sums=BinSums(*sums))
+            for column, sums in zip(columns, each, strict=True)
         ]
     return columns
 
 
 @one_blas_thread()
 def solutions_of(columns: Sequence[FittedColumn], weights: Array, basis: Basis) -> list[Solution]:
-    """Give what some columns' resamples start from. Without their covariances, fit them again."""
+    """Return what some columns' resamples start from. Without their covariances, fit them again."""
     kept = [Solution(one.model, one.covariance) for one in columns if one.covariance is not None]
     if len(kept) == len(columns):
         return kept
-    entries = entries_of(columns, basis.n_rows)
+    entries = levels_of(columns, basis.n_rows)
     return fit_models(entries, entries.without_missing(weights), basis)
 
 
 @one_blas_thread()
 def fit_columns(
-    entries: Entries,
+    entries: SparseLevels,
     weights: Array,
     basis: Basis,
     design: TestDesign | None = None,
@@ -154,16 +156,18 @@ def fit_columns(
     keeps_covariance: bool = False,
 ) -> list[FittedColumn]:
     """Fit a batch. Resamples have the full fits as their `starts`, and will not be tested."""
-    own_weights = entries.without_missing(weights)
-    solutions = fit_models(entries, own_weights, basis, starts)
+    column_weights = entries.without_missing(weights)
+    solutions = fit_models(entries, column_weights, basis, starts)
     models = [solution.model for solution in solutions]
     # Describing takes many arrays, which should stay in the cache.
     size = max(_DESCRIBED_VALUES // basis.n_rows, _FEWEST_DESCRIBED)
     columns = []
     for start in range(0, len(models), size):
-        own = slice(start, start + size)
-        part = entries.columns(own)
-        described, scores = _describe(models[own], part, own_weights[own], basis, starts is None)
+        batch = slice(start, start + size)
+        part = entries.columns(batch)
+        described, scores = _describe(
+            models[batch], part, column_weights[batch], basis, starts is None
+        )
         columns += _for_the_test(described, part, scores, weights, design or TestDesign())
     if keeps_covariance:
         for c, solution in enumerate(solutions):
@@ -172,9 +176,9 @@ def fit_columns(
 
 
 def _describe(
-    models: list[Model], entries: Entries, weights: Array, basis: Basis, is_tested: bool
+    models: list[Model], entries: SparseLevels, weights: Array, basis: Basis, is_tested: bool
 ) -> tuple[list[FittedColumn], Array]:
-    """Give the columns, and their rows' scores."""
+    """Return the columns, and their rows' scores."""
     coefficients = np.array([model.coefficients for model in models])
     eta = basis.times(coefficients)
     scores = Edges.of(models).scores(entries, eta)
@@ -187,11 +191,11 @@ def _describe(
     squares, expected = scores**2, position.read(on_grid[:, 0])
     total = dot_rows(weights, expected)
     calibration = dot_rows(weights, squares) / np.where(total > 0, total, np.inf)
-    spread = Spread(np.ones(len(models)), np.zeros_like(coefficients))
+    dispersion = DispersionModel(np.ones(len(models)), np.zeros_like(coefficients))
     misfit = np.zeros(len(models), dtype=bool)
     if is_tested:
         expected *= calibration[:, np.newaxis]
-        spread = fit_spread(squares, expected, weights, basis)
+        dispersion = fit_dispersion(squares, expected, weights, basis)
         misfit = is_misfit(scores, eta, position, weights, coefficients**2 @ basis.precision)
 
     # These are kept for every entry of a table, so they take the smallest types that will do.
@@ -207,7 +211,7 @@ def _describe(
             grid=(grid.start[c], grid.step[c]),
             moments=on_grid[c],
             calibration=calibration[c],
-            spread=(spread.intercept[c], spread.slopes[c]),
+            dispersion=(dispersion.intercept[c], dispersion.slopes[c]),
             is_misfit=misfit[c],
         )
         for c, model in enumerate(models)

@@ -10,7 +10,7 @@ from zidep._typing import Array
 MISSING = -1
 
 
-class Entries(NamedTuple):
+class SparseLevels(NamedTuple):
     """The `level` of some cells of an array of columns by rows. All other cells have level 0.
 
     A column's positive values are numbered from 1, in their order.
@@ -41,17 +41,17 @@ class Entries(NamedTuple):
         """Each entry's place in the flattened array."""
         return self.column * self.shape[1] + self.row
 
-    def where(self, chosen: Array) -> "Entries":
+    def where(self, chosen: Array) -> "SparseLevels":
         if chosen.all():
             return self
-        return Entries(self.column[chosen], self.row[chosen], self.level[chosen], self.shape)
+        return SparseLevels(self.column[chosen], self.row[chosen], self.level[chosen], self.shape)
 
-    def columns(self, chosen: slice) -> "Entries":
+    def columns(self, chosen: slice) -> "SparseLevels":
         """Keep some neighbouring columns, of entries that are sorted by column."""
         start, stop, _ = chosen.indices(self.shape[0])
-        own = slice(*self.column.searchsorted([start, stop]))
+        span = slice(*self.column.searchsorted([start, stop]))
         shape = stop - start, self.shape[1]
-        return Entries(self.column[own] - start, self.row[own], self.level[own], shape)
+        return SparseLevels(self.column[span] - start, self.row[span], self.level[span], shape)
 
     def missing_cells(self) -> Array:
         return self.where(self.level == MISSING).cell
@@ -62,21 +62,21 @@ class Entries(NamedTuple):
         return mask
 
     def without_missing(self, weights: Array) -> Array:
-        """Give each column a copy of its rows' weights, with 0 where it is missing."""
+        """Return each column a copy of its rows' weights, with 0 where it is missing."""
         return self.where(self.level == MISSING).zeroed_in(weights)
 
     def zeroed_in(self, weights: Array) -> Array:
-        """Give each column a copy of its rows' weights, with 0 in these cells."""
+        """Return each column a copy of its rows' weights, with 0 in these cells."""
         weights = np.broadcast_to(weights, self.shape).copy()
         weights.ravel()[self.cell] = 0
         return weights
 
 
 def sums_by_bin(bins: Array, weights: Array, *values: Array) -> list[Array]:
-    """Give each bin's mass, and its weighted sum of each of some values.
+    """Return each bin's mass, and its weighted sum of each of some values.
 
     Unlike `np.bincount`, a sparse product lets other threads run.
     """
     starts = np.arange(len(bins) + 1, dtype=bins.dtype)
     members = sparse.csc_array((weights, bins, starts), shape=(bins.max() + 1, len(bins)))
-    return [members @ own for own in (np.ones(len(bins)), *values)]
+    return [members @ vector for vector in (np.ones(len(bins)), *values)]

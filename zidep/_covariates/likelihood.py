@@ -15,14 +15,14 @@ from scipy import sparse, special
 from zidep._core.arrays import dot_rows
 from zidep._covariates.basis import Basis
 from zidep._covariates.distributions import rough_sigmoid, sigmoid
-from zidep._covariates.levels import Entries
+from zidep._covariates.levels import SparseLevels
 from zidep._typing import Array
 
 # Exponentials and logarithms are taken in single precision, as in `rough_sigmoid`.
 _LARGEST_LOGIT, _LEAST_CHANCE = 80, 1e-35
 
 
-class Slope(NamedTuple):
+class ValueAndGradient(NamedTuple):
     """Each column's objective and gradient."""
 
     objective: Array
@@ -33,13 +33,13 @@ class Point(NamedTuple):
     """A slope, and the parts that the Hessians are made of.
 
     `gaps` has the distance between each bin's two thresholds. In a lowest bin, a row's curvature is
-    its pull over one and its odds. An entry has one in its `upper` threshold and one in its
+    its residual over one and its odds. An entry has one in its `upper` threshold and one in its
     `lower`.
     """
 
-    slope: Slope
+    slope: ValueAndGradient
     gaps: Array
-    pulls: Array
+    residuals: Array
     one_and_odds: Array
     upper: Array
     lower: Array
@@ -52,7 +52,7 @@ class Hessian(NamedTuple):
     """
 
     diagonal: Array
-    springs: Array
+    off_diagonal: Array
     crossed: Array
     coefficients: Array | None
 
@@ -67,7 +67,7 @@ class Likelihood:
     """
 
     basis: Basis
-    entries: Entries
+    entries: SparseLevels
     entry_weights: Array
     lowest_weights: Array
     bin_mass: Array
@@ -78,7 +78,9 @@ class Likelihood:
             return self
         kept = chosen[self.entries.column]
         column, row, bins, (_, n_rows) = self.entries.where(kept)
-        entries = Entries((chosen.cumsum() - 1)[column], row, bins, (int(chosen.sum()), n_rows))
+        entries = SparseLevels(
+            (chosen.cumsum() - 1)[column], row, bins, (int(chosen.sum()), n_rows)
+        )
         weights = self.entry_weights[kept], self.lowest_weights[chosen]
         return Likelihood(self.basis, entries, *weights, self.bin_mass[chosen])
 
@@ -90,9 +92,9 @@ class Likelihood:
         eta = self.basis.times(coefficients)
 
         # An entry's chance is up_to * at_least * (1 - exp(-gap)), in which nothing cancels.
-        own_eta = eta.take(self._cell)
-        up_to = rough_sigmoid(edges[:, 1:].take(self._bin) - own_eta)
-        at_least = rough_sigmoid(own_eta - edges[:, :-1].take(self._bin))
+        entry_eta = eta.take(self._cell)
+        up_to = rough_sigmoid(edges[:, 1:].take(self._bin) - entry_eta)
+        at_least = rough_sigmoid(entry_eta - edges[:, :-1].take(self._bin))
         log_chances = np.log(np.maximum(up_to * at_least, _LEAST_CHANCE), dtype=np.float32)
         by_bin = self._by_bin(self.entry_weights * log_chances)
         by_bin += self.bin_mass * np.log(-np.expm1(-gaps))
@@ -107,41 +109,44 @@ class Likelihood:
         )
         objective -= coefficients**2 @ self.basis.precision / 2
 
-        # The slope in eta is minus the row's pull on its upper threshold, less that on its lower.
-        pulls = np.multiply(self.lowest_weights, above, out=eta)
-        upper_pulls = self.entry_weights * (1 - up_to)
-        lower_pulls = self.entry_weights * (1 - at_least)
+        # The slope in eta is minus the row's residual at its upper threshold, less that at its
+        # lower.
+        residuals = np.multiply(self.lowest_weights, above, out=eta)
+        upper_residuals = self.entry_weights * (1 - up_to)
+        lower_residuals = self.entry_weights * (1 - at_least)
         widening = self.bin_mass / np.expm1(gaps)
-        as_upper = self._by_bin(upper_pulls) + widening
-        as_upper[:, 0] = pulls.sum(axis=1)
-        as_lower = self._by_bin(lower_pulls) + widening
-        pulls.ravel()[self._cell] = upper_pulls - lower_pulls
-        slopes = -self.basis.sum_rows(pulls) - self.basis.precision * coefficients
+        as_upper = self._by_bin(upper_residuals) + widening
+        as_upper[:, 0] = residuals.sum(axis=1)
+        as_lower = self._by_bin(lower_residuals) + widening
+        residuals.ravel()[self._cell] = upper_residuals - lower_residuals
+        slopes = -self.basis.sum_rows(residuals) - self.basis.precision * coefficients
         gradient = np.hstack([as_upper[:, :-1] - as_lower[:, 1:], slopes])
 
-        upper, lower = upper_pulls * up_to, lower_pulls * at_least
-        return Point(Slope(objective, gradient), gaps, pulls, one_and_odds, upper, lower)
+        upper, lower = upper_residuals * up_to, lower_residuals * at_least
+        return Point(
+            ValueAndGradient(objective, gradient), gaps, residuals, one_and_odds, upper, lower
+        )
 
     def hessian(self, point: Point, chosen: Array, *, is_whole: bool = True) -> Hessian:
-        """Give the Hessians of a mask of columns, perhaps without the coefficients' costly part."""
-        own, kept = self.take(chosen), chosen[self.entries.column]
+        """Return the Hessians of a mask of columns, perhaps without the coefficients' block."""
+        subset, kept = self.take(chosen), chosen[self.entries.column]
         upper, lower = point.upper[kept], point.lower[kept]
         # This is minus each row's second derivative in eta.
-        information = point.pulls[chosen]
-        information /= point.one_and_odds if own is self else point.one_and_odds[chosen]
-        information.ravel()[own._cell] = 0
-        curvature = own._by_bin(upper)[:, :-1] + own._by_bin(lower)[:, 1:]
+        information = point.residuals[chosen]
+        information /= point.one_and_odds if subset is self else point.one_and_odds[chosen]
+        information.ravel()[subset._cell] = 0
+        curvature = subset._by_bin(upper)[:, :-1] + subset._by_bin(lower)[:, 1:]
         curvature[:, 0] += information.sum(axis=1)
-        information.ravel()[own._cell] = upper + lower
+        information.ravel()[subset._cell] = upper + lower
 
-        as_upper, as_lower = own._basis_by_bin(upper, lower)
+        as_upper, as_lower = subset._basis_by_bin(upper, lower)
         crossed = as_upper[:, :-1] + as_lower[:, 1:]
         # The lowest threshold has what the others leave.
         crossed[:, 0] = self.basis.sum_rows(information) - crossed[:, 1:].sum(axis=1)
         grams = self.basis.grams(information) if is_whole else None
-        return own._assemble(point.gaps[chosen], curvature, crossed, grams)
+        return subset._assemble(point.gaps[chosen], curvature, crossed, grams)
 
-    def without_effects(self, parameters: Array) -> tuple[Slope, Hessian]:
+    def without_effects(self, parameters: Array) -> tuple[ValueAndGradient, Hessian]:
         """Evaluate where eta is 0 and the thresholds are the marginal logits, as `parameters` say.
 
         All rows of a bin are then alike. The Hessian is the expected one.
@@ -159,24 +164,26 @@ class Likelihood:
         crossed = np.multiply.outer(curvature, self.basis.mean)
         grams = np.multiply.outer(curvature.sum(axis=1), self.basis.gram)
         hessian = self._assemble(self._gaps(edges), curvature, crossed, grams)
-        return Slope(objective, gradient), hessian
+        return ValueAndGradient(objective, gradient), hessian
 
     def _assemble(
         self, gaps: Array, curvature: Array, crossed: Array, grams: Array | None
     ) -> Hessian:
-        # A bin with rows in it acts as a spring between its two thresholds.
+        # A bin with rows in it couples its two thresholds.
         with np.errstate(over="ignore"):
-            springs = self.bin_mass / (2 * np.sinh(gaps / 2)) ** 2
-        diagonal = np.where(self._is_used, curvature + springs[:, :-1] + springs[:, 1:], 1)
+            off_diagonal = self.bin_mass / (2 * np.sinh(gaps / 2)) ** 2
+        diagonal = np.where(
+            self._is_used, curvature + off_diagonal[:, :-1] + off_diagonal[:, 1:], 1
+        )
         with_priors = None if grams is None else grams + np.diag(self.basis.precision)
-        return Hessian(diagonal, springs[:, 1:], crossed, with_priors)
+        return Hessian(diagonal, off_diagonal[:, 1:], crossed, with_priors)
 
     def _gaps(self, edges: Array) -> Array:
         with np.errstate(invalid="ignore"):
             return np.where(self.bin_mass > 0, np.diff(edges), np.inf)
 
     def _split(self, parameters: Array) -> tuple[Array, Array]:
-        """Give the thresholds, with -inf before them and inf after, and the coefficients."""
+        """Return the thresholds, with -inf before them and inf after, and the coefficients."""
         n_columns, n_thresholds = self._is_used.shape
         edges = np.full((n_columns, n_thresholds + 2), np.inf)
         edges[:, 0] = -np.inf
@@ -194,8 +201,8 @@ class Likelihood:
         """Add up the basis' rows in each bin, with each of some weights of the entries."""
         shape = self.bin_mass.size, self.basis.n_rows
         in_bins = sparse.csr_array((weights[0], self.entries.row, self._first_entry), shape=shape)
-        for own in weights:
-            in_bins.data = own
+        for entry_weights in weights:
+            in_bins.data = entry_weights
             yield self.basis.sum_rows(in_bins).reshape(*self.bin_mass.shape, self.basis.width)
 
     @property

@@ -7,7 +7,7 @@ of independent columns, the test began to reject about twice as often as it shou
 import numpy as np
 
 from zidep._core.arrays import dot_rows
-from zidep._covariates.distributions import GRID_POINTS, Position
+from zidep._covariates.distributions import GRID_POINTS, GridPosition
 from zidep._typing import Array
 
 _BEYOND_CHANCE = 4.5
@@ -19,19 +19,19 @@ _HELD_BACK = 0.04
 
 
 def is_misfit(
-    scores: Array, eta: Array, position: Position, weights: Array, penalty: Array
+    scores: Array, eta: Array, position: GridPosition, weights: Array, penalty: Array
 ) -> Array:
     """Judge each fit, given the sum of its squared coefficients in units of their priors."""
     n = np.maximum(weights.sum(axis=1), 1)
     weighted = weights * eta
     variance = dot_rows(weighted, eta) / n - (weighted.sum(axis=1) / n) ** 2
-    spread = np.sqrt(np.maximum(variance, 0))
+    eta_sd = np.sqrt(np.maximum(variance, 0))
     # Large, regular counts leave so little noise that the model's least error outweighs it.
-    is_held_back = (spread > _STRONG) & (penalty > _HELD_BACK * n)
-    return (spread > _OVERWHELMING) | is_held_back | _follows_eta(scores, position, weights, n)
+    is_held_back = (eta_sd > _STRONG) & (penalty > _HELD_BACK * n)
+    return (eta_sd > _OVERWHELMING) | is_held_back | _follows_eta(scores, position, weights, n)
 
 
-def _follows_eta(scores: Array, position: Position, weights: Array, n: Array) -> Array:
+def _follows_eta(scores: Array, position: GridPosition, weights: Array, n: Array) -> Array:
     """Cut eta into bands of about equal mass, whose sums of scores give a chi-square.
 
     What that has beyond chance, over the root of the rows, is about the shift in a pair's z.

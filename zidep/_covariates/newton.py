@@ -40,32 +40,38 @@ class Inverse(NamedTuple):
     """
 
     diagonal: Array
-    springs: Array
+    off_diagonal: Array
     following: Array
     covariance: Array
 
     @classmethod
     def of(cls, hessian: Hessian, covariance: Array | None = None) -> Self:
         diagonal = hessian.diagonal * (1 + _RELATIVE_GUARD) + _GUARD
-        following = _solve_tridiagonal(diagonal, hessian.springs, hessian.crossed)
+        following = _solve_tridiagonal(diagonal, hessian.off_diagonal, hessian.crossed)
         if covariance is None:
             assert hessian.coefficients is not None
             schur = hessian.coefficients - hessian.crossed.swapaxes(1, 2) @ following
-            own = np.arange(schur.shape[1])
-            schur[:, own, own] += hessian.coefficients[:, own, own] * _RELATIVE_GUARD + _GUARD
+            place = np.arange(schur.shape[1])
+            schur[:, place, place] += (
+                hessian.coefficients[:, place, place] * _RELATIVE_GUARD + _GUARD
+            )
             covariance = np.linalg.inv(schur)
-        return cls(diagonal, hessian.springs, following, covariance)
+        return cls(diagonal, hessian.off_diagonal, following, covariance)
 
     def replace(self, columns: Array, new: "Inverse") -> None:
         for field, values in zip(self, new, strict=True):
             field[columns] = values
 
     def times(self, columns: Array, gradient: Array) -> Array:
-        """Give some columns' Newton steps."""
-        diagonal, springs, following, covariance = (field[columns] for field in self)
-        on_thresholds, on_coefficients = np.split(gradient[..., np.newaxis], [springs.shape[1]], 1)
+        """Return some columns' Newton steps."""
+        diagonal, off_diagonal, following, covariance = (field[columns] for field in self)
+        on_thresholds, on_coefficients = np.split(
+            gradient[..., np.newaxis], [off_diagonal.shape[1]], 1
+        )
         coefficients = covariance @ (on_coefficients + following.swapaxes(1, 2) @ on_thresholds)
-        thresholds = _solve_tridiagonal(diagonal, springs, on_thresholds) + following @ coefficients
+        thresholds = (
+            _solve_tridiagonal(diagonal, off_diagonal, on_thresholds) + following @ coefficients
+        )
         return np.hstack([thresholds, coefficients])[..., 0]
 
 
@@ -129,7 +135,7 @@ def maximize(likelihood: Likelihood, start: Array, covariance: Array | None = No
 
 
 def _tolerance(bin_mass: Array, is_resample: bool) -> Array:
-    """Give the decrement below which one more step, unchecked, ends a column's climb.
+    """Return the decrement below which one more step, unchecked, ends a column's climb.
 
     The more rows there are, the nearer is the objective to a parabola, and the better is that step.
     In a resample only those outside the largest bin count, since it may take the very first step.
@@ -143,12 +149,12 @@ def _tolerance(bin_mass: Array, is_resample: bool) -> Array:
     return np.maximum(tolerance, n * _ROUNDING**2)  # Huge weights magnify the rounding.
 
 
-def _solve_tridiagonal(diagonal: Array, springs: Array, right: Array) -> Array:
-    """Solve all the columns' systems as one long one. A column's last spring is 0."""
+def _solve_tridiagonal(diagonal: Array, off_diagonal: Array, right: Array) -> Array:
+    """Solve all the columns' systems as one long one. A column's last off-diagonal is 0."""
     if right.size == 0:
         return right
     flat = right.reshape(diagonal.size, -1)
-    *_, solution, failed = lapack.dptsv(diagonal.ravel(), -springs.ravel()[:-1], flat)
+    *_, solution, failed = lapack.dptsv(diagonal.ravel(), -off_diagonal.ravel()[:-1], flat)
     if failed:
         raise np.linalg.LinAlgError("The Hessian of the thresholds is not positive definite.")
     return solution.reshape(right.shape)

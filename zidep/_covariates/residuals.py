@@ -12,10 +12,10 @@ from scipy import sparse
 from zidep._core.testing.cumulants import Cumulants
 from zidep._covariates.basis import Basis
 from zidep._covariates.blas import one_blas_thread
-from zidep._covariates.dispersion import Spread
+from zidep._covariates.dispersion import DispersionModel
 from zidep._covariates.distributions import Grid, latent_terms, sigmoid
 from zidep._covariates.fitted import Edges, FittedColumn, grid_of
-from zidep._covariates.levels import MISSING, Entries
+from zidep._covariates.levels import MISSING, SparseLevels
 from zidep._typing import Array
 
 # Rows times columns that are scored at a time. Nothing of that size is kept.
@@ -28,7 +28,7 @@ _SINGLE_ROUNDING = 1e-3
 _BEYOND_CHANCE, _MOST_SHIFT, _LEAST_CALIBRATION = 3.5, 0.25, 0.05
 
 
-class Piece(NamedTuple):
+class RowChunk(NamedTuple):
     """Some rows of some columns. Its methods give arrays of shape (functions, columns, rows)."""
 
     fitted: "FittedColumns"
@@ -45,7 +45,7 @@ class Piece(NamedTuple):
         return self.fitted.edges.scores(self._entries(), self._eta())[np.newaxis]
 
     def checks(self) -> Array:
-        """Give u, u times the centred eta, their squares, and the u^2 that the model expects."""
+        """Return u, u times the centred eta, their squares, and the u^2 that the model expects."""
         (scores,), fitted = self.scores(), self.fitted
         trend = scores * (self._eta() - (fitted.coefficients @ self.basis.mean)[:, np.newaxis])
         (expected,) = self.read(fitted.moments[:1])
@@ -53,7 +53,7 @@ class Piece(NamedTuple):
         return np.array([scores, trend, scores**2, trend**2, expected])
 
     def positives(self) -> Array:
-        """Give whether each value is positive, and the chance of that."""
+        """Return whether each value is positive, and the chance of that."""
         entries = self._entries()
         is_positive = np.zeros(entries.shape)
         is_positive.ravel()[entries.cell] = 1
@@ -63,21 +63,24 @@ class Piece(NamedTuple):
     def read(self, tables: Array) -> Array:
         return self._where_present(self.fitted.grid.locate(self._eta()).read(tables))
 
-    def read_with_spread(self, tables: Array) -> Array:
+    def read_with_dispersion(self, tables: Array) -> Array:
         """Multiply the tables' values by each row's variance ratio."""
         values = self.read(tables)
-        values *= self.fitted.spread.ratios(self.basis, self.rows)
+        values *= self.fitted.dispersion.ratios(self.basis, self.rows)
         return values
 
     def _eta(self) -> Array:
         return self.basis.times(self.fitted.coefficients, self.rows)
 
-    def _entries(self) -> Entries:
+    def _entries(self) -> SparseLevels:
         levels = self.fitted.levels
         starts = levels.indptr[self.rows.start : self.rows.stop + 1]
-        own, n_rows = slice(starts[0], starts[-1]), len(starts) - 1
-        column, row = levels.indices[own].astype(np.intp), np.arange(n_rows).repeat(np.diff(starts))
-        return Entries(column, row, levels.data[own], (levels.shape[1], n_rows))
+        span, n_rows = slice(starts[0], starts[-1]), len(starts) - 1
+        column, row = (
+            levels.indices[span].astype(np.intp),
+            np.arange(n_rows).repeat(np.diff(starts)),
+        )
+        return SparseLevels(column, row, levels.data[span], (levels.shape[1], n_rows))
 
     def _where_present(self, values: Array) -> Array:
         if self.fitted.has_missing:
@@ -94,7 +97,7 @@ class FittedColumns:
     coefficients: Array
     edges: Edges
     grid: Grid
-    spread: Spread
+    dispersion: DispersionModel
     has_missing: bool
 
     @classmethod
@@ -103,14 +106,14 @@ class FittedColumns:
         rows = np.concatenate([column.rows for column in each])
         index_type = np.int32 if len(rows) < 2**31 else np.int64
         starts = np.cumsum([0, *(len(column.rows) for column in each)], dtype=index_type)
-        intercepts, slopes = zip(*(column.spread for column in each), strict=True)
+        intercepts, slopes = zip(*(column.dispersion for column in each), strict=True)
         return cls(
             each=each,
             levels=sparse.csc_array((levels, rows, starts), shape=(n_rows, len(each))).tocsr(),
             coefficients=np.array([column.model.coefficients for column in each]),
             edges=Edges.of([column.model for column in each]),
             grid=grid_of(each),
-            spread=Spread(np.array(intercepts), np.array(slopes)),
+            dispersion=DispersionModel(np.array(intercepts), np.array(slopes)),
             has_missing=bool((levels == MISSING).any()),
         )
 
@@ -127,7 +130,7 @@ class FittedColumns:
 
 
 # Gives some functions of a piece's rows.
-Functions = Callable[[Piece], Array]
+Functions = Callable[[RowChunk], Array]
 
 
 class CompleteRows(NamedTuple):
@@ -178,16 +181,18 @@ class FittedPairs:
         return CompleteRows(x_mean * y_mean, x_calibration * y_calibration, x_differs | y_differs)
 
     def _check_x(self, n: Array) -> tuple[Array, Array, Array]:
-        """Give X's mean score, its calibration, and whether its model is clearly off."""
+        """Return X's mean score, its calibration, and whether its model is clearly off."""
         lost = 1 - n / np.maximum([[column.n] for column in self.x.each], 1)
         loses_rows = (lost > 1e-12) & (n > 0)
         if not loses_rows.any():
             return np.zeros(n.shape), np.ones(n.shape), loses_rows
 
-        scores, trend, squares, trend_squares, expected = self._add_up(Piece.checks, Piece.present)
-        # On all of a column's rows the scores add up to 0, and the trend to the prior's pull.
-        pull = self.x.coefficients**2 @ self.basis.precision
-        trend -= (1 - lost) * pull[:, np.newaxis]
+        scores, trend, squares, trend_squares, expected = self._add_up(
+            RowChunk.checks, RowChunk.present
+        )
+        # On all of a column's rows the scores add up to 0, and the trend to the prior's penalty.
+        penalty = self.x.coefficients**2 @ self.basis.precision
+        trend -= (1 - lost) * penalty[:, np.newaxis]
         limit = np.maximum(_BEYOND_CHANCE**2 * lost, _MOST_SHIFT * np.sqrt(n))
         is_off = (scores**2 > limit * squares) | (trend**2 > limit * trend_squares)
         is_off |= squares < _LEAST_CALIBRATION * expected
@@ -200,40 +205,42 @@ class FittedPairs:
     def count(self) -> Array:
         if not self.has_missing:
             return np.full((1, 1), self.weights.sum())
-        return self._add_up(Piece.present)[0]
+        return self._add_up(RowChunk.present)[0]
 
     def statistic(self, n: Array) -> Array:
-        """Give the sum of the products of the scores, which are centred on the n complete rows."""
-        products = self._add_up(Piece.scores)[0]
+        """Return the sum of the products of the scores, centred on the n complete rows."""
+        products = self._add_up(RowChunk.scores)[0]
         if self.complete_rows is not None:
             products -= n * self.complete_rows.mean_product
         return products
 
     def positives(self) -> Array:
-        """Give the rows where both values are positive, as observed and as expected."""
-        return self._add_up(Piece.positives)
+        """Return the rows where both values are positive, as observed and as expected."""
+        return self._add_up(RowChunk.positives)
 
     def squares(self) -> Array:
-        """Give the sum of X's squared scores times that of Y's."""
+        """Return the sum of X's squared scores times that of Y's."""
 
-        def squared(piece: Piece) -> Array:
-            return piece.scores() ** 2
+        def squared(chunk: RowChunk) -> Array:
+            return chunk.scores() ** 2
 
-        return (self._add_up(squared, Piece.present) * self._add_up(Piece.present, squared))[0]
+        return (self._add_up(squared, RowChunk.present) * self._add_up(RowChunk.present, squared))[
+            0
+        ]
 
     def variance(self, n: Array) -> Array:
-        """Give the variance of the statistic, for pairs with n complete rows.
+        """Return the variance of the statistic, for pairs with n complete rows.
 
         It only screens pairs, so it is taken in single precision, and errs on the low side.
         """
 
-        def seconds(piece: Piece) -> Array:
-            return piece.read_with_spread(piece.fitted.moments[:1]).astype(np.float32)
+        def seconds(chunk: RowChunk) -> Array:
+            return chunk.read_with_dispersion(chunk.fitted.moments[:1]).astype(np.float32)
 
         return self._scale(n) * self._add_up(seconds)[0] * (1 - _SINGLE_ROUNDING)
 
     def null(self, n: Array) -> Cumulants:
-        sums = self._add_up(lambda piece: piece.read_with_spread(piece.fitted.moments))
+        sums = self._add_up(lambda chunk: chunk.read_with_dispersion(chunk.fitted.moments))
         sums *= self._scale(n)
         second, third, fourth, weighted_step, second_squared = sums
         either_way = np.logical_or.outer(*self._of_both(lambda column: column.model.two_tailed))
@@ -246,7 +253,7 @@ class FittedPairs:
         )
 
     def latent_series(self, n_terms: int, places: tuple[Array, Array]) -> Array:
-        """Give some pairs' first coefficients in Mehler's formula, scaled as the bounds are."""
+        """Return some pairs' first coefficients in Mehler's formula, scaled as the bounds are."""
         x_terms, y_terms = _latent_terms(self.x), _latent_terms(self.y)
         parts = []
         for _ in range(0, n_terms, _TERMS_AT_A_TIME):
@@ -255,7 +262,7 @@ class FittedPairs:
         return np.concatenate(parts)[:n_terms] * np.sqrt(self._calibrations()[places])
 
     def _scale(self, n: Array) -> Array:
-        """Give each pair's calibration, and what its fits have used up of its n rows."""
+        """Return each pair's calibration, and what its fits have used up of its n rows."""
         shares = self._of_both(lambda column: column.model.freedom / max(column.n, 1))
         freedom = n * np.maximum.outer(*shares)
         return self._calibrations() * n / np.maximum(n - 1 - freedom, 1)
@@ -278,9 +285,9 @@ class FittedPairs:
         total = None
         for start in range(0, self.basis.n_rows, step):
             rows = slice(start, start + step)
-            x = y = of_x(Piece(self.x, self.basis, rows))
+            x = y = of_x(RowChunk(self.x, self.basis, rows))
             if of_y is not None or self.y is not self.x:
-                y = (of_y or of_x)(Piece(self.y, self.basis, rows))
+                y = (of_y or of_x)(RowChunk(self.y, self.basis, rows))
             if is_weighted:
                 x = x * self.weights[rows].astype(x.dtype)
             sums = x @ y.swapaxes(1, 2)
@@ -294,4 +301,4 @@ def _latent_terms(fitted: FittedColumns) -> Iterator[Functions]:
     terms = latent_terms([column.model.thresholds for column in fitted.each], fitted.grid)
     while True:
         tables = np.array(list(itertools.islice(terms, _TERMS_AT_A_TIME)))
-        yield partial(Piece.read, tables=tables)
+        yield partial(RowChunk.read, tables=tables)

@@ -27,11 +27,11 @@ from zidep._scoring import scoring_for
 from zidep._scoring.protocol import PairFit
 from zidep._scoring.resampling import (
     Resampler,
+    both_positive_warning,
     check_resampling,
-    doubt_of_few_groups,
-    doubt_of_latent,
-    doubt_of_levels,
-    doubt_of_shared_rows,
+    group_levels_warning,
+    group_sizes_warning,
+    latent_warning,
 )
 from zidep._scoring.sample import Sample
 from zidep._typing import Alternative, Array, NanPolicy, Seed
@@ -100,7 +100,7 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
                 f"Columns {first!r} and {second!r} have no rows to compare: each row has a "
                 "missing value or a weight of 0."
             )
-        needs_all_rows = exposure is not None or bool(rows.covariates or rows.relations)
+        needs_all_rows = exposure is not None or bool(rows.covariates or rows.structure)
         return self._store(columns, sample, rows, needs_all_rows)
 
     def partial_fit(
@@ -118,7 +118,7 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         """Add a chunk of rows, with the same result as one `fit` on all rows so far.
 
         A rejected chunk changes nothing. Until a complete row has come, the estimates are NaN.
-        The parameters are those of `fit`. Give `strata` with every chunk or with none.
+        The parameters are those of `fit`. Return `strata` with every chunk or with none.
         `exposure`, `covariates`, `groups` and `coordinates` are refused, since they need all rows
         at once.
         """
@@ -143,14 +143,14 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
             return self._modelled_latent
         # It is computed here, so that a fit that does not need it does not pay for it.
         sample = load_sample(vars(self))
-        if doubt := doubt_of_latent(sample):
-            warn(doubt)
+        if warning := latent_warning(sample):
+            warn(warning)
         table = sample.whole_table()
         row_mass = table.total.sum() / max(self.n_samples_, 1)
         return float(latent_correlation(table, row_mass))
 
     def summary(self) -> pd.Series:
-        """Give all that was fitted as one labelled Series.
+        """Return all that was fitted as one labelled Series.
 
         Examples
         --------
@@ -168,14 +168,14 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
             "upper": self.bounds_.upper,
             "normalized": getattr(self, f"{symbol}_normalized_"),
             "pvalue": self.pvalue_,
-            **self._own_entries(),
+            **self._measure_entries(),
         }
         for name in ("p_zero", "p_star", "p_dagger"):
             entries[f"{name}_x"], entries[f"{name}_y"] = getattr(self, f"{name}_")
         return pd.Series(entries, dtype=float, name=self._fitted_method)
 
     def strata_summary(self, bands: bool = True) -> pd.DataFrame:
-        """Give a row for each stratum, as if it had been fitted alone.
+        """Return a row for each stratum, as if it had been fitted alone.
 
         The columns are n, rho (or tau), lower, upper, normalized and pvalue. The index holds the
         strata's labels, and the bands of exposure as intervals. Without strata there is one row.
@@ -203,7 +203,7 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
     def bootstrap(
         self, n_resamples: int = 1000, *, confidence_level: float = 0.95, random_state: Seed = None
     ) -> BootstrapResult:
-        """Give a standard error and confidence intervals by resampling the rows.
+        """Return a standard error and confidence intervals by resampling the rows.
 
         Groups are resampled whole, and so are small strata. For ungrouped counts, the cost does not
         grow with the rows. With covariates, both models are fitted again in each resample. It warns
@@ -229,7 +229,7 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         check_resampling(sample)
         rng = as_generator(random_state)
         resampler = Resampler(self._fitted_method, n_resamples, confidence_level, rng)
-        self._warn_of_doubts(sample)
+        self._warn_about_intervals(sample)
         pair = scoring_for(sample.rows).resampled(sample, self._fitted_method)
         ((draws, intervals),) = resampler.run(pair, with_latent=False, rng=rng)
         return BootstrapResult(
@@ -238,7 +238,7 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
             intervals["normalized"],
             draws,
             lambda: resampler.run(pair, with_latent=True)[0].intervals["latent"],
-            doubt_of_latent(sample),
+            latent_warning(sample),
         )
 
     def permutation_test(
@@ -281,8 +281,8 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
                 "Use pvalue_ instead."
             )
         rng = as_generator(random_state)
-        if doubt := doubt_of_levels(self._variance_ratio):
-            warn(doubt)
+        if warning := group_levels_warning(self._variance_ratio):
+            warn(warning)
         return permutation_test(sample.table, sample.groups, n_resamples, alternative, rng)
 
     def __sklearn_tags__(self) -> Tags:
@@ -299,12 +299,12 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         """Name the measure."""
 
     @abstractmethod
-    def _own_attributes(self, parts: Decomposition, fit: PairFit) -> dict[str, Any]:
-        """Give the fitted attributes that only this measure has."""
+    def _measure_attributes(self, parts: Decomposition, fit: PairFit) -> dict[str, Any]:
+        """Return the fitted attributes that only this measure has."""
 
     @abstractmethod
-    def _own_entries(self) -> dict[str, float]:
-        """Give the middle of the summary."""
+    def _measure_entries(self) -> dict[str, float]:
+        """Return the middle of the summary."""
 
     def _read(
         self, X: Any, y: Any, arguments: RowArguments, *, is_chunk: bool = False
@@ -342,17 +342,17 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
                     f"categories in every chunk: expected {expected}, got {got}."
                 )
 
-    def _warn_of_doubts(self, sample: Sample) -> None:
+    def _warn_about_intervals(self, sample: Sample) -> None:
         first, second = fitted_names(self).tolist()
-        doubt = doubt_of_shared_rows(sample)
-        reasons = [] if doubt is None else [doubt.reason]
+        warning = both_positive_warning(sample)
+        reasons = [] if warning is None else [warning.reason]
         groups = sample.groups
-        if groups is not None and (few_groups := doubt_of_few_groups(groups.group, groups.mass)):
+        if groups is not None and (few_groups := group_sizes_warning(groups.group, groups.mass)):
             reasons.append(few_groups)
         if reasons:
             about = f"This is about {first!r} with {second!r}. Their tests stay valid."
             warn(" ".join([*reasons, about]))
-        if other_levels := doubt_of_levels(self._variance_ratio):
+        if other_levels := group_levels_warning(self._variance_ratio):
             warn(other_levels)
 
     def _store(self, columns: Columns, sample: Sample, rows: Rows, needs_all_rows: bool) -> Self:
@@ -377,7 +377,9 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
             "_modelled_latent": fit.latent,
             "_variance_ratio": fit.variance_ratio,
         }
-        store_fit(self, columns, state | self._own_attributes(parts, fit) | store_sample(sample))
+        store_fit(
+            self, columns, state | self._measure_attributes(parts, fit) | store_sample(sample)
+        )
         return self
 
 

@@ -62,11 +62,11 @@ class ZIKendall(PairEstimator):
     def _method(self) -> str:
         return "kendall"
 
-    def _own_attributes(self, parts: Decomposition, fit: PairFit) -> dict[str, Any]:
+    def _measure_attributes(self, parts: Decomposition, fit: PairFit) -> dict[str, Any]:
         tau_11, n = tau_a(parts.both), parts.table.total
         perrone = tau_from_parts(parts, tau_b(parts.both, tau_11))
         return {"tau_11_": float(pool(tau_11, n)), "tau_perrone_": float(pool(perrone, n))}
 
-    def _own_entries(self) -> dict[str, float]:
-        own = {"tau_perrone": self.tau_perrone_, "tau_11": self.tau_11_}
-        return own | square_entries("p", self.p_ab_)
+    def _measure_entries(self) -> dict[str, float]:
+        entries = {"tau_perrone": self.tau_perrone_, "tau_11": self.tau_11_}
+        return entries | square_entries("p", self.p_ab_)

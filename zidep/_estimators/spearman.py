@@ -86,7 +86,7 @@ class ZISpearman(PairEstimator):
     def _method(self) -> str:
         return resolve_method(self.method, SpearmanMethod)
 
-    def _own_attributes(self, parts: Decomposition, fit: PairFit) -> dict[str, Any]:
+    def _measure_attributes(self, parts: Decomposition, fit: PairFit) -> dict[str, Any]:
         table, is_arends = parts.table, self._method() == "arends"
         rho_s_ab = conditional_rhos(parts, classical=is_arends)
         return {
@@ -95,7 +95,7 @@ class ZISpearman(PairEstimator):
             "rho_s_star_": float(pool(rho_among_positives(parts.p_ab, rho_s_ab), table.total)),
         }
 
-    def _own_entries(self) -> dict[str, float]:
+    def _measure_entries(self) -> dict[str, float]:
         return {
             "sharp_lower": self.sharp_bounds_.lower,
             "sharp_upper": self.sharp_bounds_.upper,

@@ -12,7 +12,7 @@ import numpy as np
 
 from zidep._core.resampling.units import Membership
 from zidep._core.table import encode, tabulate
-from zidep._core.testing.membership import Relations
+from zidep._core.testing.membership import RowStructure
 from zidep._covariates.basis import Covariate
 from zidep._input import Columns, Labels, Rows
 from zidep._persistence.labels import load_index, store_index
@@ -25,7 +25,7 @@ def store_sample(sample: Sample) -> dict[str, Any]:
         "_cells": sample.cell_values(),
         "_cell_strata": None if sample.strata is None else sample.table.strata.owner,
         "_n_rows": sample.n_rows,
-        "_counts_rows": sample.counts_rows,
+        "_counts_rows": sample.has_frequency_weights,
         "_strata": None if sample.strata is None else store_index(sample.strata),
         "_has_bands": sample.has_bands,
         "_groups": None if sample.groups is None else tuple(sample.groups),
@@ -40,7 +40,7 @@ def load_sample(state: Mapping[str, Any]) -> Sample:
     sample = Sample(
         table=tabulate(encode(x), encode(y), mass, state["_cell_strata"]),
         n_rows=state["_n_rows"],
-        counts_rows=state["_counts_rows"],
+        has_frequency_weights=state["_counts_rows"],
         strata=None if strata is None else load_index(strata),
         has_bands=state["_has_bands"],
         groups=None if groups is None else Membership(*groups),
@@ -48,11 +48,11 @@ def load_sample(state: Mapping[str, Any]) -> Sample:
     if state["_modelled"] is not None:
         return _with_modelled_rows(sample, state["_modelled"])
     if state["_related"] is not None:
-        cells, weights, *relations = state["_related"]
-        return _with_related_rows(sample, cells, weights, Relations(*relations))
+        cells, weights, *structure = state["_related"]
+        return _with_related_rows(sample, cells, weights, RowStructure(*structure))
     if sample.groups is not None:
         group, cells, weights = sample.groups
-        return _with_related_rows(sample, cells, weights, Relations([group]))
+        return _with_related_rows(sample, cells, weights, RowStructure([group]))
     return sample
 
 
@@ -62,21 +62,21 @@ def _store_related(sample: Sample) -> tuple[Any, ...] | None:
         return None
     x, y = _levels(sample)
     rows = sample.rows.where((x >= 0) & (y >= 0))
-    assert rows.relations is not None
-    weights = np.ones(rows.relations.n_rows) if rows.weights is None else rows.weights
-    return sample.cells, weights, *rows.relations
+    assert rows.structure is not None
+    weights = np.ones(rows.structure.n_rows) if rows.weights is None else rows.weights
+    return sample.cells, weights, *rows.structure
 
 
 def _with_related_rows(
-    sample: Sample, cells: Array, weights: Array, relations: Relations
+    sample: Sample, cells: Array, weights: Array, structure: RowStructure
 ) -> Sample:
     table = sample.table
     ranks = np.column_stack([table.x.rank, table.y.rank])[cells]
     rows = Rows(
         weights=weights,
-        counts_rows=sample.counts_rows,
+        has_frequency_weights=sample.has_frequency_weights,
         strata=Labels.of_codes(table.strata.owner[cells]),
-        relations=relations,
+        structure=structure,
     )
     return replace(sample, columns=Columns(ranks), rows=rows)
 
@@ -87,23 +87,23 @@ def _store_modelled(sample: Sample) -> dict[str, Any]:
         "levels": _levels(sample),
         "covariates": [(covariate.kind, covariate.values.copy()) for covariate in rows.covariates],
         "weights": rows.weights,
-        "counts_rows": rows.counts_rows,
+        "counts_rows": rows.has_frequency_weights,
         "strata": None if rows.strata is None else rows.strata.codes,
         "group": rows.resampled_groups,
-        "relations": None if rows.relations is None else tuple(rows.relations),
+        "relations": None if rows.structure is None else tuple(rows.structure),
     }
 
 
 def _with_modelled_rows(sample: Sample, stored: dict[str, Any]) -> Sample:
     levels = np.column_stack(stored["levels"])
-    strata, group, relations = stored["strata"], stored["group"], stored["relations"]
+    strata, group, structure = stored["strata"], stored["group"], stored["relations"]
     rows = Rows(
         weights=stored["weights"],
-        counts_rows=stored["counts_rows"],
+        has_frequency_weights=stored["counts_rows"],
         strata=None if strata is None else Labels.of_codes(strata),
         groups=None if group is None else Labels.of_codes(group),
         covariates=tuple(Covariate(*fields) for fields in stored["covariates"]),
-        relations=None if relations is None else Relations(*relations),
+        structure=None if structure is None else RowStructure(*structure),
     )
     columns = Columns(np.where(levels < 0, np.nan, levels), has_missing=bool((levels < 0).any()))
     return replace(sample, columns=columns, rows=rows)

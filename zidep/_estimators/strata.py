@@ -18,7 +18,7 @@ def summarize_strata(sample: Sample, method: str, bands: bool) -> pd.DataFrame:
 
 
 def _parts(sample: Sample, bands: bool) -> tuple[Segments, pd.Index | None]:
-    """Say which of the table's strata make each row of the summary, and give the rows' labels."""
+    """Say which of the table's strata make each row of the summary, and return the rows' labels."""
     count = sample.table.strata.count
     if bands or not sample.has_bands or sample.strata is None:
         return Segments(np.arange(count), count), sample.strata

@@ -41,12 +41,12 @@ def attach(result: pd.DataFrame, notes: Notes) -> pd.DataFrame:
 
 
 def attached_notes(table: Any) -> Notes:
-    """Give the notes, whether or not they still hold."""
+    """Return the notes, whether or not they still hold."""
     return table.attrs.get("zidep", {}) if isinstance(table, pd.DataFrame | pd.Series) else {}
 
 
 def notes_of(table: Any) -> Notes:
-    """Give the notes, unless the values have changed since."""
+    """Return the notes, unless the values have changed since."""
     notes = attached_notes(table)
     if "values" not in notes:
         return notes

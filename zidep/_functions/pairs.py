@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zidep._checks import as_generator, check_result_size, move_on
+from zidep._checks import as_generator, check_result_size, reseed
 from zidep._core.measures import MEASURES
 from zidep._functions.intervals import (
     check_number_of_intervals,
     check_rows_for_intervals,
-    doubt_of_groups_in,
+    groups_warning,
     table_of_intervals,
 )
 from zidep._functions.notes import Notes, attach
 from zidep._input import Operands, Rows, open_operands
-from zidep._options import MAX_RESULT_BYTES, Listing, Options
+from zidep._options import MAX_RESULT_BYTES, Options, TableOptions
 from zidep._pairwise import (
     ESTIMATES,
     PAIR_BYTES,
@@ -111,13 +111,13 @@ def zi_corr_pairs(
     1     admissions   inpatient_spending  0.242  0.242
     """
     options = Options.of_call(locals())
-    listing = Listing(top, fdr, counts, latent, confidence_level, n_resamples, random_state)
+    listing = TableOptions(top, fdr, counts, latent, confidence_level, n_resamples, random_state)
     _, pairs = list_pairs(open_operands(X, Y, options), options, listing)
     return pairs
 
 
 def list_pairs(
-    operands: Operands, options: Options, listing: Listing
+    operands: Operands, options: Options, listing: TableOptions
 ) -> tuple[Comparison, pd.DataFrame]:
     """Test all pairs, and estimate those that stay."""
     top, fdr, most_bytes = listing.top, listing.fdr, options.max_result_bytes
@@ -155,7 +155,7 @@ def list_pairs(
     notes = Notes(rows=operands.describe(comparison.rows), is_symmetric=operands.overlap.is_square)
     if listing.confidence_level is not None:
         notes["confidence_level"] = float(listing.confidence_level)
-        notes["has_few_groups"] = doubt_of_groups_in(comparison.rows) is not None
+        notes["has_few_groups"] = groups_warning(comparison.rows) is not None
     return comparison, attach(table, notes)
 
 
@@ -168,7 +168,7 @@ def _with_labels(pairs: pd.DataFrame, comparison: Comparison) -> pd.DataFrame:
     return pairs
 
 
-def _resampler(listing: Listing, options: Options) -> Resampler | None:
+def _resampler(listing: TableOptions, options: Options) -> Resampler | None:
     if listing.confidence_level is None:
         return None
     if options.rows.coordinates is not None:
@@ -176,5 +176,5 @@ def _resampler(listing: Listing, options: Options) -> Resampler | None:
     rng = as_generator(listing.random_state)
     method = options.settings.method
     resampler = Resampler(method, listing.n_resamples, listing.confidence_level, rng)
-    move_on(rng)  # The resampler has a copy of it.
+    reseed(rng)  # The resampler has a copy of it.
     return resampler

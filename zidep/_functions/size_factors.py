@@ -19,7 +19,7 @@ _FEWEST_JUDGED = 10
 
 
 def size_factors(X: Any, *, layer: str | None = None) -> Any:
-    """Give each row's size, as the bulk of its columns has it, to pass as `exposure`.
+    """Return each row's size, as the bulk of its columns has it, to pass as `exposure`.
 
     When one taxon blooms, all the others fall together at the same depth, and look associated. The
     size factor follows those others: it is the geometric mean of a row's counts, each plus one
@@ -59,7 +59,7 @@ def size_factors(X: Any, *, layer: str | None = None) -> Any:
 
 
 def _add_up_rows(columns: Columns) -> tuple[Array, Array, Array]:
-    """Give each row's sum of log(1 + 2 x), which is 0 for a zero, its total, and its values."""
+    """Return each row's sum of log(1 + 2 x), which is 0 for a zero, its total, and its values."""
     values = columns.values
     if columns.originals:
         values = np.column_stack([columns.as_floats(i) for i in range(columns.n_columns)])
@@ -72,9 +72,9 @@ def _add_up_rows(columns: Columns) -> tuple[Array, Array, Array]:
         entries = part.data if sparse.issparse(part) else part
         missing = np.isnan(entries)
         counts = np.where(missing, 0, entries)
-        for own, terms in zip(sums, (np.log1p(2 * counts), counts, missing), strict=True):
+        for total, terms in zip(sums, (np.log1p(2 * counts), counts, missing), strict=True):
             entries[...] = terms
-            own[start : start + step] = part.sum(axis=1)
+            total[start : start + step] = part.sum(axis=1)
     logs, totals, n_missing = sums
     return logs, totals, columns.n_columns - n_missing
 

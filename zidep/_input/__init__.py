@@ -3,7 +3,7 @@
 This may import `_covariates`, for the type of a covariate, and everything below that.
 """
 
-from zidep._input.matching.choice import Choice
+from zidep._input.matching.choice import ColumnChoice
 from zidep._input.matching.overlap import Overlap
 from zidep._input.operands import Operands, open_operands
 from zidep._input.positional import read_rows_by_position
@@ -19,7 +19,7 @@ from zidep._input.values.numbers import concatenate_exactly
 from zidep._input.values.passthrough import as_plain_numbers
 
 __all__ = [
-    "Choice",
+    "ColumnChoice",
     "Columns",
     "Labels",
     "Operands",

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from zidep._input.matching.alignment import align
 from zidep._input.matching.arguments import open_arguments
-from zidep._input.matching.choice import Choice, choose, choose_other_side
+from zidep._input.matching.choice import ColumnChoice, choose, choose_other_side
 from zidep._input.matching.names import names_other_side
 from zidep._input.matching.overlap import Overlap
 from zidep._input.rows.checks import check_comparable
@@ -82,7 +82,7 @@ class Operands:
 
 def open_operands(X: Any, Y: Any, options: Options) -> Operands:
     """Settle which columns and rows take part, without reading the values."""
-    choice = X if isinstance(X, Choice) else Choice(X)
+    choice = X if isinstance(X, ColumnChoice) else ColumnChoice(X)
     check_layer(options.layer, choice.table, Y)
     table = unwrap(choice.table, allow_vector=True, layer=options.layer)
     row_sources, taken = open_arguments(options.rows, table, allow_names=True)

@@ -34,7 +34,7 @@ def rank_signed_columns(columns: Columns, rows: Rows) -> Columns:
 
 
 def as_ranks(values: Array, rows: Rows, *, lowest_is_zero: bool) -> tuple[Array, Array]:
-    """Rank a column on the rows that count. Also give the value that each rank stands for.
+    """Rank a column on the rows that count. Also return the value that each rank stands for.
 
     The ranks start at 1, so that none is a zero, unless the lowest value is one. But two values are
     a no and a yes, whatever they are.

@@ -16,7 +16,7 @@ _BANDS = 16
 
 
 def matrices(comparison: Comparison, *quantities: Quantity) -> dict[Quantity, Array]:
-    """Give each quantity for X's columns by Y's. A symmetric comparison gives exact symmetry."""
+    """Return each quantity for X's columns by Y's. A symmetric comparison gives exact symmetry."""
     x_parts, y_parts = comparison.x_parts, comparison.y_parts
     results = _empty(quantities, (comparison.x.n_columns, comparison.y.n_columns))
     # A block's columns lie all over a row. Writing them side by side, and putting each row in
@@ -44,7 +44,7 @@ def matrices(comparison: Comparison, *quantities: Quantity) -> dict[Quantity, Ar
 def listed_pairs(
     comparison: Comparison, x: Array, y: Array, *quantities: Quantity
 ) -> dict[Quantity, Array]:
-    """Give each quantity for the columns `x[k]` and `y[k]`. Other pairs cost little or nothing."""
+    """Return each quantity for the columns `x[k]` and `y[k]`. Other pairs cost little."""
     x_block, x_place = _locate(comparison.x_parts, x)
     y_block, y_place = _locate(comparison.y_parts, y)
     if comparison.is_symmetric:
@@ -54,8 +54,8 @@ def listed_pairs(
     members = _members_of_tiles(x_block, y_block)
 
     def reducer_for(name: TileName) -> Reducer:
-        own = members[name]
-        return partial(measure, quantities, (x_place[own], y_place[own]))
+        pairs = members[name]
+        return partial(measure, quantities, (x_place[pairs], y_place[pairs]))
 
     results = _empty(quantities, (len(x),))
     for name, found in comparison.map(reducer_for, only=sorted(members, reverse=True)):
@@ -78,7 +78,7 @@ def _reorder(places: Array, rows: Array) -> None:
 
 
 def _locate(parts: list[Array], columns: Array) -> tuple[Array, Array]:
-    """Give the block of each column, and its place in that block."""
+    """Return the block of each column, and its place in that block."""
     starts = np.cumsum([0, *map(len, parts)])
     place = np.concatenate(parts).argsort()[columns]
     block = starts.searchsorted(place, "right") - 1
@@ -86,7 +86,7 @@ def _locate(parts: list[Array], columns: Array) -> tuple[Array, Array]:
 
 
 def _members_of_tiles(x_block: Array, y_block: Array) -> dict[TileName, Array]:
-    """Give the numbers of the listed pairs that lie in each tile."""
+    """Return the numbers of the listed pairs that lie in each tile."""
     if len(x_block) == 0:
         return {}
     tile = x_block * (y_block.max() + 1) + y_block

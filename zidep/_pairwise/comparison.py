@@ -8,7 +8,7 @@ from typing import Any, Self, TypeAlias
 
 from zidep._core.measures import MEASURES
 from zidep._core.testing.autocovariance import Scores
-from zidep._covariates.fitted import FittedColumn, entries_of, scores_of
+from zidep._covariates.fitted import FittedColumn, levels_of, scores_of
 from zidep._input import Columns, Rows
 from zidep._options import Settings
 from zidep._pairwise import plan
@@ -59,7 +59,7 @@ class Comparison(ABC):
 
     @abstractmethod
     def row_scores(self, side: Side, positions: Array) -> Scores:
-        """Give a few columns' scores, row by row."""
+        """Return a few columns' scores, row by row."""
 
     @cached_property
     def _tiles(self) -> Tile | BlockTiles:
@@ -77,7 +77,7 @@ class Comparison(ABC):
             return [block.columns for block in self._tiles.y]
         return [self._tiles.y_columns]
 
-    def aside(self, x: Columns | Side, y: Columns | Side | None) -> Self:
+    def on_same_rows(self, x: Columns | Side, y: Columns | Side | None) -> Self:
         """Compare other columns on the same rows."""
         other = copy.copy(self)
         other._set_sides(x, y)
@@ -159,7 +159,7 @@ class ModelComparison(Comparison):
         return model_tiles(*sides, self.sorted_rows, self.scheduler, self.progress)
 
     def models(self, side: Side) -> list[FittedColumn]:
-        """Give the models of a side's columns, in their order."""
+        """Return the models of a side's columns, in their order."""
         assert isinstance(self._tiles, BlockTiles)
         assert side.fitted is not None
         return in_order(side.fitted)
@@ -167,7 +167,7 @@ class ModelComparison(Comparison):
     def row_scores(self, side: Side, positions: Array) -> Scores:
         rows, each = self.sorted_rows, self.models(side)
         models = [each[position] for position in positions]
-        is_missing = entries_of(models, rows.n_rows).is_missing()
+        is_missing = levels_of(models, rows.n_rows).is_missing()
         return Scores.of_dense(scores_of(models, rows.basis), is_missing, rows.masses)
 
 

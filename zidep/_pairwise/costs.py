@@ -16,7 +16,7 @@ SPREAD_ENTRY = 1.5
 PRODUCTS_BATCH = 32
 PRODUCTS_ROW = 2.0  # to fill a row with the scores of zero
 PRODUCTS_ENTRY = 2.0  # to add an entry's row of scores
-PRODUCTS_LEVEL = 6.0  # to multiply by a level's lift
+PRODUCTS_LEVEL = 6.0  # to multiply by a level's shifted score
 PRODUCTS_VISIT = 1.0  # to look for a level's entries in a chunk
 # The tables kernel, for each positive level of Y:
 TABLES_ROW = 0.012  # to clear a row
@@ -26,14 +26,14 @@ TABLES_IDLE_LEVELS = 128  # the levels' worth of lanes that a tile leaves empty
 TABLES_PAIR = 20.0  # and for each pair of margins, to hand its results in
 # One pair at a time:
 PAIR_MARGIN = 60.0  # to start on two margins
-PAIR_PRODUCT = 1.0  # to multiply the lifts of a shared row
+PAIR_PRODUCT = 1.0  # to multiply the shifted scores of a shared row
 PAIR_RANKING = 4.0  # to rank a shared row, for the excess
 LOOKUP_ENTRY = 1.0  # to look up an entry of X in one column of Y
 INDEX_ROW = 2.0  # to index Y by row, for each row
 INDEX_ENTRY = 20.0  # and for each entry
 INDEX_MARGIN = 100.0  # to start on a margin of X
 INDEX_VISIT = 15.0  # to find an entry of X in that index
-INDEX_SHARED = 7.0  # to deal out a shared row, and compare it with a few others
+INDEX_SHARED = 7.0  # to sort a shared row, and compare it with a few others
 INDEX_FEW_ROWS = 25  # With fewer shared rows than this on average, vectors finish most pairs,
 INDEX_PAIR = 20.0  # and this is all that they cost.
 # Bounds and cumulants, for each pair of margins:
@@ -81,32 +81,32 @@ def tables_cost(x: Sizes, y: Sizes, rows: SortedRows) -> float:
 
 
 def lookup_cost(x: Sizes, y: Sizes, rows: SortedRows, share_wanted: float, ranks: bool) -> float:
-    """Give the cost of taking pairs one at a time, and looking their shared rows up."""
+    """Return the cost of taking pairs one at a time, and looking their shared rows up."""
     finding = LOOKUP_ENTRY * x.entries.sum() * len(y.entries)
     return share_wanted * (finding + _sums_cost(x, y, rows, ranks))
 
 
 def index_cost(x: Sizes, y: Sizes, rows: SortedRows, share_wanted: float, ranks: bool) -> float:
-    """Give the cost of doing so through an index by row, which deals out unwanted pairs too."""
+    """Return the cost of doing so through an index by row, which sorts out unwanted pairs too."""
     n_shared = _n_shared(x, y, rows)
     indexing = INDEX_ROW * rows.n_rows + INDEX_ENTRY * y.entries.sum()
-    dealing = (
+    sorting = (
         INDEX_VISIT * x.entries.sum() + INDEX_SHARED * n_shared + INDEX_MARGIN * x.margins.sum()
     )
     n_pairs = n_margin_pairs(x, y, rows)
-    cost = indexing + dealing + INDEX_PAIR * n_pairs
+    cost = indexing + sorting + INDEX_PAIR * n_pairs
     if n_shared > INDEX_FEW_ROWS * n_pairs or rows.weights is not None:
         cost += share_wanted * _sums_cost(x, y, rows, ranks)
     return cost
 
 
 def n_margin_pairs(x: Sizes, y: Sizes, rows: SortedRows) -> float:
-    """Give the pairs of margins that lie in one stratum, as chance would have them."""
+    """Return the pairs of margins that lie in one stratum, as chance would have them."""
     return float(x.margins.sum()) * y.margins.sum() / rows.n_strata
 
 
 def _share_with_several_levels(side: Sizes) -> float:
-    """Give the share of the margins that have more than one positive level, or somewhat more."""
+    """Return the share of the margins that have more than one positive level, or somewhat more."""
     levels_per_margin = side.levels.sum() / max(side.margins.sum(), 1)
     return float(np.clip(levels_per_margin - 1, 0, 1))
 
@@ -117,5 +117,5 @@ def _sums_cost(x: Sizes, y: Sizes, rows: SortedRows, ranks: bool) -> float:
 
 
 def _n_shared(x: Sizes, y: Sizes, rows: SortedRows) -> float:
-    """Give the shared rows of all pairs, as chance would have them."""
+    """Return the shared rows of all pairs, as chance would have them."""
     return float(x.entries.sum()) * y.entries.sum() / rows.n_rows

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from zidep._core.arrays import as_dense
-from zidep._core.testing.autocovariance import Resemblance
+from zidep._core.testing.autocovariance import Autocovariance
 from zidep._covariates.bins import BinSums
 from zidep._covariates.fitted import FittedColumn, fit_columns
-from zidep._covariates.levels import Entries
+from zidep._covariates.levels import SparseLevels
 from zidep._covariates.residuals import FittedColumns
 from zidep._input import Columns
 from zidep._pairwise import plan
@@ -36,8 +36,8 @@ class FittedBlock:
         return BinSums(*map(np.array, zip(*each, strict=True)))
 
     @property
-    def resemblance(self) -> Resemblance:
-        return Resemblance.of_columns([column.resemblance for column in self.fitted.each])
+    def autocovariance(self) -> Autocovariance:
+        return Autocovariance.of_columns([column.autocovariance for column in self.fitted.each])
 
 
 def fit_blocks(
@@ -73,7 +73,7 @@ def _fit_batch(
     if rows.n_rows < values.shape[0]:
         values = values[rows.order]
     fitted = fit_columns(
-        Entries.of_table(values),
+        SparseLevels.of_table(values),
         rows.masses,
         rows.basis,
         rows.test_design,

@@ -55,7 +55,7 @@ _TABLES_MOST_ROWS = 2**26
 # A call may have to hold all its tables against one batch, at 64 bytes a cell.
 _CALL_CELLS = 2**19
 # The most shared rows that may have to be held for one column of X, when Y is indexed by row.
-_MOST_DEALT = 2**24
+_MOST_MATCHES = 2**24
 # Python sees Ctrl-C only between kernel calls, so no call should take more nanoseconds.
 _CALL_COST = 2.5e8
 # The fast kernels may lose this much on a tile, which often spares compiling another kernel.
@@ -96,7 +96,7 @@ def counts_cells(x: Columns, y: Columns, rows: SortedRows) -> bool:
     """Say whether to count a target's joint tables straight from Y's rows, without encoding Y."""
     if x.n_columns > 1 or x.has_missing or rows.n_strata > 1 or rows.weights is not None:
         return False
-    if rows.relatedness is not None:
+    if rows.dependence is not None:
         return False
     if getattr(y.values, "format", None) != "csr" or y.values.dtype != np.uint8:
         return False
@@ -119,7 +119,7 @@ def padded(width: int) -> int:
 
 
 def cut_into_blocks(entries: Array, n_partners: int, n_rows: int) -> list[int]:
-    """Give the ends of the blocks, for columns with these rising numbers of entries."""
+    """Return the ends of the blocks, for columns with these rising numbers of entries."""
     side = _LONG_TILE_SIDE if n_rows > _LONG_ROWS else _TILE_SIDE
     widest = side**2 // min(n_partners, side)
     if entries.sum() * n_partners > side**2:
@@ -155,7 +155,7 @@ def keeps_covariances(n_columns: int, basis: Basis) -> bool:
 
 
 def resamples_per_task(n_columns: int, basis: Basis) -> int:
-    """Give a batch of each column's resamples, if all their fits can be held."""
+    """Return a batch of each column's resamples, if all their fits can be held."""
     return int(np.clip(_MOST_RESAMPLED_FITS // n_columns, 1, _fits_per_batch(basis)))
 
 
@@ -174,7 +174,7 @@ def cut_into_fitted_blocks(n_columns: int) -> list[Array]:
 def cut_into_held_pairs(x: Array, y: Array, n_rows: int) -> Iterator[HeldPairs]:
     """Share out the pairs `x[k]`, `y[k]`, so that each part's columns can be held for all rows."""
     width = max(_HELD_VALUES // n_rows // 2, 1)
-    x_part, y_part = (np.unique(own, return_inverse=True)[1] // width for own in (x, y))
+    x_part, y_part = (np.unique(side, return_inverse=True)[1] // width for side in (x, y))
     part = x_part * len(y) + y_part
     order = part.argsort(kind="stable")
     for pairs in np.split(order, np.flatnonzero(np.diff(part[order], append=-1)) + 1)[:-1]:
@@ -223,7 +223,7 @@ def products_chunk_rows(rows: SortedRows) -> int:
 def choose_fast_kernels(
     x: Sizes, y: Sizes, rows: SortedRows, wanted: Array, method: str
 ) -> FastKernels | None:
-    """Give the use of the fast kernels that saves most against taking pairs one at a time."""
+    """Return the use of the fast kernels that saves most against taking pairs one at a time."""
     if rows.weights is not None or method == "kendall" or rows.sizes.max() > _TABLES_MOST_ROWS:
         return None
     needs_excess = method == "arends"
@@ -257,7 +257,7 @@ def find_shared_rows(x: Sizes, y: Sizes, rows: SortedRows, wanted: Array) -> tup
 
 
 def marginal_cost(x: Sizes, y: Sizes, rows: SortedRows, wanted: Array) -> float:
-    """Give the cost of the wanted pairs' bounds or cumulants."""
+    """Return the cost of the wanted pairs' bounds or cumulants."""
     share_wanted = np.count_nonzero(wanted) / wanted.size
     cost = share_wanted * costs.MARGINAL_PAIR * costs.n_margin_pairs(x, y, rows)
     if has_missing(x, y):
@@ -291,7 +291,7 @@ def _combinations(
 
 
 def _fits(side: Sizes, products: bool, tables: bool) -> Array:
-    """Give the mask of the columns that these kernels can take."""
+    """Return the mask of the columns that these kernels can take."""
     fits = np.ones(len(side.entries), dtype=bool)
     if products:
         fits &= side.complete
@@ -303,11 +303,11 @@ def _fits(side: Sizes, products: bool, tables: bool) -> Array:
 def _cost_of_pairs(
     x: Sizes, y: Sizes, rows: SortedRows, share_wanted: float, ranks: bool
 ) -> tuple[bool, float]:
-    """Say whether an index beats looking up, and give the cost of the better way."""
+    """Say whether an index beats looking up, and return the cost of the better way."""
     by_lookup = costs.lookup_cost(x, y, rows, share_wanted, ranks)
     by_index = costs.index_cost(x, y, rows, share_wanted, ranks)
-    most_dealt = len(y.entries) * min(x.entries.max(), y.entries.max())
-    if most_dealt <= _MOST_DEALT and by_index + _MOST_LOST < by_lookup:
+    most_matches = len(y.entries) * min(x.entries.max(), y.entries.max())
+    if most_matches <= _MOST_MATCHES and by_index + _MOST_LOST < by_lookup:
         return True, by_index
     return False, by_lookup
 

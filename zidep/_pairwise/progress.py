@@ -22,7 +22,7 @@ class Progress:
         delay = math.inf
         if show and sys.stderr is not None:
             delay = 0
-        elif show is None and _is_watched():
+        elif show is None and _is_interactive():
             delay = DELAY
         self._show_from = time.monotonic() + delay
 
@@ -30,7 +30,7 @@ class Progress:
     def stage(
         self, name: str, total: int | None = None, unit: str = ""
     ) -> Iterator[Callable[..., Any]]:
-        """Give the function that counts finished steps. Without steps, only the time is shown."""
+        """Return the function that counts finished steps. Without steps, only the time is shown."""
         if self._show_from == math.inf:
             yield lambda n_steps=1: None
             return
@@ -75,7 +75,7 @@ class _LateBar:
             self._bar.close()
 
 
-def _is_watched() -> bool:
+def _is_interactive() -> bool:
     """Say whether a person sees what this thread prints: in a terminal or in a notebook."""
     is_main = threading.current_thread() is threading.main_thread()
     if not is_main or multiprocessing.parent_process() is not None:

@@ -87,32 +87,32 @@ class Pairs:
         if not self.tile.rows.has_pvalues:
             return np.full(self.pick(n).shape, np.nan)
         null = self.null()
-        if self.tile.rows.relatedness is not None:
+        if self.tile.rows.dependence is not None:
             null = widened(null, self._extra_variance(n))
         assert statistic is not None
         return log_pvalue(self.pick(self.tile.for_the_test(statistic)), null, self.pick(n))
 
     def tested_z(self, statistic: Array, n: Array, wanted: Array) -> Array:
-        """Give the z that `log_pvalue` starts from, which is much cheaper than the p-value."""
+        """Return the z that `log_pvalue` starts from, which is much cheaper than the p-value."""
         variance = self.pick(self.tile.variance(wanted))
-        if self.tile.rows.relatedness is not None:
+        if self.tile.rows.dependence is not None:
             # Where there is no variance, a column is constant and there is no test.
             variance = np.where(variance > 0, variance + self._extra_variance(n), 0)
         statistic = self.tile.for_the_test(statistic)
         return z_score(self.pick(statistic), variance, n if self.places is None else self.pick(n))
 
     def variance_ratio(self, n: Array) -> Array:
-        """Give the statistic's variance over what the first relation alone would leave it."""
+        """Return the statistic's variance over what the combined groups alone would leave it."""
         variance = self.pick(self.tile.variance(self.mask))
-        if self.tile.rows.relatedness is None:
+        if self.tile.rows.dependence is None:
             return ratio(variance, variance)
-        by_first = self._extra_variance(n, first_alone=True)
-        return ratio(variance + self._extra_variance(n), variance + by_first)
+        by_combined = self._extra_variance(n, combined_alone=True)
+        return ratio(variance + self._extra_variance(n), variance + by_combined)
 
-    def _extra_variance(self, n: Array, *, first_alone: bool = False) -> Array:
-        x, y = self.tile.resemblances()
-        if first_alone:
-            x, y = x.by_first_alone(), y.by_first_alone()
+    def _extra_variance(self, n: Array, *, combined_alone: bool = False) -> Array:
+        x, y = self.tile.autocovariances()
+        if combined_alone:
+            x, y = x.by_combined_alone(), y.by_combined_alone()
         if self.places is None:
             return extra_variances(x, y, n)
         i, j = self.places
@@ -132,20 +132,20 @@ class Pairs:
 def measure(
     quantities: Collection[Quantity], places: Places | None, tile: Tile
 ) -> dict[Quantity, Array]:
-    """Give each quantity for some pairs, or for the whole tile."""
+    """Return each quantity for some pairs, or for the whole tile."""
     found = _measure(quantities, places, tile)
     pairs = Pairs(tile, places)
     wanted = pairs.mask
     better: dict[Quantity, Array] = {}
-    is_apart = np.zeros(wanted.shape, dtype=bool)
-    for apart in tile.apart(wanted):
-        is_apart[apart.places] = True
-        for name, values in _measure(quantities, apart.new_places, apart.tile).items():
+    is_refitted = np.zeros(wanted.shape, dtype=bool)
+    for refitted in tile.refitted(wanted):
+        is_refitted[refitted.places] = True
+        for name, values in _measure(quantities, refitted.new_places, refitted.tile).items():
             if name not in better:
                 better[name] = np.zeros(wanted.shape)
-            better[name][apart.places] = values
+            better[name][refitted.places] = values
     for name, values in better.items():
-        found[name] = np.where(pairs.pick(is_apart), pairs.pick(values), found[name])
+        found[name] = np.where(pairs.pick(is_refitted), pairs.pick(values), found[name])
     return found
 
 
@@ -160,7 +160,7 @@ def _measure(
     )
     sums = tile.sums(pairs.mask, needs)
     counts = sums
-    if not tile.rows.counts_rows:
+    if not tile.rows.has_frequency_weights:
         counts = tile.unweighted().sums(pairs.mask, Needs(positives=needs.positives))
 
     result = pairs.result(sums, names)

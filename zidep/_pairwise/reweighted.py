@@ -12,13 +12,13 @@ from zidep._core.results import PairResult
 from zidep._covariates.basis import Basis
 from zidep._covariates.blas import one_blas_thread
 from zidep._covariates.bounds import n_times_bounds
-from zidep._covariates.dependence import relate_given_covariates
+from zidep._covariates.dependence import dependence_given_covariates
 from zidep._covariates.fit import Solution
 from zidep._covariates.fitted import (
     FittedColumn,
-    entries_of,
     fit_columns,
     for_other_weights,
+    levels_of,
     scores_of,
     solutions_of,
 )
@@ -96,14 +96,16 @@ def measure_parts(
     """Measure the first pair on the rows of each mask, with the models of all rows."""
     first = np.zeros(1, np.intp)
     pairs, whole = _pairs_of(comparison, first, first), comparison.sorted_rows
-    relations, matrices = comparison.rows.relations, matrices_of(comparison.rows)
+    structure, matrices = comparison.rows.structure, matrices_of(comparison.rows)
     complete_rows = pairs.on_tile(whole, _ANY_ROWS)[0].complete_rows
     for chosen in masks:
         weights = np.where(chosen, whole.masses, 0)
-        relatedness = relate_given_covariates(matrices, weights, whole.basis) if matrices else None
-        is_one_group = relations is not None and relations.take(chosen).are_all_alike
+        dependence = (
+            dependence_given_covariates(matrices, weights, whole.basis) if matrices else None
+        )
+        is_one_group = structure is not None and structure.take(chosen).are_all_alike
         has_pvalues = whole.has_pvalues and not is_one_group
-        rows = replace(whole, weights=weights, relatedness=relatedness, has_pvalues=has_pvalues)
+        rows = replace(whole, weights=weights, dependence=dependence, has_pvalues=has_pvalues)
         models = for_other_weights(pairs.models, weights, whole.basis, rows.test_design)
         tile, places = pairs._replace(models=models).on_tile(rows, _ANY_ROWS, complete_rows)
         yield measure(names, places, tile)
@@ -130,13 +132,13 @@ def _resample(
     models: list[FittedColumn] = []
     for batch in plan.cut_into_fits(np.arange(len(pairs.models) * count), rows.basis):
         column, resample = np.divmod(batch, count)
-        entries = entries_of([pairs.models[k] for k in column], rows.n_rows)
+        entries = levels_of([pairs.models[k] for k in column], rows.n_rows)
         weights = masses[resample]
         drawn = entries.where(weights.take(entries.cell) > 0)
         starts = [resampled.starts[k] for k in column]
         models += fit_columns(drawn, weights, rows.basis, starts=starts)
 
-    x, y = (np.add.outer(np.arange(count), count * own).ravel() for own in (pairs.x, pairs.y))
+    x, y = (np.add.outer(np.arange(count), count * each).ravel() for each in (pairs.x, pairs.y))
     estimate, normalized = np.empty((2, len(x)))
     for part in plan.cut_into_held_pairs(x, y, rows.n_rows):
         columns, weights = [models[k] for k in part.columns], masses[part.columns % count]
@@ -146,8 +148,8 @@ def _resample(
     if with_latent:
         latents = []
         for r, weights in enumerate(masses):
-            own = pairs._replace(models=models[r::count])
-            tile, places = own.on_tile(replace(rows, weights=weights), _ANY_ROWS)
+            each = pairs._replace(models=models[r::count])
+            tile, places = each.on_tile(replace(rows, weights=weights), _ANY_ROWS)
             latents.append(measure(["latent"], places, tile)["latent"])
         values["latent"] = np.array(latents)
     return number, values
@@ -159,7 +161,7 @@ def _estimates(
 ) -> PairResult:
     """Unlike in a tile, each pair has its own weights. Only the bound on rho's side is found."""
     scores = scores_of(columns, basis)
-    present = entries_of(columns, basis.n_rows).without_missing(weights)
+    present = levels_of(columns, basis.n_rows).without_missing(weights)
     n, n_times_rho = np.empty((2, len(x)))
     for pair, (i, j) in enumerate(zip(x, y, strict=True)):
         complete = np.minimum(present[i], present[j])

@@ -45,7 +45,7 @@ class Limits(NamedTuple):
     keep: int | None
 
 
-class Found(NamedTuple):
+class RankedPairs(NamedTuple):
     x: Array
     y: Array
     pvalue: Array
@@ -59,7 +59,7 @@ def strongest_pairs(
     top: int | None,
     fdr: float | None,
     max_result_bytes: float,
-) -> Found:
+) -> RankedPairs:
     """Rank the pairs that `overlap` leaves, by the test alone."""
     # Exact q-values need every p-value up to fdr, so then `top` cuts only at the very end.
     keep = top if fdr is None else None
@@ -90,15 +90,15 @@ def strongest_pairs(
 
     x, y, key = _merge(found).strongest(keep)
     pvalue = pvalue_from_log(key) if comparison.rows.has_pvalues else np.full(len(key), np.nan)
-    pairs = Found(x, y, pvalue, qvalues(pvalue, n_tests))
+    pairs = RankedPairs(x, y, pvalue, qvalues(pvalue, n_tests))
     if fdr is None:
         return pairs
     discoveries = np.flatnonzero(pairs.qvalue <= fdr)[:top]
-    return Found(*(field[discoveries] for field in pairs))
+    return RankedPairs(*(field[discoveries] for field in pairs))
 
 
 def _candidates(wanted: Array | None, limits: Limits, tile: Tile) -> tuple[Candidates, int]:
-    """Give a tile's candidates, and its number of tests. A symmetric search needs no mask."""
+    """Return a tile's candidates, and its number of tests. A symmetric search needs no mask."""
     is_symmetric = wanted is None
     if wanted is None:
         wanted = mask_of(tile)
@@ -130,10 +130,10 @@ def _test_all(tile: Tile, wanted: Array, limits: Limits) -> tuple[Places, Array,
     """Test each pair on the tile that can measure it."""
     found, n_tests = [], 0
     is_left = wanted.copy()
-    for apart in tile.apart(wanted):
-        is_left[apart.places] = False
-        log_p = measure(["log_pvalue"], apart.new_places, apart.tile)["log_pvalue"]
-        found.append(Candidates(*apart.places, log_p))
+    for refitted in tile.refitted(wanted):
+        is_left[refitted.places] = False
+        log_p = measure(["log_pvalue"], refitted.new_places, refitted.tile)["log_pvalue"]
+        found.append(Candidates(*refitted.places, log_p))
         n_tests += int(np.count_nonzero(~np.isnan(log_p)))
     places, log_p, n_tested = _test(tile, is_left, limits)
     i, j, log_p = _merge([Candidates(*places, log_p), *found])
@@ -141,7 +141,7 @@ def _test_all(tile: Tile, wanted: Array, limits: Limits) -> tuple[Places, Array,
 
 
 def _test(tile: Tile, wanted: Array, limits: Limits) -> tuple[Places, Array, int]:
-    """Give log p for the pairs whose z does not rule them out, and the number of tests."""
+    """Return log p for the pairs whose z does not rule them out, and the number of tests."""
     sums = tile.sums(wanted, Needs(statistic=True))
     assert sums.statistic is not None
     n = np.where(has_too_few_rows(tile, sums.n), 0, sums.n)
@@ -164,7 +164,7 @@ def _test(tile: Tile, wanted: Array, limits: Limits) -> tuple[Places, Array, int
 
 
 def _worst(keys: Array) -> float:
-    """Give the cutoff that all these pairs pass. An untested pair passes only infinity."""
+    """Return the cutoff that all these pairs pass. An untested pair passes only infinity."""
     return np.inf if np.isnan(keys).any() else float(keys.max())
 
 

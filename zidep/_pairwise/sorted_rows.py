@@ -7,12 +7,12 @@ import numpy as np
 
 from zidep._core.margins import whole_masses
 from zidep._core.segments import Segments
-from zidep._core.testing.dependence import Relatedness, relate_within_strata
-from zidep._core.testing.membership import NodeMatrices, node_matrices
+from zidep._core.testing.dependence import RowDependence, dependence_within_strata
+from zidep._core.testing.membership import MembershipMatrices, membership_matrices
 from zidep._covariates.basis import Basis, make_basis
 from zidep._covariates.bins import Bins, make_bins
 from zidep._covariates.blas import one_blas_thread
-from zidep._covariates.dependence import relate_given_covariates
+from zidep._covariates.dependence import dependence_given_covariates
 from zidep._covariates.fitted import TestDesign
 from zidep._input import Rows
 from zidep._typing import Array
@@ -28,15 +28,15 @@ class SortedRows:
     order: Array
     first_row: Array
     weights: Array | None = None
-    counts_rows: bool = True
+    has_frequency_weights: bool = True
     has_pvalues: bool = True
-    relatedness: Relatedness | None = None
+    dependence: RowDependence | None = None
 
     @classmethod
     def of(cls, rows: Rows, n_rows: int) -> Self:
         order = rows.pick(np.arange(n_rows, dtype=np.uint32))
         weights = rows.weights
-        if weights is not None and not rows.counts_rows:
+        if weights is not None and not rows.has_frequency_weights:
             weights = whole_masses(weights)
         matrices, strata = matrices_of(rows), None
         sizes = np.array([len(order)])
@@ -47,12 +47,18 @@ class SortedRows:
             weights = None if weights is None else weights[by_stratum]
             matrices = None if matrices is None else matrices.take(by_stratum)
         found = cls(
-            order, np.append(0, sizes.cumsum()), weights, rows.counts_rows, rows.has_pvalues
+            order,
+            np.append(0, sizes.cumsum()),
+            weights,
+            rows.has_frequency_weights,
+            rows.has_pvalues,
         )
         if matrices is None:
             return found
         with one_blas_thread():
-            return replace(found, relatedness=relate_within_strata(matrices, found.masses, strata))
+            return replace(
+                found, dependence=dependence_within_strata(matrices, found.masses, strata)
+            )
 
     @property
     def n_rows(self) -> int:
@@ -80,11 +86,11 @@ class SortedRows:
         return np.add.reduceat(self.weights, self.first_row[:-1])
 
     def strata(self) -> Array | None:
-        """Give each row's stratum, or None if there is only one."""
+        """Return each row's stratum, or None if there is only one."""
         return Segments.of_lengths(self.sizes).owner if self.n_strata > 1 else None
 
     def unweighted(self) -> Self:
-        return replace(self, weights=None, counts_rows=True)
+        return replace(self, weights=None, has_frequency_weights=True)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -101,7 +107,7 @@ class ModelRows(SortedRows):
     def of(cls, rows: Rows, n_rows: int) -> Self:
         order = rows.pick(np.arange(n_rows, dtype=np.uint32))
         weights = np.ones(len(order)) if rows.weights is None else rows.weights
-        if not rows.counts_rows:
+        if not rows.has_frequency_weights:
             weights = weights / weights.mean()
         basis = make_basis(rows.covariates, weights)
         matrices = matrices_of(rows)
@@ -109,21 +115,21 @@ class ModelRows(SortedRows):
             order=order,
             first_row=np.array([0, len(order)]),
             weights=weights,
-            counts_rows=rows.counts_rows,
+            has_frequency_weights=rows.has_frequency_weights,
             has_pvalues=rows.has_pvalues,
-            relatedness=relate_given_covariates(matrices, weights, basis) if matrices else None,
+            dependence=dependence_given_covariates(matrices, weights, basis) if matrices else None,
             basis=basis,
-            bins=make_bins(rows.covariates, weights, rows.relations) if rows.has_pvalues else None,
+            bins=make_bins(rows.covariates, weights, rows.structure) if rows.has_pvalues else None,
         )
 
     @property
     def test_design(self) -> TestDesign:
-        return TestDesign(self.relatedness, self.bins)
+        return TestDesign(self.dependence, self.bins)
 
 
-def matrices_of(rows: Rows) -> NodeMatrices | None:
-    """Give the matrices that say which rows are related, if there is a test to use them."""
-    if rows.relations is None or not rows.has_pvalues:
+def matrices_of(rows: Rows) -> MembershipMatrices | None:
+    """Return the matrices that say which rows are related, if there is a test to use them."""
+    if rows.structure is None or not rows.has_pvalues:
         return None
-    weights = np.ones(rows.relations.n_rows) if rows.weights is None else rows.weights
-    return node_matrices(rows.relations, rows.given_strata(), weights)
+    weights = np.ones(rows.structure.n_rows) if rows.weights is None else rows.weights
+    return membership_matrices(rows.structure, rows.given_strata(), weights)

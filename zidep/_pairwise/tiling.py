@@ -52,7 +52,7 @@ class BlockTiles(NamedTuple):
 def rank_tiles(
     x: Side, y: Side, rows: SortedRows, settings: Settings, scheduler: Scheduler, progress: Progress
 ) -> Tile | BlockTiles:
-    """Give either one tile of all pairs, which stays here, or the blocks for the workers.
+    """Return either one tile of all pairs, which stays here, or the blocks for the workers.
 
     The modules that need Numba are imported only once a comparison is too large to do without.
     """

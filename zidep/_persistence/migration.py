@@ -52,8 +52,8 @@ def _from_format_3(state: dict[str, Any]) -> dict[str, Any]:
     """It had no coordinates, and kept only the combined labels of several groups."""
     modelled = state["_modelled"]
     if modelled is not None:
-        relations = None if modelled["group"] is None else ([modelled["group"]],)
-        modelled = modelled | {"relations": relations}
+        structure = None if modelled["group"] is None else ([modelled["group"]],)
+        modelled = modelled | {"relations": structure}
     return state | {
         "_modelled": modelled,
         "_related": None,

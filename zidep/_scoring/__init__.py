@@ -41,8 +41,8 @@ def compare(
 ) -> Comparison:
     """Check the values, and hand them to the engine. Only a test needs the related rows."""
     x, y, rows = operands.read(options)
-    if needs_pvalues and not rows.counts_rows:
+    if needs_pvalues and not rows.has_frequency_weights:
         raise fractional_weights_error("fdr", " Use top instead.")
     if not is_tested:
-        rows = replace(rows, relations=None)
+        rows = replace(rows, structure=None)
     return scoring_for(rows).compare(x, y, rows, options.settings, operands)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from zidep._core.extent import DAY, WEEK, YEAR
-from zidep._core.small_strata import doubt_of_small_strata
+from zidep._core.small_strata import small_strata_warning
 from zidep._core.table import encode
 from zidep._core.testing.autocovariance import Scores
 from zidep._core.testing.cycles import shared_cycle
@@ -32,12 +32,12 @@ def check_latent(comparison: Comparison) -> None:
         return
     x = _some_margins(comparison.x, rows)
     y = x if comparison.is_symmetric else _some_margins(comparison.y, rows)
-    if doubt := doubt_of_small_strata(x, y, sizes):
-        warn(doubt)
+    if warning := small_strata_warning(x, y, sizes):
+        warn(warning)
 
 
 def _some_margins(columns: Columns, rows: Rows) -> list[Array]:
-    """Give the masses of the levels of a few columns, from the sparsest to the densest."""
+    """Return the masses of the levels of a few columns, from the sparsest to the densest."""
     margins = []
     for column in columns.take(_some_positions(columns, _MOST_JUDGED)).each_column():
         values = rows.pick(column)
@@ -53,12 +53,12 @@ def _some_positions(columns: Columns, count: int) -> Array:
 
 
 def warn_of_shared_cycle(comparison: Comparison) -> None:
-    relations, rows = comparison.rows.relations, comparison.sorted_rows
-    if relations is None or not relations.are_dates or rows.relatedness is None:
+    structure, rows = comparison.rows.structure, comparison.sorted_rows
+    if structure is None or not structure.are_dates or rows.dependence is None:
         return
-    assert relations.places is not None
+    assert structure.places is not None
     days = np.zeros(comparison.x.n_rows)
-    days[comparison.rows.pick(np.arange(len(days)))] = relations.places[:, 0]
+    days[comparison.rows.pick(np.arange(len(days)))] = structure.places[:, 0]
 
     def some_scores(side: Side) -> Scores:
         return comparison.row_scores(side, _some_positions(side.columns, _MOST_JUDGED_FOR_CYCLES))
@@ -68,7 +68,7 @@ def warn_of_shared_cycle(comparison: Comparison) -> None:
     is_pair = np.ones((len(x.n), len(y.n)), dtype=bool)
     if comparison.is_symmetric:
         is_pair = np.triu(is_pair, 1)
-    if cycle := shared_cycle(x, y, is_pair, days[rows.order], rows.relatedness):
+    if cycle := shared_cycle(x, y, is_pair, days[rows.order], rows.dependence):
         warn(
             f"The columns share a {_CYCLE_NAMES[cycle.period]} cycle, which coordinates alone "
             "cannot allow for. Pairs can look associated through it, so their p-values are too "
@@ -101,14 +101,14 @@ def warn_of_drift(comparison: Comparison) -> None:
 
 
 def _drifting(comparison: Comparison, side: Side) -> pd.Series:
-    """Give the z of each column that follows the exposure, the largest first."""
+    """Return the z of each column that follows the exposure, the largest first."""
     rows = comparison.rows
     exposure = np.zeros((side.columns.n_rows, 1))
     exposure[rows.pick(np.arange(len(exposure))), 0] = rows.exposure
-    if rows.counts_rows:
-        against_exposure = comparison.aside(Columns(exposure), side)
+    if rows.has_frequency_weights:
+        against_exposure = comparison.on_same_rows(Columns(exposure), side)
     else:  # Such weights allow no test.
-        rows = replace(rows, weights=None, counts_rows=True)
+        rows = replace(rows, weights=None, has_frequency_weights=True)
         against_exposure = RankComparison(
             Columns(exposure), side.columns, rows, comparison.settings
         )
@@ -143,7 +143,9 @@ def warn_of_misfit(comparison: ModelComparison) -> None:
         "This happens with large, regular counts, and with sudden steps in a covariate's effect; "
         "see the manual on comparing like with like."
     )
-    numbered = [own.name for own in comparison.rows.covariates if could_be_labels(own)]
+    numbered = [
+        covariate.name for covariate in comparison.rows.covariates if could_be_labels(covariate)
+    ]
     if numbered:
         cause += (
             f" The few whole values of {' and of '.join(numbered)} are read as a quantity. If they "
@@ -164,7 +166,7 @@ def _of_each_fit(
 
 
 def _on_both_sides(comparison: Comparison, find: Callable[[Side], pd.Series]) -> pd.Series:
-    """Give the columns found, unless one side has none, so that no pair has two of them."""
+    """Return the columns found, unless one side has none, so that no pair has two of them."""
     found = find(comparison.x_side)
     if found.empty or comparison.is_symmetric:
         return found

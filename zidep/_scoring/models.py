@@ -24,7 +24,7 @@ from zidep._scoring.protocol import PairFit
 from zidep._scoring.resampling import (
     PairIntervals,
     Resampler,
-    doubt_of_shared_rows,
+    both_positive_warning,
     listed_columns,
 )
 from zidep._scoring.sample import Sample
@@ -62,19 +62,21 @@ class Models:
         x_columns, x_of = listed_columns(comparison.x, x)
         y_columns, y_of = listed_columns(comparison.y, y)
         plain_rows = Rows(comparison.rows.kept, comparison.rows.weights)
-        doubts = [
-            doubt_of_shared_rows(Sample.of(x_columns, i, y_columns, j, plain_rows))
+        pair_warnings = [
+            both_positive_warning(Sample.of(x_columns, i, y_columns, j, plain_rows))
             for i, j in zip(x_of, y_of, strict=True)
         ]
         sound = [
-            pair for pair, doubt in enumerate(doubts) if doubt is None or doubt.spares_estimate
+            pair
+            for pair, warning in enumerate(pair_warnings)
+            if warning is None or warning.estimate_is_sound
         ]
         intervals = {}
         if sound:
             found = resampler.run(ResampledModels(comparison, x[sound], y[sound]), latent)
             intervals = {pair: one.intervals for pair, one in zip(sound, found, strict=True)}
-        for pair, doubt in enumerate(doubts):
-            yield PairIntervals.of(pair, intervals.get(pair, {}), doubt)
+        for pair, warning in enumerate(pair_warnings):
+            yield PairIntervals.of(pair, intervals.get(pair, {}), warning)
 
     def fit_pair(self, sample: Sample, method: str) -> PairFit:
         settings = ONE_PAIR._replace(method=method)

@@ -53,10 +53,10 @@ class Scoring(Protocol):
         """Measure and test one pair, with the same warnings as `compare`."""
 
     def by_stratum(self, sample: Sample, method: str, parts: Segments) -> dict[str, Array]:
-        """Give the estimate, its bounds, its normalized value and p for each part's strata."""
+        """Return the estimate, its bounds, its normalized value and p for each part's strata."""
 
     def resampled(self, sample: Sample, method: str) -> Resampled:
-        """Give one pair in the form that the bootstrap takes."""
+        """Return one pair in the form that the bootstrap takes."""
 
     def check_permutation(self) -> None:
         """Raise if rows cannot change places."""

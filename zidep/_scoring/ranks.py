@@ -25,7 +25,7 @@ from zidep._scoring.protocol import PairFit
 from zidep._scoring.resampling import (
     PairIntervals,
     Resampler,
-    doubt_of_shared_rows,
+    both_positive_warning,
     listed_columns,
 )
 from zidep._scoring.sample import Sample
@@ -69,11 +69,11 @@ class Ranks:
     def fit_pair(self, sample: Sample, method: str) -> PairFit:
         table, rows, measure = sample.whole_table(), sample.rows, MEASURES[method]
         pvalue, ratio = np.nan, 1.0
-        if rows.has_bands or rows.relations is not None:
+        if rows.has_bands or rows.structure is not None:
             comparison = self.compare(*sides_of_pair(sample.columns), rows, ONE_PAIR, None)
-        if rows.relations is None and sample.counts_rows:
+        if rows.structure is None and sample.has_frequency_weights:
             (pvalue,) = _pvalues(table, Segments.of_lengths([table.strata.count])).tolist()
-        elif rows.relations is not None and rows.has_pvalues:
+        elif rows.structure is not None and rows.has_pvalues:
             pvalue, ratio = measure_pair(comparison, "pvalue")["pvalue"], variance_ratio(comparison)
 
         in_strata = PairResult.in_strata(table, measure)
@@ -86,9 +86,9 @@ class Ranks:
     def by_stratum(self, sample: Sample, method: str, parts: Segments) -> dict[str, Array]:
         table = sample.whole_table()
         pvalues = np.full(parts.count, np.nan)
-        if sample.counts_rows and sample.rows.relations is None:
+        if sample.has_frequency_weights and sample.rows.structure is None:
             pvalues = _pvalues(table, parts)
-        elif sample.counts_rows:
+        elif sample.has_frequency_weights:
             pvalues = _pvalues_of_related(sample, parts)
         result = PairResult.in_strata(table, MEASURES[method]).pooled(parts)
         return result.as_dict() | {"pvalue": pvalues}
@@ -145,10 +145,10 @@ def _resample_table(
     latent: bool,
 ) -> PairIntervals:
     sample = Sample.of(x, i, y, j, rows)
-    doubt = doubt_of_shared_rows(sample)
+    warning = both_positive_warning(sample)
     intervals: dict[str, ConfidenceInterval] = {}
-    if doubt is None or doubt.spares_estimate:
+    if warning is None or warning.estimate_is_sound:
         resampled = Ranks().resampled(sample, resampler.method)
-        (found,) = resampler.run(resampled, latent and doubt is None)
+        (found,) = resampler.run(resampled, latent and warning is None)
         intervals = found.intervals
-    return PairIntervals.of(pair, intervals, doubt)
+    return PairIntervals.of(pair, intervals, warning)

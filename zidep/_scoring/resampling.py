@@ -8,9 +8,13 @@ import numpy as np
 from zidep._checks import check_count, check_range
 from zidep._core.decomposition import Decomposition
 from zidep._core.resampling.bootstrap import Bootstrap, Resampled, bootstrap
-from zidep._core.resampling.intervals import Doubt, doubt_of_groups, doubt_of_rows
+from zidep._core.resampling.intervals import (
+    IntervalWarning,
+    few_groups_warning,
+    few_positives_warning,
+)
 from zidep._core.resampling.units import effective_count
-from zidep._core.small_strata import doubt_of_small_strata
+from zidep._core.small_strata import small_strata_warning
 from zidep._input import Columns, fractional_weights_error
 from zidep._results import ConfidenceInterval
 from zidep._scoring.sample import Sample
@@ -46,17 +50,19 @@ class PairIntervals(NamedTuple):
 
     pair: int
     intervals: dict[str, ConfidenceInterval]
-    doubt: Doubt | None
+    warning: IntervalWarning | None
 
     @classmethod
-    def of(cls, pair: int, intervals: dict[str, ConfidenceInterval], doubt: Doubt | None) -> Self:
-        if doubt is not None:
-            intervals = {"estimate": intervals["estimate"]} if doubt.spares_estimate else {}
-        return cls(pair, intervals, doubt)
+    def of(
+        cls, pair: int, intervals: dict[str, ConfidenceInterval], warning: IntervalWarning | None
+    ) -> Self:
+        if warning is not None:
+            intervals = {"estimate": intervals["estimate"]} if warning.estimate_is_sound else {}
+        return cls(pair, intervals, warning)
 
 
 def listed_columns(columns: Columns, positions: Array) -> tuple[Columns, Array]:
-    """Give the columns that occur, in a form that is cheap to take from, and each one's place."""
+    """Return the columns that occur, in a form that is cheap to take from, and each one's place."""
     used, places = np.unique(positions, return_inverse=True)
     return columns.take(used).by_column(), places
 
@@ -64,7 +70,7 @@ def listed_columns(columns: Columns, positions: Array) -> tuple[Columns, Array]:
 def check_resampling(sample: Sample) -> None:
     if sample.rows.has_coordinates:
         raise coordinates_error()
-    if not sample.counts_rows:
+    if not sample.has_frequency_weights:
         raise fractional_weights_error("Resampling")
     if sample.n_rows.sum() == 0:
         raise ValueError("There are no rows to resample: each row so far had a missing value.")
@@ -84,7 +90,7 @@ def coordinates_error() -> ValueError:
     )
 
 
-def doubt_of_levels(variance_ratio: float) -> str | None:
+def group_levels_warning(variance_ratio: float) -> str | None:
     """Say if the other levels of groups make a pair vary more than its combined labels do."""
     if not variance_ratio > _MOST_VARIANCE_RATIO:
         return None
@@ -96,17 +102,17 @@ def doubt_of_levels(variance_ratio: float) -> str | None:
     )
 
 
-def doubt_of_shared_rows(sample: Sample) -> Doubt | None:
+def both_positive_warning(sample: Sample) -> IntervalWarning | None:
     patterns = Decomposition(sample.table).patterns.sum(axis=-1)
-    return doubt_of_rows(patterns.astype(np.int64))
+    return few_positives_warning(patterns.astype(np.int64))
 
 
-def doubt_of_few_groups(group: Array, weights: Array | None) -> str | None:
+def group_sizes_warning(group: Array, weights: Array | None) -> str | None:
     sizes = np.bincount(group, weights)
-    return doubt_of_groups(len(sizes), effective_count(sizes))
+    return few_groups_warning(len(sizes), effective_count(sizes))
 
 
-def doubt_of_latent(sample: Sample) -> str | None:
+def latent_warning(sample: Sample) -> str | None:
     table = sample.table
     sizes = max(sample.rows.finest_sizes(), sample.sizes, key=np.count_nonzero)
     if len(sizes) < 2:
@@ -115,4 +121,4 @@ def doubt_of_latent(sample: Sample) -> str | None:
         np.bincount(np.unique(axis.values, return_inverse=True)[1][axis.level], table.mass)
         for axis in (table.x, table.y)
     )
-    return doubt_of_small_strata([x], [y], sizes)
+    return small_strata_warning([x], [y], sizes)

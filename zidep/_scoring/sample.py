@@ -19,16 +19,16 @@ class Sample:
     """A joint table and how it was made.
 
     `n_rows` has each stratum's rows, whatever their weights, and `strata` their labels, of which
-    the last level is the exposure if it `has_bands`. `counts_rows` says whether the masses count
-    repeated rows. `groups` is None unless some rows belong together. If rows are related, `cells`
-    has each complete row's cell in the table.
+    the last level is the exposure if it `has_bands`. `has_frequency_weights` says whether the
+    masses count repeated rows. `groups` is None unless some rows belong together. If rows are
+    related, `cells` has each complete row's cell in the table.
 
     An estimator also gives the pair's two `columns` and their `rows`, for what a table cannot hold.
     """
 
     table: Table
     n_rows: Array
-    counts_rows: bool
+    has_frequency_weights: bool
     strata: pd.Index | None = None
     has_bands: bool = False
     groups: Membership | None = None
@@ -49,12 +49,12 @@ class Sample:
         x_axis = table.x._replace(values=x_columns.exact_values(i, table.x.values))
         y_axis = table.y._replace(values=y_columns.exact_values(j, table.y.values))
         cells = None
-        if rows.relations is not None and len(x):
+        if rows.structure is not None and len(x):
             cells = _cells_of(rows, [x_levels.codes, y_levels.codes])
         return cls(
             table=Table(x_axis, y_axis, table.mass),
             n_rows=np.array([len(x)]) if codes is None else np.bincount(codes, minlength=1),
-            counts_rows=rows.counts_rows,
+            has_frequency_weights=rows.has_frequency_weights,
             strata=strata,
             has_bands=rows.has_bands,
             groups=None if cells is None else _membership(rows, cells),
@@ -64,31 +64,33 @@ class Sample:
     @property
     def sizes(self) -> Array:
         """Each stratum's rows, where a whole weight counts as that many."""
-        sizes = self.table.total if self.counts_rows else self.n_rows
+        sizes = self.table.total if self.has_frequency_weights else self.n_rows
         return sizes.astype(np.int64)
 
     def whole_table(self) -> Table:
-        """Give the table with whole masses, as the formulas want it."""
-        if self.counts_rows:
+        """Return the table with whole masses, as the formulas want it."""
+        if self.has_frequency_weights:
             return self.table
         return self.table.with_mass(whole_masses(self.table.mass))
 
     def merged_with(self, chunk: "Sample") -> "Sample":
         x, y, mass = map(concatenate_exactly, self.cell_values(), chunk.cell_values())
-        counts_rows = self.counts_rows and chunk.counts_rows and bool(mass.sum() < 2**53)
+        has_frequency_weights = (
+            self.has_frequency_weights and chunk.has_frequency_weights and bool(mass.sum() < 2**53)
+        )
         if self.strata is None or chunk.strata is None:
             table = tabulate(encode(x), encode(y), mass)
-            return Sample(table, self.n_rows + chunk.n_rows, counts_rows)
+            return Sample(table, self.n_rows + chunk.n_rows, has_frequency_weights)
         # The strata of both are laid end to end, and then numbered as one.
         renumbered, strata = _union(self.strata, chunk.strata)
         owners = np.append(self.table.strata.owner, len(self.strata) + chunk.table.strata.owner)
         sizes = np.append(self.n_rows[: len(self.strata)], chunk.n_rows[: len(chunk.strata)])
         n_rows = np.bincount(renumbered, sizes, minlength=1).astype(np.int64)
         table = tabulate(encode(x), encode(y), mass, renumbered[owners])
-        return Sample(table, n_rows, counts_rows, strata)
+        return Sample(table, n_rows, has_frequency_weights, strata)
 
     def cell_values(self) -> tuple[Array, Array, Array]:
-        """Give each cell's two values and its mass."""
+        """Return each cell's two values and its mass."""
         x, y = self.table.x, self.table.y
         return x.values[x.level], y.values[y.level], self.table.mass
 

@@ -13,7 +13,7 @@ from zidep._typing import Array
 _BATCH = 512
 
 
-class Chosen(NamedTuple):
+class Picks(NamedTuple):
     """For each feature: the ranking that picked it, and the feature that displaced it, or -1."""
 
     picked_by: Array
@@ -22,13 +22,15 @@ class Chosen(NamedTuple):
 
 def take_turns(
     rankings: list[Array], limit: int, comparison: Comparison, max_redundancy: float | None
-) -> Chosen:
+) -> Picks:
     """Let each ranking in turn pick its next feature, until `limit` features are kept."""
     n_features = comparison.y.n_columns
-    chosen = Chosen(np.full(n_features, -1), np.full(n_features, -1))
+    chosen = Picks(np.full(n_features, -1), np.full(n_features, -1))
     queues = [deque(ranking.tolist()) for ranking in rankings]
-    likeness = (
-        None if max_redundancy is None else Likeness(comparison, max_redundancy, queues, limit)
+    correlations = (
+        None
+        if max_redundancy is None
+        else FeatureCorrelations(comparison, max_redundancy, queues, limit)
     )
     kept: list[int] = []
     turns = deque(range(len(queues)))
@@ -39,8 +41,8 @@ def take_turns(
             continue
         feature = queue[0]
         is_new = chosen.picked_by[feature] < 0 and chosen.displaced_by[feature] < 0
-        if is_new and likeness is not None:
-            chosen.displaced_by[feature] = likeness.rival(feature, kept)
+        if is_new and correlations is not None:
+            chosen.displaced_by[feature] = correlations.most_correlated(feature, kept)
         queue.popleft()
         if is_new and chosen.displaced_by[feature] < 0:
             chosen.picked_by[feature] = turns[0]
@@ -49,7 +51,7 @@ def take_turns(
     return chosen
 
 
-class Likeness:
+class FeatureCorrelations:
     """The classical correlations between features, measured ahead for the heads of the queues."""
 
     def __init__(
@@ -65,8 +67,8 @@ class Likeness:
         self._row: dict[int, int] = {}
         self._column: dict[int, int] = {}
 
-    def rival(self, feature: int, kept: list[int]) -> int:
-        """Give the kept feature that this one is too like, or -1."""
+    def most_correlated(self, feature: int, kept: list[int]) -> int:
+        """Return the kept feature that this one is too like, or -1."""
         if feature not in self._row:
             self._measure_next_batch(kept)
         alike = self._alike[self._row[feature], [self._column[other] for other in kept]]
@@ -80,10 +82,10 @@ class Likeness:
             feature for queue in self._queues for feature in itertools.islice(queue, from_each)
         ]
         batch = list(dict.fromkeys(heads))
-        among = self._comparison.aside(self._features.take(np.array(batch)), None)
+        among = self._comparison.on_same_rows(self._features.take(np.array(batch)), None)
         parts = [matrices(among, "classical")["classical"]]
         if kept:
-            with_kept = among.aside(among.x_side, self._features.take(np.array(kept)))
+            with_kept = among.on_same_rows(among.x_side, self._features.take(np.array(kept)))
             parts.append(matrices(with_kept, "classical")["classical"])
         self._alike = np.nan_to_num(np.abs(np.hstack(parts)))
         self._row = {feature: place for place, feature in enumerate(batch)}

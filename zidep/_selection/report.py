@@ -7,12 +7,12 @@ import numpy as np
 from zidep._core.measures import MEASURES
 from zidep._core.testing.significance import pvalue_from_log, qvalues
 from zidep._pairwise import ESTIMATES, Comparison, Quantity
-from zidep._selection.choosing import Chosen, take_turns
+from zidep._selection.choosing import Picks, take_turns
 from zidep._selection.scores import Evidence, measure_target, strengths, weigh_evidence
 from zidep._typing import Array, RankBy
 
 
-class Rules(NamedTuple):
+class SelectionOptions(NamedTuple):
     """The selector's options. No more than `limit` features are kept."""
 
     limit: int
@@ -32,21 +32,21 @@ class Report(NamedTuple):
     classes: dict[str, Array]
 
 
-def make_report(comparison: Comparison, rules: Rules, has_classes: bool) -> Report:
+def make_report(comparison: Comparison, options: SelectionOptions, has_classes: bool) -> Report:
     has_pvalues = comparison.rows.has_pvalues
     found = measure_target(comparison, *ESTIMATES)
     is_high = found["estimate"] > 0
-    evidence = weigh_evidence(found, has_pvalues, among=is_high if rules.per_class else None)
+    evidence = weigh_evidence(found, has_pvalues, among=is_high if options.per_class else None)
     untested = 1.0 if has_pvalues else np.nan
     qvalue = np.nan_to_num(qvalues(pvalue_from_log(evidence.log_p)), nan=untested)
-    passes = np.full(len(qvalue), True) if rules.fdr is None else qvalue <= rules.fdr
+    passes = np.full(len(qvalue), True) if options.fdr is None else qvalue <= options.fdr
 
     symbol = MEASURES[comparison.settings.method].symbol
     classes = _describe_classes(found, symbol, has_pvalues) if has_classes else {}
-    if rules.per_class:
-        chosen, best = _choose_by_class(comparison, rules, found, evidence, passes, classes)
+    if options.per_class:
+        chosen, best = _choose_by_class(comparison, options, found, evidence, passes, classes)
     else:
-        chosen, best = _choose_overall(comparison, rules, found, evidence, passes), evidence.best
+        chosen, best = _choose_overall(comparison, options, found, evidence, passes), evidence.best
 
     features = {
         symbol: _of_best(found["estimate"], best),
@@ -55,10 +55,10 @@ def make_report(comparison: Comparison, rules: Rules, has_classes: bool) -> Repo
         "normalized": _of_best(found["normalized"], best),
         "pvalue": evidence.pvalue * untested,
         "qvalue": qvalue,
-        "score": _score(found, evidence, rules.rank_by),
+        "score": _score(found, evidence, options.rank_by),
         "kept": chosen.picked_by >= 0,
     }
-    if rules.max_redundancy is not None:
+    if options.max_redundancy is not None:
         features["displaced_by"] = chosen.displaced_by
     if has_classes:
         features["best_class"] = np.where(features["upper"] > 0, best, -1)
@@ -91,39 +91,39 @@ def _describe_classes(
 
 def _choose_overall(
     comparison: Comparison,
-    rules: Rules,
+    options: SelectionOptions,
     found: dict[Quantity, Array],
     evidence: Evidence,
     passes: Array,
-) -> Chosen:
+) -> Picks:
     """Go down one ranking of all features."""
     has_range = _of_best(found["upper"], evidence.best) > 0
-    score = _score(found, evidence, rules.rank_by)
-    tie_break = evidence.tie_break if rules.rank_by == "evidence" else np.zeros(len(score))
+    score = _score(found, evidence, options.rank_by)
+    tie_break = evidence.tie_break if options.rank_by == "evidence" else np.zeros(len(score))
     ranking = np.lexsort((-tie_break, -score))
     ranking = ranking[(passes & has_range)[ranking]]
-    return take_turns([ranking], rules.limit, comparison, rules.max_redundancy)
+    return take_turns([ranking], options.limit, comparison, options.max_redundancy)
 
 
 def _choose_by_class(
     comparison: Comparison,
-    rules: Rules,
+    options: SelectionOptions,
     found: dict[Quantity, Array],
     evidence: Evidence,
     passes: Array,
     classes: dict[str, Array],
-) -> tuple[Chosen, Array]:
-    """Let the classes take turns, the one with the best feature first. Also give who picked."""
+) -> tuple[Picks, Array]:
+    """Let the classes take turns, the one with the best feature first. Also return who picked."""
     eligible = (found["estimate"] > 0) & passes
-    if rules.fdr is not None:
-        eligible &= classes["qvalue"] <= rules.fdr
+    if options.fdr is not None:
+        eligible &= classes["qvalue"] <= options.fdr
     ranked_by = {
         "evidence": classes["strength"],
         "rho": found["estimate"],
         "normalized": found["normalized"],
     }
-    scores = np.where(eligible, ranked_by[rules.rank_by], -np.inf)
+    scores = np.where(eligible, ranked_by[options.rank_by], -np.inf)
     turns = np.argsort(-scores.max(axis=1), kind="stable")
     rankings = [np.argsort(-scores[c], kind="stable")[: eligible[c].sum()] for c in turns]
-    chosen = take_turns(rankings, rules.limit, comparison, rules.max_redundancy)
+    chosen = take_turns(rankings, options.limit, comparison, options.max_redundancy)
     return chosen, np.where(chosen.picked_by < 0, evidence.best, turns[chosen.picked_by])

@@ -72,7 +72,7 @@ def zi_spearman_score(X: Any, y: Any, *, target: TargetKind = "auto") -> tuple[A
 def compare_with_target(
     X: Any, y: Any, kind: TargetKind, arguments: RowArguments, settings: Settings
 ) -> tuple[Comparison, pd.Index | None]:
-    """Give the target's columns against the features, and the classes that they stand for."""
+    """Return the target's columns against the features, and the classes that they stand for."""
     check_choice("target", kind, TargetKind)
     table = unwrap(X)
     features = read_compared(table)
@@ -93,7 +93,7 @@ def measure_target(comparison: Comparison, *more: Quantity) -> dict[Quantity, Ar
 
 
 def strengths(found: dict[Quantity, Array], has_pvalues: bool) -> Array:
-    """Give -log10 p of each test, or without p-values the size of the classical correlation."""
+    """Return -log10 p of each test, or without p-values the size of the classical correlation."""
     values = found["log_pvalue"] / np.log(10) if has_pvalues else found["classical"]
     return np.abs(np.nan_to_num(values))
 

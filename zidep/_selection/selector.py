@@ -26,7 +26,7 @@ from zidep._options import RowArguments, Settings, not_requested
 from zidep._pairwise import Comparison
 from zidep._persistence.fitted import check_same_labels, fitted_names, store_fit, upgrade_format_1
 from zidep._persistence.labels import StoredIndex, load_index, store_index
-from zidep._selection.report import Rules, make_report
+from zidep._selection.report import SelectionOptions, make_report
 from zidep._selection.scores import compare_with_target
 from zidep._typing import AnyMethod, Array, RankBy, TargetKind
 from zidep._warnings import warn
@@ -143,12 +143,14 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         arguments = RowArguments(sample_weight, strata, exposure, covariates, groups, coordinates)
         target = "classes" if self.per_class else self.target
         comparison, classes = compare_with_target(X, y, target, arguments, settings)
-        if self.fdr is not None and not comparison.rows.counts_rows:
+        if self.fdr is not None and not comparison.rows.has_frequency_weights:
             raise fractional_weights_error("fdr", " Use k instead.")
 
         limit = self._limit(comparison)
-        rules = Rules(limit, self.fdr, self.rank_by, self.max_redundancy, self.per_class)
-        report = make_report(comparison, rules, has_classes=classes is not None)
+        options = SelectionOptions(
+            limit, self.fdr, self.rank_by, self.max_redundancy, self.per_class
+        )
+        report = make_report(comparison, options, has_classes=classes is not None)
         state = {
             "scores_": report.features["score"],
             "pvalues_": report.features["pvalue"],
@@ -192,7 +194,7 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         return restored
 
     def summary(self) -> pd.DataFrame:
-        """Give a row for each feature, in the order of X.
+        """Return a row for each feature, in the order of X.
 
         The columns are rho (or tau), lower, upper, normalized, pvalue, qvalue, score and kept.
         With `max_redundancy`, displaced_by names the kept feature that a skipped one is most like.
@@ -211,7 +213,7 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         return pd.DataFrame(report).set_axis(names)
 
     def class_summary(self) -> pd.DataFrame:
-        """Give a row for each class and feature: that feature in that class, against the rest.
+        """Return a row for each class and feature: that feature in that class, against the rest.
 
         The index has the levels "class" and "feature". Within a class, the features that are most
         clearly high in it come first. The columns are rho (or tau), normalized, pvalue and qvalue,
@@ -242,7 +244,9 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         index = pd.MultiIndex.from_arrays(
             [classes[owner], names[feature]], names=["class", "feature"]
         )
-        return pd.DataFrame({name: own[owner, feature] for name, own in columns.items()}, index)
+        return pd.DataFrame(
+            {name: values[owner, feature] for name, values in columns.items()}, index
+        )
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -288,10 +292,10 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         check_same_labels(self, labels)
 
     def _limit(self, comparison: Comparison) -> int:
-        """Give the most features to keep."""
+        """Return the most features to keep."""
         if self.k is None and self.fdr is None:
             rows = comparison.sorted_rows
-            n = rows.totals.sum() if rows.counts_rows else rows.n_rows
+            n = rows.totals.sum() if rows.has_frequency_weights else rows.n_rows
             return int(n / np.log(max(n, 2)))
         if self.k is None or self.k == "all":
             return comparison.y.n_columns

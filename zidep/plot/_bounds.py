@@ -7,8 +7,8 @@ import pandas as pd
 
 from zidep._checks import check_choice, check_count, check_fdr
 from zidep._functions.pairs import list_pairs
-from zidep._input import Choice, Operands, open_operands
-from zidep._options import MAX_RESULT_BYTES, Listing, Options
+from zidep._input import ColumnChoice, Operands, open_operands
+from zidep._options import MAX_RESULT_BYTES, Options, TableOptions
 from zidep._pairwise import Comparison, strongest_pairs
 from zidep._typing import AnyMethod, Array, NanPolicy, Scale, Seed
 from zidep.plot._canvas import pyplot, refuse_options
@@ -86,7 +86,7 @@ def bounds(
     pyplot()
     check_choice("scale", scale, Scale)
     options = Options.of_call(locals())
-    table = X.table if isinstance(X, Choice) else X
+    table = X.table if isinstance(X, ColumnChoice) else X
     if is_table_of_pairs(table):
         unused = {"Y": Y, "confidence_level": confidence_level, **options.rows._asdict()}
         refuse_options("a table of pairs", "zi_corr_pairs", X, unused)
@@ -94,7 +94,7 @@ def bounds(
     if Y is None:
         refuse_matrix(table, "bounds")
 
-    listing = Listing(
+    listing = TableOptions(
         top=_MOST_PAIRS if top is None else top,
         fdr=fdr,
         latent=scale == "latent",

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from zidep._input import Choice
+from zidep._input import ColumnChoice
 from zidep._typing import Array
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
 
 
 def ink(strength: float = 1.0) -> Any:
-    """Give the style's colour of text, faded toward its background."""
+    """Return the style's colour of text, faded toward its background."""
     from matplotlib.colors import to_rgb
 
     style = pyplot().rcParams
@@ -64,7 +64,7 @@ def _wrap(line: str) -> str:
 
 def refuse_options(what: str, instead: str, X: Any, options: dict[str, Any]) -> None:
     """Refuse the options that mean nothing for a result, which is drawn as it stands."""
-    if isinstance(X, Choice):
+    if isinstance(X, ColumnChoice):
         options = options | {"x": X.x, "y": X.y}
     given = [name for name, value in options.items() if value is not None]
     if given:

@@ -28,7 +28,7 @@ class Cells:
 
     A cell `is_self` if it has one column on both sides, and `is_blank` if it is left out, for
     the reason `blank_means`.
-    `likeness` is what clustering goes by, and `titles` say what was chosen.
+    `similarity` is what clustering goes by, and `titles` say what was chosen.
     """
 
     values: Array
@@ -37,7 +37,7 @@ class Cells:
     is_square: bool
     is_self: Array
     is_blank: Array
-    likeness: Array | None
+    similarity: Array | None
     notes: Notes
     titles: list[str] = field(default_factory=list)
     widest_bound: float = 0.0
@@ -56,7 +56,7 @@ class Cells:
             y_names=self.y_names[columns],
             is_self=self.is_self[part],
             is_blank=self.is_blank[part],
-            likeness=None if self.likeness is None else self.likeness[part],
+            similarity=None if self.similarity is None else self.similarity[part],
         )
 
 
@@ -120,7 +120,7 @@ def cells_of_data(
         is_square=is_square,
         is_self=is_self,
         is_blank=is_blank,
-        likeness=found.get("classical"),
+        similarity=found.get("classical"),
         notes=Notes(rows=operands.describe(comparison.rows), statistic=statistic, symbol=symbol),
         titles=titles,
         widest_bound=widest_bound,
@@ -129,11 +129,11 @@ def cells_of_data(
 
 def clustered(cells: Cells) -> Cells:
     """Order the rows and the columns. A pair that is not shown counts as unrelated."""
-    assert cells.likeness is not None
-    likeness = np.nan_to_num(cells.likeness)
+    assert cells.similarity is not None
+    similarity = np.nan_to_num(cells.similarity)
     if not cells.is_square:
-        return cells.take(_leaves(pdist(likeness)), _leaves(pdist(likeness.T)))
-    order = _leaves(squareform(max(likeness.max(), 1) - likeness, checks=False))
+        return cells.take(_leaves(pdist(similarity)), _leaves(pdist(similarity.T)))
+    order = _leaves(squareform(max(similarity.max(), 1) - similarity, checks=False))
     # Columns without any pair to show go last, which gathers the rest in one corner.
     shows_nothing = (np.isnan(cells.values) | cells.is_self)[order].all(axis=1)
     order = order[np.argsort(shows_nothing, kind="stable")]
@@ -150,7 +150,7 @@ def sorted_partners(cells: Cells) -> Cells:
 
 
 def _test(comparison: Comparison, overlap: Overlap) -> dict[str, Array]:
-    """Give the p- and q-values, and a key that is least for the strongest evidence."""
+    """Return the p- and q-values, and a key that is least for the strongest evidence."""
     if not comparison.rows.has_pvalues:
         key = -np.abs(matrices(comparison, "classical")["classical"])
         return {"key": key, "pvalue": key * np.nan, "qvalue": key * np.nan}
@@ -162,19 +162,19 @@ def _test(comparison: Comparison, overlap: Overlap) -> dict[str, Array]:
 
 
 def least(keys: Array, among: Array, count: int) -> Array:
-    """Give the mask of the cells with the least keys. Ties go by position."""
+    """Return the mask of the cells with the least keys. Ties go by position."""
     cells = np.flatnonzero(among & ~np.isnan(keys))
     if len(cells) > count:
-        own = keys.ravel()[cells]
-        near = np.flatnonzero(own <= np.partition(own, count - 1)[count - 1])
-        cells = cells[near[own[near].argsort(kind="stable")[:count]]]
+        candidates = keys.ravel()[cells]
+        near = np.flatnonzero(candidates <= np.partition(candidates, count - 1)[count - 1])
+        cells = cells[near[candidates[near].argsort(kind="stable")[:count]]]
     mask = np.zeros(keys.size, dtype=bool)
     mask[cells] = True
     return mask.reshape(keys.shape)
 
 
 def taking_part(pairs: Array, is_square: bool) -> tuple[Array, Array]:
-    """Give the rows and the columns that have one of these pairs, or all if none has."""
+    """Return the rows and the columns that have one of these pairs, or all if none has."""
     if not pairs.any():
         return np.arange(len(pairs)), np.arange(pairs.shape[1])
     if is_square:
@@ -185,7 +185,7 @@ def taking_part(pairs: Array, is_square: bool) -> tuple[Array, Array]:
 def _measure(
     comparison: Comparison, rows: Array, columns: Array, wanted: Array, quantities: list[Quantity]
 ) -> dict[Quantity, Array]:
-    """Give each quantity for some rows and columns, and NaN in the cells that are not wanted."""
+    """Return each quantity for some rows and columns, and NaN in the cells that are not wanted."""
     if not quantities:
         return {}
     if wanted.shape == (comparison.x.n_columns, comparison.y.n_columns) and wanted.all():

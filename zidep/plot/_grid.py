@@ -82,7 +82,7 @@ def draw_grid(cells: Cells, is_hidden: Array, colours: Any, ax: "Axes | None") -
 
 
 def _figure_size(cells: Cells) -> tuple[float, float]:
-    """Give room for the cells and for their names, in inches."""
+    """Return room for the cells and for their names, in inches."""
 
     def for_names(names: Any) -> float:
         if len(names) > _MOST_NAMES:

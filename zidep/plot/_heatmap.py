@@ -6,7 +6,7 @@ import numpy as np
 
 from zidep._checks import check_choice, check_count, check_fdr, check_flag
 from zidep._functions.matrix import check_matrix_size
-from zidep._input import Choice, open_operands
+from zidep._input import ColumnChoice, open_operands
 from zidep._options import MAX_RESULT_BYTES, Options
 from zidep._scoring import check_latent, compare
 from zidep._typing import AnyMethod, NanPolicy, Statistic
@@ -102,7 +102,7 @@ def heatmap(
     if order is not None:
         check_choice("order", order, Literal["cluster"])
     options = Options.of_call(locals())
-    table = X.table if isinstance(X, Choice) else X
+    table = X.table if isinstance(X, ColumnChoice) else X
     is_chosen = top is not None or fdr is not None
     if is_table_of_pairs(table):
         refuse_options("a table of pairs", "zi_corr_pairs", X, {"Y": Y, **options.rows._asdict()})

@@ -75,7 +75,7 @@ def joint_table(
     if sample.n_rows.sum() == 0:
         raise ValueError(f"Columns {x.names[0]!r} and {y.names[last]!r} have no complete row.")
     table = sample.table
-    if not sample.counts_rows:  # Such weights have no unit of their own.
+    if not sample.has_frequency_weights:  # Such weights have no unit of their own.
         table = table.with_mass(table.mass / table.mass.sum() * sample.n_rows.sum())
     if max_bins is None:
         has_positive = (table.x.rank > 0) | (table.y.rank > 0)
@@ -132,7 +132,7 @@ def _draw_cells(ax: "Axes", observed: Array, expected: Array, colours: Any) -> N
 def _bin(
     axis: Axis, mass: Array, max_bins: int, categories: list[str] | None
 ) -> tuple[Array, list[str]]:
-    """Give each cell's bin and each bin's label. Bin 0 holds the zeros alone."""
+    """Return each cell's bin and each bin's label. Bin 0 holds the zeros alone."""
     # A signed column's values may be negative, and its zero is the lower of two values, or none.
     is_zero = axis.rank == 0
     positives, ranks = np.unique(axis.values[axis.level][~is_zero], return_inverse=True)
@@ -161,6 +161,6 @@ def _bin(
 
 
 def _place(n_bins: int) -> tuple[Array, Array]:
-    """Give the edges of the cells, with a narrow one for the gap, and the centres of the bins."""
+    """Return the edges of the cells, with a narrow one for the gap, and the centres of the bins."""
     edges = np.append([0, 1], np.arange(1, n_bins + 1) + _GAP)
     return edges, np.delete(edges[:-1] + 0.5, 1)

@@ -22,7 +22,7 @@ _TITLES = {"rho": "Spearman's rho", "tau": "Kendall's tau", "latent": "Latent co
 _UNDEFINED = "undefined"
 
 
-class Places(NamedTuple):
+class Positions(NamedTuple):
     """Where each pair's parts lie on the axis. NaN is not drawn."""
 
     mark: Array
@@ -79,21 +79,21 @@ def draw_ranges(
     return ax
 
 
-def _places(pairs: pd.DataFrame, shown: str, is_chance: Array) -> Places:
+def _places(pairs: pd.DataFrame, shown: str, is_chance: Array) -> Positions:
     columns = pairs.reindex(columns=[shown, "lower", "upper", f"{shown}_low", f"{shown}_high"])
     mark, lower, upper, low, high = columns.to_numpy(float).T
     if shown == "latent":
         whole = np.where(np.isnan(mark), 0, 1)
-        return Places(mark, -whole, whole, low, high)
+        return Positions(mark, -whole, whole, low, high)
     if shown != "normalized":
-        return Places(mark, lower, upper, low, high)
+        return Positions(mark, lower, upper, low, high)
     # Rare columns reach their bounds by luck.
     mark, low, high = np.where(is_chance, np.nan, [mark, low, high])
-    return Places(mark, np.sign(lower), np.sign(upper), low, high)
+    return Positions(mark, np.sign(lower), np.sign(upper), low, high)
 
 
-def _draw_bars(ax: "Axes", places: Places, is_chance: Array, symbol: str) -> dict[str, Any]:
-    """Draw the ranges and the marks, and give their entries in the legend."""
+def _draw_bars(ax: "Axes", places: Positions, is_chance: Array, symbol: str) -> dict[str, Any]:
+    """Draw the ranges and the marks, and return their entries in the legend."""
     rows = np.arange(len(is_chance))
     ax.barh(rows, 2, _BAR_HEIGHT, left=-1, color=ink(0.06), linewidth=0)
     colours = [ink(0.18) if could_be else _ATTAINABLE for could_be in is_chance]
@@ -110,7 +110,7 @@ def _draw_bars(ax: "Axes", places: Places, is_chance: Array, symbol: str) -> dic
     return legend
 
 
-def _draw_intervals(ax: "Axes", places: Places, notes: Notes) -> dict[str, Any]:
+def _draw_intervals(ax: "Axes", places: Positions, notes: Notes) -> dict[str, Any]:
     # Each is drawn about its own middle, since a BCa interval need not hold the estimate.
     middle, reach = (places.low + places.high) / 2, (places.high - places.low) / 2
     rows = np.flatnonzero(~np.isnan(middle))
@@ -127,7 +127,7 @@ def _draw_intervals(ax: "Axes", places: Places, notes: Notes) -> dict[str, Any]:
     return {label: drawn}
 
 
-def _limits(places: Places, is_chance: Array) -> tuple[float, float]:
+def _limits(places: Positions, is_chance: Array) -> tuple[float, float]:
     ends = np.nan_to_num(places)
     marks = np.nan_to_num([places.mark, places.low, places.high])
     farthest = np.abs(np.nan_to_num(places.mark[~is_chance])).max(initial=0)
@@ -138,7 +138,7 @@ def _limits(places: Places, is_chance: Array) -> tuple[float, float]:
     return max(ends.min() - margin, -1), min(ends.max() + margin, 1)
 
 
-def _mark_cut_bars(ax: "Axes", places: Places) -> dict[str, Any]:
+def _mark_cut_bars(ax: "Axes", places: Positions) -> dict[str, Any]:
     left, right = ax.get_xlim()
     legend = {}
     for end, is_cut, arrow in (

@@ -86,8 +86,10 @@ def cells_of_matrix(matrix: Any, statistic: Statistic, top: int | None) -> Cells
     is_square = frame.index.equals(frame.columns)
     is_self = np.eye(len(values), dtype=bool) if is_square else np.zeros(values.shape, dtype=bool)
     is_blank = np.zeros(values.shape, dtype=bool)
-    likeness = _likeness(values, notes)
-    cells = Cells(values, frame.index, frame.columns, is_square, is_self, is_blank, likeness, notes)
+    similarity = _similarity(values, notes)
+    cells = Cells(
+        values, frame.index, frame.columns, is_square, is_self, is_blank, similarity, notes
+    )
     if top is None:
         return cells
     is_distinct = ~np.tri(len(values), dtype=bool) if is_square else ~is_self
@@ -139,7 +141,7 @@ def cells_of_pairs(
         is_square=is_square,
         is_self=is_self,
         is_blank=is_blank,
-        likeness=_likeness(values, notes),
+        similarity=_similarity(values, notes),
         notes=notes,
         titles=[title or f"{len(pairs):,} listed pairs"],
         widest_bound=pairs["upper"].max() if name == symbol and "upper" in pairs.columns else 0.0,
@@ -162,7 +164,7 @@ def require_columns(table: pd.DataFrame, names: list[str]) -> None:
 def chosen_pairs(
     table: pd.DataFrame, fdr: float | None, top: int | None
 ) -> tuple[pd.DataFrame, str]:
-    """Give the first rows that pass, and a title if more did."""
+    """Return the first rows that pass, and a title if more did."""
     pairs = table if fdr is None else table[table["qvalue"] <= fdr]
     if pairs.empty:
         raise ValueError("There is no pair to draw: the table has no row left.")
@@ -175,5 +177,5 @@ def _are_numbers(frame: pd.DataFrame) -> bool:
     return all(dtype.kind in "iuf" for dtype in frame.dtypes)
 
 
-def _likeness(values: Array, notes: Notes) -> Array:
+def _similarity(values: Array, notes: Notes) -> Array:
     return 1 - values if notes.get("statistic") in ("pvalue", "qvalue") else values

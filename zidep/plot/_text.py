@@ -11,7 +11,7 @@ _MAX_LABEL = 40
 
 
 def spell_labels(labels: Iterable[Any]) -> list[str]:
-    """Give labels as text. A very long one loses its middle, unless that is what sets it apart."""
+    """Return labels as text. A very long one loses its middle, unless that sets it apart."""
     labels = list(labels)
     texts = [" / ".join(map(str, x)) if isinstance(x, tuple) else str(x) for x in labels]
     if len(set(texts)) < len(set(map(repr, labels))):  # Such as 1 and "1".
@@ -34,7 +34,7 @@ def spell_labels(labels: Iterable[Any]) -> list[str]:
 
 
 def spell_values(values: Sequence[Any]) -> list[str]:
-    """Give numbers with as few digits, from three on, as keep them apart."""
+    """Return numbers with as few digits, from three on, as keep them apart."""
     for digits in range(3, 16):
         texts = [significant(float(value), digits) for value in values]
         if len(set(texts)) == len(set(values)):

@@ -15,7 +15,7 @@ class Copula(Protocol):
     """What a copula has to provide. Any object with these two methods will do."""
 
     def cdf(self, u: Array, v: Array) -> Array:
-        """Give C(u, v) for two arrays that broadcast together, with values inside (0, 1)."""
+        """Return C(u, v) for two arrays that broadcast together, with values inside (0, 1)."""
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         """Draw an array of shape (n, 2)."""

@@ -21,7 +21,7 @@ _MAX_CELLS = 2**26
 
 
 def spearman_rho(F: ZeroInflated, G: ZeroInflated, copula: Copula) -> float:
-    """Give the true rho of two margins joined by a copula.
+    """Return the true rho of two margins joined by a copula.
 
     It is accurate to 1e-9 for counts and to 1e-6 otherwise. Counts that are spread over more than
     about 8,000 values each get the lower accuracy, with a warning.
@@ -56,7 +56,7 @@ def spearman_rho(F: ZeroInflated, G: ZeroInflated, copula: Copula) -> float:
 
 
 def attainable_bounds(F: ZeroInflated, G: ZeroInflated) -> Bounds:
-    """Give the true sharp bounds: the least and the greatest rho under any copula.
+    """Return the true sharp bounds: the least and the greatest rho under any copula.
 
     They are accurate to 1e-9, and in closed form if both positive parts are continuous.
 

@@ -73,12 +73,12 @@ class ZeroInflated:
         return float(self.cdf(0))
 
     def cdf(self, x: Any) -> Array:
-        """Give P(X <= x)."""
+        """Return P(X <= x)."""
         x = np.asarray(x)
         return self.inflation * (x >= 0) + (1 - self.inflation) * self.distribution.cdf(x)
 
     def ppf(self, q: Any) -> Array:
-        """Give the least x with P(X <= x) >= q, and NaN for a q outside [0, 1]."""
+        """Return the least x with P(X <= x) >= q, and NaN for a q outside [0, 1]."""
         q = np.asarray(q, dtype=float)
         x = np.where((q >= 0) & (q <= 1), 0.0, np.nan)
         positive = (q > self.inflation) & (q <= 1)

@@ -53,7 +53,7 @@ class Scenario:
         }
 
     def tables(self, count: int) -> Iterator[Table]:
-        """Draw `count` samples, many at a time, and give the table of each."""
+        """Draw `count` samples, many at a time, and return the table of each."""
         step = max(_ROWS_PER_DRAW // self.n, 1)
         for done in range(0, count, step):
             n_rows = min(step, count - done) * self.n

@@ -39,7 +39,7 @@ def estimates(
     random_state: Seed = None,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Give both estimates in every repetition, the data of the paper's box plots and QQ plots.
+    """Return both estimates in every repetition, the data of the paper's box plots and QQ plots.
 
     The columns are the scenario, repetition, method, true_rho and rho.
 

@@ -39,7 +39,7 @@ class Resampled(Protocol):
         """Measure each batch of masses, which have `count` rows between them."""
 
     def influence(self, pair: int) -> Array:
-        """Give a row's influence on one pair's estimate in each cell, up to a factor."""
+        """Return a row's influence on one pair's estimate in each cell, up to a factor."""
 
 
 class Bootstrap(NamedTuple):
@@ -97,7 +97,7 @@ def bootstrap(
 
 
 def resampled_masses(units: Units, n_resamples: int, rng: np.random.Generator) -> Iterator[Array]:
-    """Draw as many units again, and give the cells' masses in batches of bounded size."""
+    """Draw as many units again, and return the cells' masses in batches of bounded size."""
     n = units.copies.sum()
     for batch in _in_batches(n_resamples, units):
         yield units.masses(rng.multinomial(int(n), units.copies / n, size=len(batch)))

@@ -16,14 +16,14 @@ MIN_GROUPS = 30
 UNDEFINED = ConfidenceInterval(np.nan, np.nan)
 
 
-class Doubt(NamedTuple):
+class IntervalWarning(NamedTuple):
     """Why a pair's intervals may miss their level. Rho's own may be sound all the same."""
 
     reason: str
-    spares_estimate: bool
+    estimate_is_sound: bool
 
 
-def doubt_of_rows(patterns: Array) -> Doubt | None:
+def few_positives_warning(patterns: Array) -> IntervalWarning | None:
     """Judge the rows of each zero pattern [a, b]."""
     (neither, y_only), (x_only, both) = patterns
     if both < MIN_BOTH_POSITIVE:
@@ -32,17 +32,17 @@ def doubt_of_rows(patterns: Array) -> Doubt | None:
             f"{rows} both values positive. With fewer than {MIN_BOTH_POSITIVE}, "
             "bootstrap intervals cover less often than their level says."
         )
-        return Doubt(reason, spares_estimate=False)
+        return IntervalWarning(reason, estimate_is_sound=False)
     if both < MIN_BOTH_POSITIVE_IF_NESTED and neither > 0 and min(x_only, y_only) == 0:
         reason = (
             f"Only {both} rows have both values positive, and one column is never positive alone. "
             "No resample can differ in that, so normalized_interval is too narrow."
         )
-        return Doubt(reason, spares_estimate=True)
+        return IntervalWarning(reason, estimate_is_sound=True)
     return None
 
 
-def doubt_of_groups(n_groups: int, effective: float) -> str | None:
+def few_groups_warning(n_groups: int, effective: float) -> str | None:
     if round(effective) >= MIN_GROUPS:
         return None
     return (
@@ -69,7 +69,7 @@ def bca_interval(
 
 
 def acceleration_of(influence: Array, copies: Array) -> float:
-    """Give a sixth of the estimate's skewness from each kind's influence, or 0 if undefined."""
+    """Return a sixth of the estimate's skewness from each kind's influence, or 0 if undefined."""
     influence = influence - np.average(influence, weights=copies)
     variance = (copies * influence**2).sum()
     return float((copies * influence**3).sum() / (6 * variance**1.5)) if variance > 0 else 0.0
@@ -92,6 +92,6 @@ def jackknife_interval(
 
 
 def covering(first: ConfidenceInterval, second: ConfidenceInterval) -> ConfidenceInterval:
-    """Give the shortest interval that holds both, or the one that is defined."""
+    """Return the shortest interval that holds both, or the one that is defined."""
     low, high = np.fmin(first.low, second.low), np.fmax(first.high, second.high)
     return ConfidenceInterval(float(low), float(high))

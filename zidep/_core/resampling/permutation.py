@@ -27,8 +27,8 @@ def permutation_test(
     rng: np.random.Generator,
 ) -> PermutationTestResult:
     x, y, n = table.x_margin, table.y_margin, table.total
-    u = (x.scores / x.strata.spread(n))[table.x.level]
-    v = (y.scores / y.strata.spread(n))[table.y.level]
+    u = (x.scores / x.strata.repeat(n))[table.x.level]
+    v = (y.scores / y.strata.repeat(n))[table.y.level]
     if groups is None:
         sums = _permute_rows(table, u, v, n_resamples, rng)
     else:
@@ -118,7 +118,7 @@ def _scores(mass: Array) -> Array:
 
 
 def _offsets(margin: Array) -> tuple[Array, Array]:
-    """Give the masses of all levels but the commonest, and their scores relative to its score.
+    """Return the masses of all levels but the commonest, and their scores relative to its score.
 
     The other column's scores add up to 0, so the commonest level need not be drawn at all.
     """

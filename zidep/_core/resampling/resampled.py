@@ -38,13 +38,13 @@ class ResampledTable:
         return found
 
     def influence(self, pair: int) -> Array:
-        """Give the plug-in rho's, in linear time. Only its skewness is used, for every method."""
+        """Return the plug-in rho's, in linear time. Only its skewness is used, for every method."""
         table = self.table
         x, y, strata = table.x.level, table.y.level, table.strata
         u, v = table.x_margin.scores[x], table.y_margin.scores[y]
         # A row also moves the scores of the other rows.
         through_x = table.with_mass(table.mass * v).x_margin.scores[x]
         through_y = table.with_mass(table.mass * u).y_margin.scores[y]
-        within = 3 * (u * v - through_x - through_y) / strata.spread(table.total) ** 2
+        within = 3 * (u * v - through_x - through_y) / strata.repeat(table.total) ** 2
         rho = plugin_rho(table)
-        return within - 2 * strata.spread(rho) - pool(rho, table.total)
+        return within - 2 * strata.repeat(rho) - pool(rho, table.total)

@@ -33,7 +33,7 @@ class Units(NamedTuple):
     are_rows: bool
 
     def masses(self, counts: Array) -> Array:
-        """Give the cells' masses, for each row of counts of the kinds."""
+        """Return the cells' masses, for each row of counts of the kinds."""
         return np.ascontiguousarray(counts.astype(float) @ self.members)
 
 
@@ -64,7 +64,7 @@ def units_of_cells(cell_mass: Array, cell_stratum: Array, groups: Membership | N
 
 
 def _join_small_strata(copies: Array, kind: Array, stratum: Array) -> tuple[Array, Array]:
-    """Give the mask of the kinds that small strata connect into sets, and the sets' numbers."""
+    """Return the mask of the kinds that small strata connect into sets, and the sets' numbers."""
     n_kinds, n_strata = len(copies), int(stratum.max()) + 1
     most = min(_SMALL_STRATUM, np.sqrt(copies.sum()))
     kind, stratum, _ = add_up(kind, stratum, n_kinds, n_strata, None)
@@ -84,5 +84,5 @@ def _join_small_strata(copies: Array, kind: Array, stratum: Array) -> tuple[Arra
 
 
 def effective_count(sizes: Array, copies: Array | float = 1.0) -> float:
-    """Give the number of equal groups that would be worth as much as these."""
+    """Return the number of equal groups that would be worth as much as these."""
     return float((copies * sizes).sum() ** 2 / (copies * sizes**2).sum())

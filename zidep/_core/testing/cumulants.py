@@ -11,7 +11,7 @@ from zidep._core.table import Table
 MANY_ROWS = 100
 
 
-class Shape(NamedTuple):
+class ScoreMoments(NamedTuple):
     """All that the test needs of one column in one stratum. Scores u run from -1 to 1.
 
     `gap` is the distance between the two lowest scores, or the widest between two neighbours if
@@ -43,14 +43,16 @@ class Cumulants(NamedTuple):
 
 
 def null_cumulants(table: Table) -> Cumulants:
-    """Give the cumulants in each stratum of a table."""
-    return stratum_cumulants(table.total, shape_of(table.x_margin), shape_of(table.y_margin))
+    """Return the cumulants in each stratum of a table."""
+    return stratum_cumulants(
+        table.total, score_moments(table.x_margin), score_moments(table.y_margin)
+    )
 
 
-def shape_of(margin: Margin) -> Shape:
-    """Give each stratum's shape. The twin is `fill_shape` in the kernels' `formulas.py`."""
+def score_moments(margin: Margin) -> ScoreMoments:
+    """Return each stratum's moments. The kernels' `fill_moments` has the same formulas."""
     strata, mass = margin.strata, margin.mass
-    n = strata.spread(np.maximum(margin.total, 1))
+    n = strata.repeat(np.maximum(margin.total, 1))
     occupied = mass > 0
     below = margin.cumulative - mass
     above_lowest = occupied & (below > 0)
@@ -64,14 +66,14 @@ def shape_of(margin: Margin) -> Shape:
     previous_mass = np.take_along_axis(mass, np.roll(last_occupied, 1, axis=-1), axis=-1)
     gaps = (previous_mass + mass) / n
     is_second_lowest = previous_mass == below
-    counts = above_lowest & (is_second_lowest | strata.spread(has_majority))
+    counts = above_lowest & (is_second_lowest | strata.repeat(has_majority))
     gap = strata.max(np.where(counts, gaps, 0))
     least_gap = strata.min(np.where(above_lowest, gaps, 2))
 
     u = margin.scores / n
     squares = u * u
-    cubes = squares * np.where(strata.spread(two_tailed), np.abs(u), u)
-    return Shape(
+    cubes = squares * np.where(strata.repeat(two_tailed), np.abs(u), u)
+    return ScoreMoments(
         squares=margin.sum(squares),
         cubes=margin.sum(cubes),
         fourth_powers=margin.sum(squares**2),
@@ -81,8 +83,8 @@ def shape_of(margin: Margin) -> Shape:
     )
 
 
-def stratum_cumulants(m: Any, x: Shape, y: Shape) -> Cumulants:
-    """Give the cumulants in a stratum of m rows, by the formulas of docs/method.md.
+def stratum_cumulants(m: Any, x: ScoreMoments, y: ScoreMoments) -> Cumulants:
+    """Return the cumulants in a stratum of m rows, by the formulas of docs/method.md.
 
     This runs on arrays here and on scalars in the kernels. Neither `if` nor `np.where` suits both,
     so it chooses by multiplying with 0 or 1.

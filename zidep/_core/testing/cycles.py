@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from zidep._core.extent import Cycle, cycles_of
-from zidep._core.testing.autocovariance import Scores, extra_variances, resemblance
-from zidep._core.testing.dependence import Relatedness
+from zidep._core.testing.autocovariance import Scores, autocovariance, extra_variances
+from zidep._core.testing.dependence import RowDependence
 from zidep._typing import Array
 
 _N_PHASES = 32
@@ -18,17 +18,17 @@ _TELLING_Z, _TELLING_SHARE = 2.0, 0.2
 
 
 def shared_cycle(
-    x: Scores, y: Scores, is_pair: Array, days: Array, relatedness: Relatedness
+    x: Scores, y: Scores, is_pair: Array, days: Array, dependence: RowDependence
 ) -> Cycle | None:
     """Judge the pairs of a mask of X by Y, given each row's date. The scores must be dense."""
     n = np.minimum.outer(x.n, y.n)
-    extra = extra_variances(resemblance(x, relatedness), resemblance(y, relatedness), n)
+    extra = extra_variances(autocovariance(x, dependence), autocovariance(y, dependence), n)
     variance = np.outer(x.squares, y.squares) / np.maximum(n, 1) + extra
     is_pair = is_pair & (variance > 0)
     if not is_pair.any():
         return None
     for cycle in cycles_of(np.unique(days))[::-1]:
-        part = _cyclic_part(x.lifts, y.lifts, days, cycle, relatedness.weights)
+        part = _cyclic_part(x.shifted, y.shifted, days, cycle, dependence.weights)
         z = part[is_pair] / np.sqrt(variance[is_pair])
         if np.mean(np.abs(z) > _TELLING_Z) >= _TELLING_SHARE:
             return cycle

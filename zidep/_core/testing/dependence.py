@@ -1,4 +1,4 @@
-"""What the design leaves of the relations between rows: the numbers phi and G of docs/method.md.
+"""What the design leaves of the dependence between rows: the numbers phi and G of docs/method.md.
 
 A whole weight counts as that many rows. No array of rows by rows is formed.
 """
@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from zidep._core.arrays import sum_of_squares
-from zidep._core.testing.membership import NodeMatrices
+from zidep._core.testing.membership import MembershipMatrices
 from zidep._typing import Array
 
 # A matrix K is 0 if its squared norm is below this share of what it was before centring.
@@ -23,7 +23,7 @@ _LEAST_DENSE, _MOST_OVERLAP = 0.2, 2**23
 
 
 @dataclass(frozen=True, eq=False)
-class Absorbed:
+class StratumSums:
     """A = Z' Q, dense or sparse, where the scores have been made orthogonal to Q's columns.
 
     A product with A A' can be formed, or be expanded around the `overlap` A' A. Few large strata
@@ -59,31 +59,31 @@ class Absorbed:
         return np.full(self.sums.shape[1 - axis], float(self.sums.shape[axis]))
 
 
-class Relation(NamedTuple):
+class MembershipMatrix(NamedTuple):
     """One matrix Z, with its rows weighted, and its nodes' `sizes`.
 
-    If rows were independent, a column's squared node sums would add up to `chance` times its
-    squared scores. `unevenness` is the coefficient of variation of the rows' numbers of mates. Only
-    strata keep what they have `absorbed`.
+    If rows were independent, a column's squared node sums would add up to `null_ratio` times its
+    squared scores. `variation` is the coefficient of variation of the rows' numbers of related
+    rows. Only strata keep what they have `absorbed`.
     """
 
     members: Any
     sizes: Array
-    chance: float
-    unevenness: float
-    absorbed: Absorbed | None = None
+    null_ratio: float
+    variation: float
+    absorbed: StratumSums | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Relatedness:
-    """The relations that leave something to measure, on rows with these `weights`.
+class RowDependence:
+    """The membership matrices that leave something to measure, on rows with these `weights`.
 
-    `whitening` is G^(-1/2). `first_alone` would be that with only the combined groups given.
+    `whitening` is G^(-1/2). `combined_alone` would be that with only the combined groups given.
     """
 
-    relations: list[Relation]
+    structure: list[MembershipMatrix]
     whitening: Array
-    first_alone: Array
+    combined_alone: Array
     weights: Array
 
     @property
@@ -101,61 +101,65 @@ class Projection(NamedTuple):
     n_directions: float
     traces: Array
     squared_norm: Callable[[int, int, Any], float]
-    absorbed: list[Absorbed] | None = None
+    absorbed: list[StratumSums] | None = None
 
 
-def relate_within_strata(
-    matrices: NodeMatrices, weights: Array, strata: Array | None
-) -> Relatedness | None:
+def dependence_within_strata(
+    matrices: MembershipMatrices, weights: Array, strata: Array | None
+) -> RowDependence | None:
     """Describe rows whose scores add up to 0 in each stratum."""
     strata = np.zeros(len(weights), np.intp) if strata is None else strata
     totals = np.bincount(strata, weights)
     places = strata.astype(np.int32), np.arange(len(strata), dtype=np.int32)
     directions = sparse.csr_array((weights / np.sqrt(totals[strata]), places))
-    absorbed = [Absorbed(_dense_if_filled((directions @ own).T.tocsr())) for own in matrices.each]
+    absorbed = [
+        StratumSums(_dense_if_filled((directions @ matrix).T.tocsr())) for matrix in matrices.each
+    ]
     projection = Projection(
         n_directions=int(np.count_nonzero(totals)),
-        traces=np.array([sum_of_squares(own.sums).sum() for own in absorbed]),
+        traces=np.array([sum_of_squares(matrix.sums).sum() for matrix in absorbed]),
         squared_norm=lambda j, k, shared: _squared_norm(shared, absorbed[j], absorbed[k]),
         absorbed=absorbed,
     )
-    return relate(matrices, weights, projection)
+    return row_dependence(matrices, weights, projection)
 
 
-def relate(matrices: NodeMatrices, weights: Array, projection: Projection) -> Relatedness | None:
-    """Give None if nothing is left to measure."""
+def row_dependence(
+    matrices: MembershipMatrices, weights: Array, projection: Projection
+) -> RowDependence | None:
+    """Return None if nothing is left to measure."""
     n_left = max(weights.sum() - projection.n_directions, 1)
-    kept: dict[int, Relation] = {}
+    kept: dict[int, MembershipMatrix] = {}
     gram = np.zeros((len(matrices.each), len(matrices.each)))
     for k, matrix in enumerate(matrices.each):
         members = weighted(matrix, weights)
-        is_covered, mates = mates_by_row(members, weights)
-        mean, mean_square = np.average([mates, mates**2], axis=1, weights=weights)
+        is_covered, n_related = related_rows_by_row(members, weights)
+        mean, mean_square = np.average([n_related, n_related**2], axis=1, weights=weights)
         trace = is_covered @ weights - projection.traces[k]
-        unevenness = float(variation(mean, mean_square))
-        relation = Relation(members, members.sum(axis=0), trace / n_left, unevenness)
+        variation = float(coefficient_of_variation(mean, mean_square))
+        membership = MembershipMatrix(members, members.sum(axis=0), trace / n_left, variation)
         by_node = matrix.T.tocsr()
 
         shared = by_node @ members
-        gram[k, k] = projection.squared_norm(k, k, shared) - relation.chance * trace
+        gram[k, k] = projection.squared_norm(k, k, shared) - membership.null_ratio * trace
         is_absorbed = gram[k, k] <= _ABSORBED * (shared.data @ shared.data)
         if is_absorbed or mean <= _ABSORBED:
             continue
 
         for j, earlier in kept.items():
             squares = projection.squared_norm(k, j, by_node @ earlier.members)
-            gram[j, k] = gram[k, j] = squares - earlier.chance * trace
+            gram[j, k] = gram[k, j] = squares - earlier.null_ratio * trace
         if projection.absorbed is not None:
-            relation = relation._replace(absorbed=projection.absorbed[k])
-        kept[k] = relation
+            membership = membership._replace(absorbed=projection.absorbed[k])
+        kept[k] = membership
     if not kept:
         return None
 
     gram = gram[np.ix_(list(kept), list(kept))]
     first = slice(sum(k < matrices.n_combined for k in kept))
-    first_alone = np.zeros_like(gram)
-    first_alone[first, first] = _whitening(gram[first, first])
-    return Relatedness(list(kept.values()), _whitening(gram), first_alone, weights)
+    combined_alone = np.zeros_like(gram)
+    combined_alone[first, first] = _whitening(gram[first, first])
+    return RowDependence(list(kept.values()), _whitening(gram), combined_alone, weights)
 
 
 def _whitening(gram: Array) -> Array:
@@ -167,14 +171,14 @@ def _whitening(gram: Array) -> Array:
     return scale[:, np.newaxis] * root
 
 
-def mates_by_row(members: Any, weights: Array) -> tuple[Array, Array]:
-    """Give whether each row is in a matrix, and how many other rows share its nodes."""
+def related_rows_by_row(members: Any, weights: Array) -> tuple[Array, Array]:
+    """Return whether each row is in a matrix, and how many other rows share its nodes."""
     divisor = np.where(weights > 0, weights, 1)
     is_covered = sum_of_squares(members) / divisor**2
     return is_covered, members @ members.sum(axis=0) / divisor - is_covered
 
 
-def variation(mean: Array, mean_square: Array) -> Array:
+def coefficient_of_variation(mean: Array, mean_square: Array) -> Array:
     return np.sqrt(np.maximum(mean_square - mean**2, 0)) / np.where(mean > 0, mean, np.inf)
 
 
@@ -191,8 +195,8 @@ def _dense_if_filled(matrix: Any) -> Any:
     return matrix.toarray() if is_filled else matrix
 
 
-def _squared_norm(shared: Any, a: Absorbed, b: Absorbed) -> float:
-    """Give that of Z_k' P Z_l = shared - A_k A_l', in whichever way takes least work."""
+def _squared_norm(shared: Any, a: StratumSums, b: StratumSums) -> float:
+    """Return that of Z_k' P Z_l = shared - A_k A_l', in whichever way takes least work."""
     forming = a.nodes_per_direction @ b.nodes_per_direction
     has_overlaps = a.sums.shape[1] ** 2 <= _MOST_OVERLAP
     if not has_overlaps and forming < a.overlap_cost + b.overlap_cost:

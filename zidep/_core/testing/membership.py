@@ -24,16 +24,16 @@ _NODES_ON_CIRCLE = (4, 8, 16, 32)
 _FARTHEST_NODE = 2.0**50
 
 
-class Relations(NamedTuple):
+class RowStructure(NamedTuple):
     """Each row's label in every column of groups, and its coordinates. Dates count in days."""
 
     labels: list[Array]
     places: Array | None = None
     are_dates: bool = False
 
-    def take(self, rows: Array) -> "Relations":
+    def take(self, rows: Array) -> "RowStructure":
         places = None if self.places is None else self.places[rows]
-        return Relations([own[rows] for own in self.labels], places, self.are_dates)
+        return RowStructure([labels[rows] for labels in self.labels], places, self.are_dates)
 
     @property
     def n_rows(self) -> int:
@@ -43,28 +43,28 @@ class Relations(NamedTuple):
     def are_all_alike(self) -> bool:
         """Whether all rows are one group, at one place."""
         fields = self.labels if self.places is None else [*self.labels, self.places]
-        return all(len(own) > 0 and (own == own[0]).all() for own in fields)
+        return all(len(field) > 0 and (field == field[0]).all() for field in fields)
 
 
-class Shares(NamedTuple):
+class Memberships(NamedTuple):
     """Each row's few nodes, and its share in each. Both are arrays of rows by that number."""
 
     node: Array
     share: Array
 
     @classmethod
-    def of_labels(cls, labels: Array) -> "Shares":
+    def of_labels(cls, labels: Array) -> "Memberships":
         return cls(_renumbered(labels[:, np.newaxis]), np.ones((len(labels), 1)))
 
-    def take(self, rows: Array) -> "Shares":
-        return Shares(self.node[rows], self.share[rows])
+    def take(self, rows: Array) -> "Memberships":
+        return Memberships(self.node[rows], self.share[rows])
 
-    def crossed_with(self, other: "Shares") -> "Shares":
+    def crossed_with(self, other: "Memberships") -> "Memberships":
         n_rows = len(self.node)
         first = self.node[:, :, np.newaxis] * np.int64(other.node.max() + 1)
         node = first + other.node[:, np.newaxis]
         share = self.share[:, :, np.newaxis] * other.share[:, np.newaxis]
-        return Shares(_renumbered(node.reshape(n_rows, -1)), share.reshape(n_rows, -1))
+        return Memberships(_renumbered(node.reshape(n_rows, -1)), share.reshape(n_rows, -1))
 
     def as_matrix(self) -> sparse.csr_array:
         n_rows, per_row = self.node.shape
@@ -74,29 +74,31 @@ class Shares(NamedTuple):
         return sparse.csr_array(parts, shape=(n_rows, self.node.max() + 1))
 
 
-class NodeMatrices(NamedTuple):
+class MembershipMatrices(NamedTuple):
     """Matrices of rows by nodes. The first `n_combined` are of the combined labels of groups."""
 
     each: list[sparse.csr_array]
     n_combined: int
 
-    def take(self, rows: Array) -> "NodeMatrices":
+    def take(self, rows: Array) -> "MembershipMatrices":
         return self._replace(each=[matrix[rows] for matrix in self.each])
 
 
-def node_matrices(relations: Relations, strata: Array | None, weights: Array) -> NodeMatrices:
-    groups = [Shares.of_labels(own) for own in relations.labels]
-    columns = groups if strata is None else [*groups, Shares.of_labels(strata)]
-    classes = [_by_size(own, weights) for own in _each_once(_crossings(groups, columns))]
+def membership_matrices(
+    structure: RowStructure, strata: Array | None, weights: Array
+) -> MembershipMatrices:
+    groups = [Memberships.of_labels(level) for level in structure.labels]
+    columns = groups if strata is None else [*groups, Memberships.of_labels(strata)]
+    classes = [_by_size(level, weights) for level in _each_once(_crossings(groups, columns))]
     found = list(itertools.chain.from_iterable(classes))
-    if relations.places is not None:
-        splits = _each_once(own for own in columns if own.node.any())
-        found += _of_places(relations.places, relations.are_dates, splits, weights)
+    if structure.places is not None:
+        splits = _each_once(level for level in columns if level.node.any())
+        found += _of_places(structure.places, structure.are_dates, splits, weights)
     n_combined = len(classes[0]) if classes else 0
-    return NodeMatrices([own.as_matrix() for own in found], n_combined)
+    return MembershipMatrices([level.as_matrix() for level in found], n_combined)
 
 
-def _by_size(labels: Shares, weights: Array) -> list[Shares]:
+def _by_size(labels: Memberships, weights: Array) -> list[Memberships]:
     """Split labels into classes of groups of like size.
 
     A matrix weighs each group by its pairs of rows, so a large one would speak for all the others.
@@ -112,30 +114,32 @@ def _by_size(labels: Shares, weights: Array) -> list[Shares]:
             break
         size_class += is_smaller
     class_of_row = size_class[group, np.newaxis]
-    return [Shares(labels.node, 1.0 * (class_of_row == k)) for k in range(size_class.max() + 1)]
+    return [
+        Memberships(labels.node, 1.0 * (class_of_row == k)) for k in range(size_class.max() + 1)
+    ]
 
 
-def _crossings(groups: list[Shares], columns: list[Shares]) -> Iterator[Shares]:
+def _crossings(groups: list[Memberships], columns: list[Memberships]) -> Iterator[Memberships]:
     """The strata alone are left out, since the scores are centred in them."""
     if groups:
-        yield functools.reduce(Shares.crossed_with, groups)
+        yield functools.reduce(Memberships.crossed_with, groups)
         yield from groups
-        yield from itertools.starmap(Shares.crossed_with, itertools.combinations(columns, 2))
-        yield functools.reduce(Shares.crossed_with, columns)
+        yield from itertools.starmap(Memberships.crossed_with, itertools.combinations(columns, 2))
+        yield functools.reduce(Memberships.crossed_with, columns)
 
 
-def _each_once(labellings: Iterable[Shares]) -> list[Shares]:
+def _each_once(labellings: Iterable[Memberships]) -> list[Memberships]:
     """Nested columns give the same groups many times, and those are numbered alike."""
-    return list({own.node.tobytes(): own for own in labellings}.values())
+    return list({labels.node.tobytes(): labels for labels in labellings}.values())
 
 
 def _of_places(
-    places: Array, are_dates: bool, splits: list[Shares], weights: Array
-) -> list[Shares]:
+    places: Array, are_dates: bool, splits: list[Memberships], weights: Array
+) -> list[Memberships]:
     distinct, place = np.unique(places, axis=0, return_inverse=True)
     place = place.ravel()
     grids = [grid.take(place) for view in _views(distinct) for grid in _grids(view)]
-    same_place = Shares.of_labels(place)
+    same_place = Memberships.of_labels(place)
     found = grids + _by_size(same_place, weights)
     found += [grid.crossed_with(labels) for labels in splits for grid in [*grids, same_place]]
     days = distinct[:, 0] - without_outliers(distinct)[:, 0].min()
@@ -155,7 +159,7 @@ def _views(distinct: Array) -> Iterator[Array]:
         yield distinct[:, is_short] / extents[is_short]
 
 
-def _grids(places: Array) -> list[Shares]:
+def _grids(places: Array) -> list[Memberships]:
     distinct = np.unique(places, axis=0)
     bulk = without_outliers(distinct)
     origin, extent = bulk.min(axis=0), np.ptp(bulk, axis=0).max()
@@ -178,25 +182,25 @@ def _widths(distinct: Array, extent: float) -> Array:
     return extent * widths
 
 
-def _grid(positions: Array) -> Shares:
+def _grid(positions: Array) -> Memberships:
     """Take positions in units of the width, with a column for each axis."""
     axes = np.clip(positions, -_FARTHEST_NODE, _FARTHEST_NODE).T
-    along = [Shares(_renumbered(node), share) for node, share in map(_along_axis, axes)]
-    return functools.reduce(Shares.crossed_with, along)
+    along = [Memberships(_renumbered(node), share) for node, share in map(_along_axis, axes)]
+    return functools.reduce(Memberships.crossed_with, along)
 
 
-def _circle(turns: Array, n_nodes: int) -> Shares:
+def _circle(turns: Array, n_nodes: int) -> Memberships:
     node, share = _along_axis(turns * n_nodes)
-    return Shares(_renumbered(node % n_nodes), share)
+    return Memberships(_renumbered(node % n_nodes), share)
 
 
-def _along_axis(positions: Array) -> Shares:
-    """Give the three nearest nodes, with the weights of a quadratic B-spline."""
+def _along_axis(positions: Array) -> Memberships:
+    """Return the three nearest nodes, with the weights of a quadratic B-spline."""
     nearest = np.rint(positions)
     t = positions - nearest
     share = np.column_stack([(0.5 - t) ** 2 / 2, 0.75 - t**2, (0.5 + t) ** 2 / 2])
     share /= np.linalg.norm(share, axis=1, keepdims=True)
-    return Shares(np.add.outer(nearest.astype(np.int64), [-1, 0, 1]), share)
+    return Memberships(np.add.outer(nearest.astype(np.int64), [-1, 0, 1]), share)
 
 
 def _renumbered(nodes: Array) -> Array:

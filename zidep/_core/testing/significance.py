@@ -16,7 +16,7 @@ _CHUNK = 2**16
 
 
 def statistic_of(table: Table) -> Array:
-    """Give T = sum(u v) in each stratum. It is n / 3 times the plug-in rho."""
+    """Return T = sum(u v) in each stratum. It is n / 3 times the plug-in rho."""
     products = table.sum_products(table.x_margin.scores, table.y_margin.scores)
     return products / np.maximum(table.total, 1) ** 2
 
@@ -27,7 +27,7 @@ def z_score(statistic: Array, variance: Array, n: Array) -> Array:
 
 
 def log_pvalue(statistic: Array, null: Cumulants, n: Array) -> Array:
-    """Give the natural logarithm of the two-sided p-value. The arrays have one shape."""
+    """Return the natural logarithm of the two-sided p-value. The arrays have one shape."""
     log_p = np.empty(np.shape(statistic))
     columns = [np.ravel(part) for part in (statistic, n, *null)]
     for start in range(0, log_p.size, _CHUNK):
@@ -43,13 +43,13 @@ def pvalue_from_log(log_p: Array) -> Array:
 
 
 def least_z(log_p: float) -> float:
-    """Give a |z| below which no p-value is as small as this."""
+    """Return a |z| below which no p-value is as small as this."""
     deviate = float(-special.ndtri_exp(log_p - np.log(2)))
     return least_distance(deviate) * (1 - 1e-9)  # Less a margin for rounding.
 
 
 def qvalues(pvalues: Array, n_tests: int | None = None) -> Array:
-    """Give Benjamini-Hochberg q-values. NaN is no test, and stays NaN.
+    """Return Benjamini-Hochberg q-values. NaN is no test, and stays NaN.
 
     If these are only the smallest p-values of `n_tests`, a q-value is exact where it is at most
     every p-value left out, and an upper bound otherwise. SciPy's function cannot take such a part.

@@ -17,7 +17,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
 def normal_deviate(distance: Array, skewness: Array, curvature: Array, step: Array) -> Array:
-    """Give the z whose normal tail equals this distribution's tail beyond a positive distance."""
+    """Return the z whose normal tail equals this distribution's tail beyond a positive distance."""
     with np.errstate(all="ignore"):
         tilt, half_square, variance = _integrate(distance, skewness, curvature)
         w = np.sqrt(2 * half_square)
@@ -30,12 +30,12 @@ def normal_deviate(distance: Array, skewness: Array, curvature: Array, step: Arr
 
 
 def least_distance(deviate: float) -> float:
-    """Give a distance below which no distribution reaches this deviate."""
+    """Return a distance below which no distribution reaches this deviate."""
     return min(deviate, (deviate + 1) / _STRETCH)
 
 
 def _integrate(d: Array, skewness: Array, curvature: Array) -> tuple[Array, Array, Array]:
-    """Give the integrals of 1 / V and of (d - m) / V from 0 to d, and V(d)."""
+    """Return the integrals of 1 / V and of (d - m) / V from 0 to d, and V(d)."""
     peak = np.where((skewness > 0) & (curvature < 0), -skewness / (2 * curvature), 0)
     floor = 1 + skewness * peak / 2 - _MOST_FALL
     # Past its peak, q meets the floor once, or twice if it rises again.

@@ -16,7 +16,7 @@ _BY_POSITION = "Pass arrays to pair the rows by position."
 def align(sources: list[Source]) -> tuple[list[Source], dict[str, int]]:
     """Keep the rows whose labels all labelled arguments have. The others follow by position.
 
-    Also give the number of rows that were lost to each argument.
+    Also return the number of rows that were lost to each argument.
     """
     tables = [source for source in sources if source.name in ("X", "Y")]
     base = max(tables, key=_n_levels)
@@ -115,9 +115,9 @@ def _places(base: Source, other: Source) -> Array | None:
 
 
 def _comparable_indexes(first: Source, second: Source) -> tuple[pd.Index, pd.Index]:
-    """Give both indexes. An AnnData spells row numbers as text, which is undone here."""
+    """Return both indexes. An AnnData spells row numbers as text, which is undone here."""
 
-    def own_index(source: Source, other: Source) -> pd.Index:
+    def comparable(source: Source, other: Source) -> pd.Index:
         assert source.index is not None
         if source.index_kind == "anndata" and _is_numbered(other):
             is_number = source.index.astype(str).str.fullmatch(r"0|-?[1-9][0-9]{0,17}")
@@ -125,7 +125,7 @@ def _comparable_indexes(first: Source, second: Source) -> tuple[pd.Index, pd.Ind
                 return source.index.astype(np.int64)
         return source.index
 
-    return own_index(first, second), own_index(second, first)
+    return comparable(first, second), comparable(second, first)
 
 
 def _labels_are_no_guide(base: Source, other: Source, ours: pd.Index, theirs: pd.Index) -> bool:
@@ -172,7 +172,7 @@ def _same_set(first: pd.Index, second: pd.Index) -> bool:
 
 
 def _on_levels_of(wanted: pd.Index, index: pd.Index, cannot: str) -> pd.Index:
-    """Give the labels to look up in `index`: whole labels, or the levels that it names."""
+    """Return the labels to look up in `index`: whole labels, or the levels that it names."""
     ours, theirs = list(wanted.names), list(index.names)
     has_distinct_names = None not in theirs and len(set(theirs)) == len(theirs)
     if has_distinct_names and set(theirs) <= set(ours) and ours != theirs:
@@ -180,8 +180,8 @@ def _on_levels_of(wanted: pd.Index, index: pd.Index, cannot: str) -> pd.Index:
         return pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else levels[0]
 
     has_moved_level = any(
-        name is not None and name in ours and name != own
-        for name, own in zip(theirs, ours, strict=False)
+        name is not None and name in ours and name != our_name
+        for name, our_name in zip(theirs, ours, strict=False)
     )
     if len(ours) != len(theirs) or has_moved_level:
         raise ValueError(

@@ -15,7 +15,7 @@ from zidep._options import RowArguments
 def open_arguments(
     arguments: RowArguments, table: Source, *, allow_names: bool
 ) -> tuple[list[Source], list[int]]:
-    """Give a source for each vector or table, and the positions of `table`'s own columns in use.
+    """Return a source for each vector or table, and the positions of `table`'s own columns in use.
 
     Names are looked up in an AnnData's `obs` and then its `obsm`, or among a frame's columns.
     """

@@ -14,7 +14,7 @@ from zidep._typing import Array
 
 
 @dataclass(frozen=True)
-class Choice:
+class ColumnChoice:
     """A table, and the labels of the columns on either side. `df.zi` passes this in place of X."""
 
     table: Any
@@ -23,8 +23,8 @@ class Choice:
     numeric_only: bool = False
 
 
-def choose(choice: Choice, table: Source, taken: list[int]) -> tuple[Array, Array | None]:
-    """Give the positions of both sides; the second is None for all pairs of the first.
+def choose(choice: ColumnChoice, table: Source, taken: list[int]) -> tuple[Array, Array | None]:
+    """Return the positions of both sides; the second is None for all pairs of the first.
 
     The columns that are `taken` describe the rows, and are not compared.
     """
@@ -49,28 +49,30 @@ def choose(choice: Choice, table: Source, taken: list[int]) -> tuple[Array, Arra
     return rest, None
 
 
-def choose_other_side(choice: Choice, table: Source, names: Any) -> tuple[Choice, Source | None]:
+def choose_other_side(
+    choice: ColumnChoice, table: Source, names: Any
+) -> tuple[ColumnChoice, Source | None]:
     """Set the named columns against the others. If some are in `obs`, give them all as a table."""
     names = as_list(names)
     if table.obs is None or table.labels is None:
         return replace(choice, y=names), None
     in_obs = [name for name in names if name in table.obs.columns]
-    own = [name for name in names if name in table.labels]
-    if ambiguous := [name for name in in_obs if name in own]:
+    in_x = [name for name in names if name in table.labels]
+    if ambiguous := [name for name in in_obs if name in in_x]:
         raise ValueError(
             f"{ambiguous[0]!r} names both a column of X and a column of obs. Rename one of them."
         )
-    if unknown := [name for name in names if name not in in_obs and name not in own]:
+    if unknown := [name for name in names if name not in in_obs and name not in in_x]:
         raise unknown_names_error(unknown, table.labels.append(table.obs.columns))
     if not in_obs:
-        return replace(choice, y=own), None
+        return replace(choice, y=in_x), None
 
     frame = table.obs[list(dict.fromkeys(in_obs))]
-    if own:
-        genes = table.take_columns(find(table.labels, own))
+    if in_x:
+        genes = table.take_columns(find(table.labels, in_x))
         values = pd.DataFrame(np.column_stack(list(genes.arrays())), frame.index, genes.labels)
         frame = pd.concat([frame, values], axis=1)[list(dict.fromkeys(names))]
-    return replace(choice, y=own or None), Source(frame, frame.columns)
+    return replace(choice, y=in_x or None), Source(frame, frame.columns)
 
 
 def _find_side(table: Source, names: Any, taken: list[int]) -> Array | None:

@@ -62,14 +62,14 @@ def _are_numbers(texts: Any) -> bool:
 
 
 def as_list(names: Any) -> list[Any]:
-    """Give one label or several as a list. A tuple is one label."""
+    """Return one label or several as a list. A tuple is one label."""
     if pd.api.types.is_list_like(names) and not isinstance(names, tuple):
         return list(names)
     return [names]
 
 
 def find(labels: pd.Index, names: Any) -> Array:
-    """Give the positions of one label or a list of them, each once."""
+    """Return the positions of one label or a list of them, each once."""
     everything = np.arange(len(labels))
     positions: list[int] = []
     unknown = []

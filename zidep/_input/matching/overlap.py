@@ -50,7 +50,7 @@ class Overlap(NamedTuple):
         return mask
 
     def is_pair(self, x_columns: Array | slice = _ALL, y_columns: Array | slice = _ALL) -> Array:
-        """Give the mask of the pairs, among some columns of each side or among all."""
+        """Return the mask of the pairs, among some columns of each side or among all."""
         # A column on one side only is neither earlier nor later than any other.
         x_turn, y_turn = np.full(self.shape[0], np.nan), np.full(self.shape[1], np.nan)
         x_turn[self.x] = y_turn[self.y] = np.arange(len(self.x))

@@ -20,7 +20,7 @@ _MOST_AXES = 3
 _PLACES_PER_TIME = 5
 
 
-class Axis(NamedTuple):
+class Coordinate(NamedTuple):
     """One column of coordinates, with NaN where it is missing."""
 
     values: Array
@@ -30,7 +30,7 @@ class Axis(NamedTuple):
 
 
 def read_coordinates(sources: list[Source]) -> tuple[Array, bool]:
-    """Give each row's place, and whether that is a date."""
+    """Return each row's place, and whether that is a date."""
     n_axes = sum(source.shape[1] for source in sources)
     if n_axes > _MOST_AXES:
         raise ValueError(
@@ -47,7 +47,7 @@ def read_coordinates(sources: list[Source]) -> tuple[Array, bool]:
     return np.column_stack([axis.values for axis in axes]), axes[0].is_date
 
 
-def _read_axis(source: Source, position: int, column: Any) -> Axis:
+def _read_axis(source: Source, position: int, column: Any) -> Coordinate:
     name = describe_column(source, position)
     labels = read_label_column(source, position, column)
     numbers = as_quantities(source, position, labels)
@@ -55,17 +55,17 @@ def _read_axis(source: Source, position: int, column: Any) -> Axis:
         categories = categories_of(column) if source.is_frame else None
         if categories is None or not categories.ordered:
             raise _text_error(name, labels)
-        return Axis(categories.codes, name, is_date=False, is_time=False)
+        return Coordinate(categories.codes, name, is_date=False, is_time=False)
     warn_of_packed_dates(labels.values, name)
     values = numbers.values.astype(float)
     if numbers.originals is not None:  # Huge integers, such as nanoseconds, came as ranks.
         values = numbers.originals[values.astype(np.intp)].astype(float)
     is_date = are_dates(labels.values)
     is_time = is_date or are_durations(labels.values)
-    return Axis(np.append(values, np.nan)[labels.codes], name, is_date, is_time)
+    return Coordinate(np.append(values, np.nan)[labels.codes], name, is_date, is_time)
 
 
-def _places_and_times_error(axes: list[Axis]) -> ValueError:
+def _places_and_times_error(axes: list[Coordinate]) -> ValueError:
     """Only one of the two can be the coordinates. Which is safer depends on the design."""
     time = next(axis for axis in axes if axis.is_time)
     places = pd.DataFrame(np.column_stack([axis.values for axis in axes if axis is not time]))

@@ -61,17 +61,17 @@ def _dates_and_clock(days: Array, labels: Labels, name: str) -> list[Covariate]:
 def check_not_compared(sources: list[Source], columns: Columns) -> None:
     """Refuse a covariate that has the very values of a compared column."""
     for where, values in _each_covariate(sources):
-        twin = _find_equal_column(values, columns)
-        if twin is not None:
-            name = columns.names[[twin]].tolist()[0]
+        equal_column = _find_equal_column(values, columns)
+        if equal_column is not None:
+            name = columns.names[[equal_column]].tolist()[0]
             raise _compared_error(where, f"the compared column {name!r}")
 
 
 def check_not_target(sources: list[Source], target: Source) -> None:
     for where, values in _each_covariate(sources):
-        own, wanted = factorize(values), factorize(next(target.arrays()))
-        same_labels = len(own.values) > 1 and own.values.tolist() == wanted.values.tolist()
-        if same_labels and np.array_equal(own.codes, wanted.codes):
+        given, wanted = factorize(values), factorize(next(target.arrays()))
+        same_labels = len(given.values) > 1 and given.values.tolist() == wanted.values.tolist()
+        if same_labels and np.array_equal(given.codes, wanted.codes):
             raise _compared_error(where, "the target y")
 
 
@@ -82,9 +82,9 @@ def _each_covariate(sources: list[Source]) -> Iterator[tuple[str, Array]]:
                 yield describe_column(source, position), values
 
 
-def _compared_error(where: str, twin: str) -> ValueError:
+def _compared_error(where: str, other: str) -> ValueError:
     return ValueError(
-        f"{capital(where)} has the same values as {twin}, so adjusting for it would leave nothing "
+        f"{capital(where)} has the same values as {other}, so adjusting for it would leave nothing "
         "to compare. Leave it out of the covariates."
     )
 

@@ -15,7 +15,7 @@ _LEAST_WIDTH = 1e-9
 
 
 def read_exposure(source: Source) -> Array:
-    """Give the exposure as floats, with NaN where it is missing. Durations become days."""
+    """Return the exposure as floats, with NaN where it is missing. Durations become days."""
     values = next(source.arrays())
     if values.dtype == object and pd.api.types.infer_dtype(values).startswith("timedelta"):
         values = pd.to_timedelta(values).to_numpy()

@@ -99,7 +99,7 @@ def _form_of_digit_labels(column: Any, is_in_frame: bool) -> str | None:
 
 
 def _in_use(covariate: Covariate, copies: Array | None = None) -> tuple[Array, Array]:
-    """Give the values, as they were given, that some row has, and the rows of each."""
+    """Return the values, as they were given, that some row has, and the rows of each."""
     assert covariate.given is not None
     counts = np.bincount(covariate.values, copies, len(covariate.given))
     return covariate.given[counts > 0], counts[counts > 0]
@@ -108,8 +108,8 @@ def _in_use(covariate: Covariate, copies: Array | None = None) -> tuple[Array, A
 def _check_few_labels(covariates: Sequence[Covariate], copies: Array | None) -> None:
     n_rows = len(covariates[0].values) if copies is None else copies.sum()
     counts = [
-        np.count_nonzero(np.bincount(own.values)) if own.kind == "labels" else 0
-        for own in covariates
+        np.count_nonzero(np.bincount(covariate.values)) if covariate.kind == "labels" else 0
+        for covariate in covariates
     ]
     most, largest = int(max(counts)), covariates[counts.index(max(counts))]
     if look_like_ids(most, n_rows) or sum(counts) > _MOST_LABELS:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from zidep._core.testing.membership import Relations
+from zidep._core.testing.membership import RowStructure
 from zidep._covariates.basis import Covariate
 from zidep._input.rows.checks import warn_of_lost_rows, warn_of_survey_weights
 from zidep._input.rows.coordinates import read_coordinates
@@ -31,8 +31,8 @@ def read_rows(
     rows = Rows()
     missing: dict[str, Array] = {}
     if "sample_weight" in given:
-        weights, counts_rows = _read_weights(given["sample_weight"][0])
-        rows = replace(rows, weights=weights, counts_rows=counts_rows)
+        weights, has_frequency_weights = _read_weights(given["sample_weight"][0])
+        rows = replace(rows, weights=weights, has_frequency_weights=has_frequency_weights)
     if "strata" in given:
         strata = read_labels(given["strata"])
         rows = replace(rows, strata=strata)
@@ -44,18 +44,20 @@ def read_rows(
     if "groups" in given:
         levels = read_label_columns(given["groups"])
         groups = cross(levels)
-        rows = replace(rows, groups=groups, relations=Relations([own.codes for own in levels]))
+        rows = replace(
+            rows, groups=groups, structure=RowStructure([column.codes for column in levels])
+        )
         missing["groups"] = groups.codes < 0
     if "coordinates" in given:
         places, are_dates = read_coordinates(given["coordinates"])
-        labels = [] if rows.relations is None else rows.relations.labels
-        rows = replace(rows, relations=Relations(labels, places, are_dates))
+        labels = [] if rows.structure is None else rows.structure.labels
+        rows = replace(rows, structure=RowStructure(labels, places, are_dates))
         missing["coordinates"] = np.isnan(places.max(axis=1))
     if "covariates" in given:
         covariates = read_covariates(given["covariates"])
         rows = replace(rows, covariates=tuple(covariates))
-        for own in covariates:  # Two of them may have one name, or none.
-            missing[own.name] = missing.get(own.name, False) | own.is_missing
+        for column in covariates:  # Two of them may have one name, or none.
+            missing[column.name] = missing.get(column.name, False) | column.is_missing
 
     usable = np.ones(n_rows, dtype=bool) if rows.weights is None else rows.weights > 0
     incomplete: dict[str, int] = {}
@@ -100,7 +102,7 @@ def _with_bands(rows: Rows) -> Rows:
 
 
 def _read_weights(source: Source) -> tuple[Array, bool]:
-    """Give the weights, and whether they count repeated rows."""
+    """Return the weights, and whether they count repeated rows."""
     weights = read_columns(source).as_floats(0)
     if np.isnan(weights).any():
         row = np.argmax(np.isnan(weights))

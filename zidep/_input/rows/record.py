@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from zidep._core.testing.membership import Relations
+from zidep._core.testing.membership import RowStructure
 from zidep._covariates.basis import Covariate
 from zidep._input.values.labels import Labels, cross, factorize, index_levels
 from zidep._typing import Array
@@ -15,43 +15,43 @@ from zidep._typing import Array
 class Rows:
     """The rows at the positions `kept`, or all rows. Each other field has an entry for each.
 
-    Weights are positive, and `counts_rows` says whether they are whole numbers, which count
-    repeated rows. If `has_bands`, the last level of `strata` is the band of `exposure`. If
+    Weights are positive, and `has_frequency_weights` says whether they are whole numbers, which
+    count repeated rows. If `has_bands`, the last level of `strata` is the band of `exposure`. If
     there are `covariates`, the strata and the exposure are the last of them, and there are no
-    bands. `groups` has the combined labels, which a resample keeps whole, and `relations` all that
+    bands. `groups` has the combined labels, which a resample keeps whole, and `structure` all that
     a test allows for.
     """
 
     kept: Array | None = None
     weights: Array | None = None
-    counts_rows: bool = True
+    has_frequency_weights: bool = True
     strata: Labels | None = None
     has_bands: bool = False
     exposure: Array | None = None
     groups: Labels | None = None
     covariates: tuple[Covariate, ...] = ()
-    relations: Relations | None = None
+    structure: RowStructure | None = None
 
     @property
     def copies(self) -> Array | None:
         """How many rows each stands for. None means one."""
-        return self.weights if self.counts_rows else None
+        return self.weights if self.has_frequency_weights else None
 
     @property
     def has_pvalues(self) -> bool:
-        return self.counts_rows and not self.is_one_group
+        return self.has_frequency_weights and not self.is_one_group
 
     @property
     def is_one_group(self) -> bool:
-        return self.relations is not None and self.relations.are_all_alike
+        return self.structure is not None and self.structure.are_all_alike
 
     @property
     def has_coordinates(self) -> bool:
-        return self.relations is not None and self.relations.places is not None
+        return self.structure is not None and self.structure.places is not None
 
     @property
     def has_several_levels(self) -> bool:
-        return self.relations is not None and len(self.relations.labels) > 1
+        return self.structure is not None and len(self.structure.labels) > 1
 
     @property
     def resampled_groups(self) -> Array | None:
@@ -62,16 +62,18 @@ class Rows:
         return self.groups.codes if sizes.max(initial=0) > 1 else None
 
     def given_strata(self) -> Array | None:
-        """Give each row's stratum, without the bands of exposure."""
+        """Return each row's stratum, without the bands of exposure."""
         if self.strata is None or not self.has_bands:
             return None if self.strata is None else self.strata.codes
         *levels, _ = index_levels(self.strata.values)
         return (
-            cross([factorize(own) for own in levels]).codes[self.strata.codes] if levels else None
+            cross([factorize(level) for level in levels]).codes[self.strata.codes]
+            if levels
+            else None
         )
 
     def finest_sizes(self) -> Array:
-        """Give the rows of each label, of the strata or the covariate that has the most labels."""
+        """Return the rows of each label, of the strata or the covariate with the most labels."""
         codes = [covariate.values for covariate in self.covariates if covariate.kind == "labels"]
         if self.strata is not None:
             codes.append(self.strata.codes)
@@ -89,7 +91,7 @@ class Rows:
 
     def take(self, rows: Array) -> "Rows":
         taken: dict[str, Any] = {}
-        for name in ("weights", "strata", "exposure", "groups", "relations"):
+        for name in ("weights", "strata", "exposure", "groups", "structure"):
             field = getattr(self, name)
             taken[name] = None if field is None else field.take(rows)
         taken["covariates"] = tuple(covariate.take(rows) for covariate in self.covariates)

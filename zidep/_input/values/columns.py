@@ -74,7 +74,7 @@ class Columns:
         return replace(self, values=self.values.tocsc()) if sparse.issparse(self.values) else self
 
     def each_column(self) -> Iterator[Array]:
-        """Give the columns in turn, each in one piece of memory."""
+        """Return the columns in turn, each in one piece of memory."""
         source = self.by_column()
         return (np.ascontiguousarray(source.column(i)) for i in range(self.n_columns))
 
@@ -84,14 +84,14 @@ class Columns:
         return values if originals is None else originals[values.astype(np.intp)]
 
     def as_floats(self, position: int) -> Array:
-        """Give a column where its sizes matter, and not only their order."""
+        """Return a column where its sizes matter, and not only their order."""
         values = self.column(position).astype(float)
         present = ~np.isnan(values)
         values[present] = self.exact_values(position, values[present])
         return values
 
     def take(self, positions: Array) -> "Columns":
-        """Give some columns, for their order alone."""
+        """Return some columns, for their order alone."""
         return Columns(self.values[:, positions], self.names[positions], self.has_missing)
 
 
@@ -196,7 +196,7 @@ def _read_frame(source: Source, read: Callable[..., Numbers]) -> Columns:
 def _follow_declared_order(
     source: Source, position: int, column: Any
 ) -> tuple[Array, list[str] | None]:
-    """Give a column's values; for ordered categories that are no numbers, codes and their names."""
+    """Return a column's values; for ordered text, its codes and their names."""
     categories = categories_of(column)
     if categories is None or not categories.ordered or source.name in VECTORS:
         return from_column(column), None
@@ -230,7 +230,7 @@ def _warn_of_lost_zeros(source: Source) -> None:
 
 
 def _locate_entry(matrix: Any, entry: int) -> tuple[int, int]:
-    """Give the row and the column of a sparse matrix's stored entry."""
+    """Return the row and the column of a sparse matrix's stored entry."""
     major = int(matrix.indptr.searchsorted(entry, "right")) - 1
     minor = int(matrix.indices[entry])
     return (major, minor) if matrix.format == "csr" else (minor, major)

@@ -135,7 +135,7 @@ def from_array_like(container: Any, name: str) -> Array:
 
 
 def canonical(matrix: Any) -> Any:
-    """Give a CSR or CSC array without duplicates or stored zeros, leaving `matrix` untouched."""
+    """Return a CSR or CSC array without duplicates or stored zeros, leaving `matrix` untouched."""
     # Duplicates are added up, which must not wrap around in a narrow dtype.
     wide_dtypes = {"i": np.int64, "u": np.uint64, "f": np.promote_types(matrix.dtype, float)}
     wide = wide_dtypes.get(matrix.dtype.kind, matrix.dtype)
@@ -184,7 +184,7 @@ def _from_pandas(column: pd.Series) -> Array:
 
 
 def _unwrap_arrow(column: Any) -> Any:
-    """Give the Arrow column inside a pandas one: pandas cannot convert all of Arrow's types."""
+    """Return the Arrow column inside a pandas one: pandas cannot convert all of Arrow's types."""
     backed = isinstance(column, pd.Series) and isinstance(column.dtype, pd.ArrowDtype)
     return column.array.__arrow_array__() if backed else column
 

@@ -160,7 +160,7 @@ def _warn_of_lookalikes(where: str, values: pd.Index) -> None:
         first, second, *_ = alike[0]
         warn(
             f"{capital(where)} has the labels {first!a} and {second!a}, which look alike but count "
-            f"as different; {sum(map(len, alike)):,} labels have such a twin. If they are the "
+            f"as different; {sum(map(len, alike)):,} labels have a look-alike. If they are the "
             "same, clean them first, as with .str.strip(' .').str.lower()."
         )
 

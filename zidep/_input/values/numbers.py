@@ -160,7 +160,7 @@ def _survives_float(number: Any) -> bool:
 
 
 def _exact(value: Any) -> int | Decimal | Fraction | None:
-    """Give a value as an exact number, or None if it is missing. A ValueError names the cause."""
+    """Return a value as an exact number, or None if it is missing. A ValueError names the cause."""
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
     if isinstance(value, str):

@@ -14,7 +14,7 @@ from zidep._typing import Array
 
 
 def as_plain_numbers(source: Source, positions: Array) -> Any:
-    """Give some columns as an array or a CSR matrix. Plain numbers keep their dtype."""
+    """Return some columns as an array or a CSR matrix. Plain numbers keep their dtype."""
     data = source.data
     if sparse.issparse(data):
         return data.tocsr()[:, positions]
@@ -40,7 +40,7 @@ def as_plain_numbers(source: Source, positions: Array) -> Any:
 
 
 def _native(column: Any) -> Any:
-    """Give a column in its own NumPy dtype, or None if it has none that holds it."""
+    """Return a column in its own NumPy dtype, or None if it has none that holds it."""
     if isinstance(column, pd.Series):
         if not isinstance(column.dtype, np.dtype) and column.hasnans:
             return None

@@ -15,7 +15,7 @@ from zidep._input.values.times import are_dates, are_durations, in_days
 
 
 def as_quantities(source: Source, position: int, labels: Labels) -> Numbers | None:
-    """Give a number for each label, in the labels' true order, or None if they are no quantity."""
+    """Return a number for each label, in their true order, or None if they are no quantity."""
     values, where = labels.values, capital(describe_column(source, position))
     if are_dates(values) or are_durations(values):
         return read_numbers(in_days(values, where), allow_negative=True)

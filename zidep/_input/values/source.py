@@ -66,19 +66,19 @@ class Source:
         return self.is_pandas and any(isinstance(d, pd.SparseDtype) for d in self.data.dtypes)
 
     def label(self, column: int) -> Any:
-        """Give a column's label as a built-in value, or its position if it has none."""
+        """Return a column's label as a built-in value, or its position if it has none."""
         if self.labels is None:
             return int(column)
         return self.labels[[column]].tolist()[0]
 
     def given_name(self, column: int) -> Any:
-        """Give the name that the user gave a column, or None. pandas calls an unnamed one 0."""
+        """Return the name that the user gave a column, or None. pandas calls an unnamed one 0."""
         if self.labels is None:
             return None
         return self.label(column) or None
 
     def as_one_array(self) -> Any:
-        """Give all values at once where they share one dtype, and None otherwise."""
+        """Return all values at once where they share one dtype, and None otherwise."""
         if not self.is_frame:
             return self.data
         if self.is_pandas:
@@ -88,7 +88,7 @@ class Source:
         return None
 
     def columns(self) -> Iterator[Any]:
-        """Give the columns, each in its own library's type. Sparse ones become dense."""
+        """Return the columns, each in its own library's type. Sparse ones become dense."""
         if self.is_pandas:
             return (column for _, column in self.data.items())
         if self.is_frame:
@@ -97,7 +97,7 @@ class Source:
         return iter(dense.T)
 
     def arrays(self) -> Iterator[Array]:
-        """Give the columns as NumPy arrays."""
+        """Return the columns as NumPy arrays."""
         return map(from_column, self.columns()) if self.is_frame else self.columns()
 
     def take_rows(self, rows: Array) -> "Source":

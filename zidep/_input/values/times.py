@@ -44,7 +44,7 @@ def _are_all(values: pd.Index, kind: str, types: tuple[type, ...]) -> bool:
 
 
 def in_days(values: pd.Index, where: str) -> Array:
-    """Give dates, or durations, as days since the median one. None of them may be missing.
+    """Return dates, or durations, as days since the median one. None of them may be missing.
 
     Dates with a time zone count as instants, and a period as its start.
     """
@@ -59,17 +59,19 @@ def in_days(values: pd.Index, where: str) -> Array:
 
 
 def utc_offsets(dates: pd.Index) -> Array:
-    """Give how far each date's local clock is ahead of UTC, in days. It is 0 without a zone."""
+    """Return how far each date's local clock is ahead of UTC, in days. It is 0 without a zone."""
     if isinstance(dates, pd.DatetimeIndex):
         if dates.tz is None:
             return np.zeros(len(dates))
         return (dates.tz_localize(None) - dates.tz_convert(None)).to_numpy() / _DAY
     offsets = [date.utcoffset() if isinstance(date, datetime.datetime) else None for date in dates]
-    return np.array([0 if own is None else own / datetime.timedelta(days=1) for own in offsets])
+    return np.array(
+        [0 if offset is None else offset / datetime.timedelta(days=1) for offset in offsets]
+    )
 
 
 def without_zone(times: pd.Index) -> Array:
-    """Give pandas' dates, in UTC if they have a zone, or its durations as a NumPy array."""
+    """Return pandas' dates, in UTC if they have a zone, or its durations as a NumPy array."""
     if isinstance(times, pd.DatetimeIndex) and times.tz is not None:
         times = times.tz_convert(None)
     return times.to_numpy()

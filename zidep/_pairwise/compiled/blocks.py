@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from zidep._core.testing.autocovariance import Resemblance
+from zidep._core.testing.autocovariance import Autocovariance
 from zidep._input import Columns
 from zidep._pairwise import plan
-from zidep._pairwise.compiled.autocovariance import block_resemblance
+from zidep._pairwise.compiled.autocovariance import block_autocovariance
 from zidep._pairwise.compiled.entries import read_entries, sort_entries
 from zidep._pairwise.compiled.kernels.arrays import Encoded, Entries, Masses, Selection
-from zidep._pairwise.compiled.kernels.formulas import empty_shapes, fill_masses
+from zidep._pairwise.compiled.kernels.formulas import empty_moments, fill_masses
 from zidep._pairwise.costs import Sizes
 from zidep._pairwise.sorted_rows import SortedRows
 from zidep._typing import Array
@@ -23,7 +23,7 @@ class Block:
     """All that a task needs to know of some columns, whose positions are `columns`.
 
     `by_stratum` lists the margins stratum by stratum, and `by_levels` does so with the fewest
-    levels first. The columns have a `resemblance` if rows are related.
+    levels first. The columns have a `autocovariance` if rows are related.
     """
 
     columns: Array
@@ -32,7 +32,7 @@ class Block:
     by_stratum: Array
     by_levels: Array
     sizes: Sizes
-    resemblance: Resemblance | None
+    autocovariance: Autocovariance | None
 
     @property
     def encoded(self) -> Encoded:
@@ -46,10 +46,10 @@ class Block:
     @property
     def varies(self) -> Array:
         """For each margin, whether it has more than one value."""
-        return self.masses.mean_lift > 0
+        return self.masses.mean_shifted > 0
 
     def level_of_entries(self) -> Array:
-        """Give each entry's level, counted from its margin's zero."""
+        """Return each entry's level, counted from its margin's zero."""
         first_level = self.entries.first_level
         zero_of_level = first_level[:-1].repeat(np.diff(first_level))
         levels = np.arange(first_level[-1]) - zero_of_level
@@ -102,8 +102,10 @@ def _block_of(columns: Array, entries: Entries, rows: SortedRows) -> Block:
     )
     by_stratum = entries.stratum.argsort(kind="stable")
     by_levels = np.lexsort((positive_levels, entries.stratum))
-    resemblance = None if rows.relatedness is None else block_resemblance(entries, masses, rows)
-    return Block(columns, entries, masses, by_stratum, by_levels, sizes, resemblance)
+    autocovariance = (
+        None if rows.dependence is None else block_autocovariance(entries, masses, rows)
+    )
+    return Block(columns, entries, masses, by_stratum, by_levels, sizes, autocovariance)
 
 
 def _weigh(entries: Entries, rows: SortedRows) -> Masses:
@@ -115,9 +117,9 @@ def _weigh(entries: Entries, rows: SortedRows) -> Masses:
     n_margins = len(entries.stratum)
     masses = Masses(
         cumulative=np.empty(len(mass)),
-        lift=np.zeros(len(mass)),
-        mean_lift=np.empty(n_margins),
-        shapes=empty_shapes(n_margins),
+        shifted=np.zeros(len(mass)),
+        mean_shifted=np.empty(n_margins),
+        moments=empty_moments(n_margins),
         missing=np.zeros(len(entries.first_margin) - 1),
     )
     fill_masses(entries, mass, rows.totals, masses)

@@ -34,7 +34,7 @@ class Unsorted(NamedTuple):
 
 
 def read_entries(columns: Columns, order: Array, threads: Executor) -> tuple[Array, Unsorted]:
-    """Read the rows `order`. Give the columns' positions, the sparsest first, and their entries."""
+    """Read the rows `order`. Return the columns' positions, sparsest first, and their entries."""
     count: Any
     read: Any
     if sparse.issparse(columns.values):
@@ -48,7 +48,9 @@ def read_entries(columns: Columns, order: Array, threads: Executor) -> tuple[Arr
     shares = list(itertools.pairwise(cuts))
 
     counts = np.zeros((len(shares), columns.n_columns), np.int64)
-    are_small = list(threads.map(lambda s, own: count(*table, order, *s, own), shares, counts))
+    are_small = list(
+        threads.map(lambda s, cursor: count(*table, order, *s, cursor), shares, counts)
+    )
     n_entries = counts.sum(axis=0)
     positions = n_entries.argsort(kind="stable")
     starts = np.append(0, n_entries[positions].cumsum())
@@ -58,12 +60,14 @@ def read_entries(columns: Columns, order: Array, threads: Executor) -> tuple[Arr
     places = column_start + counts.cumsum(axis=0) - counts
     rows = np.empty(starts[-1], np.uint32)
     values = np.empty(starts[-1], np.uint16 if all(are_small) else float)
-    list(threads.map(lambda s, own: read(*table, order, *s, own, rows, values), shares, places))
+    list(
+        threads.map(lambda s, cursor: read(*table, order, *s, cursor, rows, values), shares, places)
+    )
     return positions, Unsorted(starts, rows, values)
 
 
 def for_numba(array: Array) -> Array:
-    """Give a read-only view in a dtype that Numba knows, so that a reader compiles once for it."""
+    """Return a read-only view in a dtype that Numba knows, so a reader compiles once for it."""
     if array.dtype == np.float16 or not array.dtype.isnative:
         array = array.astype(float)
     view = np.asarray(array).view()
@@ -123,9 +127,9 @@ def _ranks(starts: Array, values: Array) -> Array:
     keys = np.empty(len(values), np.uint32)
     _, first_columns = np.unique(starts[1:] // _RANKED_TOGETHER, return_index=True)
     for begin, end in itertools.pairwise([*starts[first_columns], len(values)]):
-        own = values[begin:end]
-        order = own.argsort()
-        rising = own[order]
+        part = values[begin:end]
+        order = part.argsort()
+        rising = part[order]
         rises = rising > 0
         rises[1:] = rising[1:] > rising[:-1]
         keys[begin:end][order] = rises.cumsum(dtype=np.uint32)

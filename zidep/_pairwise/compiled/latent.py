@@ -32,8 +32,8 @@ def latent_of_blocks(x: Block, y: Block, rows: SortedRows, places: Places, targe
     # With missing values a column has other margins in each pair, so each pair needs its table.
     needs_table = ~is_complete & (np.abs(target) > 0)
     latent = _of_complete(x, y, rows, places, np.where(needs_table, 0, target))
-    own = i[needs_table], j[needs_table]
-    latent[needs_table] = _of_incomplete(x, y, rows, own, target[needs_table])
+    incomplete = i[needs_table], j[needs_table]
+    latent[needs_table] = _of_incomplete(x, y, rows, incomplete, target[needs_table])
     return latent
 
 
@@ -53,15 +53,15 @@ def _of_complete(x: Block, y: Block, rows: SortedRows, places: Places, target: A
         return coefficients
 
     def extreme(chosen: Array) -> Array:
-        own = places[0][chosen], places[1][chosen]
-        side = sides_of(target[chosen], own, (len(x.columns), len(y.columns)))
-        return n_times_bounds(x, y, rows, side, "plugin")[own] / 3
+        chosen_places = places[0][chosen], places[1][chosen]
+        side = sides_of(target[chosen], chosen_places, (len(x.columns), len(y.columns)))
+        return n_times_bounds(x, y, rows, side, "plugin")[chosen_places] / 3
 
     return solve(target, series, extreme)
 
 
 def _renumber(columns: Array, n_columns: int) -> tuple[Array, Array]:
-    """Give the mask of the columns that occur, and each one's place among them."""
+    """Return the mask of the columns that occur, and each one's place among them."""
     used = np.zeros(n_columns, dtype=bool)
     used[columns] = True
     return used, (used.cumsum() - 1)[columns]
@@ -104,17 +104,17 @@ def _of_incomplete(x: Block, y: Block, rows: SortedRows, places: Places, target:
     targets = iter(target)
     latent: list[float] = []
     for table, pairs in stacks(tables):
-        own = np.array(list(itertools.islice(targets, pairs.count)))
-        latent.extend(latent_of_tables(table, pairs, own))
+        stack_targets = np.array(list(itertools.islice(targets, pairs.count)))
+        latent.extend(latent_of_tables(table, pairs, stack_targets))
     return np.array(latent)
 
 
 def _decode(block: Block, levels: Array, column: int, rows: SortedRows) -> Column:
-    """Give a column's level in each row. Those of different strata are not comparable."""
+    """Return a column's level in each row. Those of different strata are not comparable."""
     entries = block.entries
     begin, end = entries.first_entry[entries.first_level[entries.first_margin[column : column + 2]]]
-    own_rows, own_levels = entries.rows[begin:end], levels[begin:end]
+    column_rows, column_levels = entries.rows[begin:end], levels[begin:end]
     codes = np.zeros(rows.n_rows, np.uint32)
-    codes[own_rows] = own_levels
+    codes[column_rows] = column_levels
     values = np.arange(block.sizes.most_levels[column] + 1.0)
-    return Column(Levels(values, codes), missing=own_rows[own_levels == 0])
+    return Column(Levels(values, codes), missing=column_rows[column_levels == 0])

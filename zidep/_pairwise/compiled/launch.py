@@ -1,4 +1,4 @@
-"""Give each kernel its working memory, and call it in the pieces that the plan sets.
+"""Return each kernel its working memory, and call it in the pieces that the plan sets.
 
 X is the sparser block, and every result is an array of X's columns by Y's.
 """
@@ -13,7 +13,7 @@ from zidep._pairwise import plan
 from zidep._pairwise.compiled.blocks import Block
 from zidep._pairwise.compiled.kernels import by_row, from_margins, pairs, products, tables
 from zidep._pairwise.compiled.kernels.arrays import METHOD_NUMBERS, Selection, Totals
-from zidep._pairwise.compiled.kernels.formulas import empty_shapes
+from zidep._pairwise.compiled.kernels.formulas import empty_moments
 from zidep._pairwise.compiled.kernels.lookup import Weights, empty_marks
 from zidep._pairwise.compiled.kernels.products import WIDTH
 from zidep._pairwise.compiled.kernels.shared import SharedRows
@@ -62,7 +62,7 @@ def run_tables(
         cells=aligned(line_size * n_lines, np.int32),
         y_sizes=aligned(line_size, np.int32),
         y_shared_scores=aligned(line_size),
-        y_lifts=aligned(line_size),
+        y_shifted=aligned(line_size),
         found=tables.Results(aligned(LANES), aligned(LANES), aligned(LANES)),
         x_reached=_for_each_level(x),
         y_reached=_for_each_level(y),
@@ -126,12 +126,22 @@ def run_pairs(
     index = _index_by_row(y, y_margins, rows)
     most_shared = min(x.sizes.entries[x_wanted].max(), y.sizes.entries[y_wanted].max())
     n_lanes = int(y_wanted.sum())
-    dealt = _room_for_dealing(n_lanes, most_shared, weights.is_weighted)
-    most_met = n_lanes * most_shared + LANES
-    met = by_row.Met(*(np.empty(most_met, np.uint32) for _ in by_row.Met._fields))
+    by_lane = _room_for_lanes(n_lanes, most_shared, weights.is_weighted)
+    most_matches = n_lanes * most_shared + LANES
+    matches = by_row.Matches(*(np.empty(most_matches, np.uint32) for _ in by_row.Matches._fields))
     for columns in plan.cut_into_calls(x_wanted, cost):
         by_row.add_pairs_by_row(
-            x.encoded, columns, y.encoded, y_margins, index, met, dealt, weights, request, work, out
+            x.encoded,
+            columns,
+            y.encoded,
+            y_margins,
+            index,
+            matches,
+            by_lane,
+            weights,
+            request,
+            work,
+            out,
         )
 
 
@@ -171,7 +181,7 @@ def _weights(rows: SortedRows) -> Weights:
 def _index_by_row(y: Block, selected: Selection, rows: SortedRows) -> by_row.RowIndex:
     """List the entries of the selected margins row by row. SciPy does the transposing."""
     entries = y.entries
-    level_numbers = np.arange(len(y.masses.lift), dtype=np.int32)
+    level_numbers = np.arange(len(y.masses.shifted), dtype=np.int32)
     first_entry = entries.first_entry[entries.first_level].astype(np.int32)
     parts = (
         level_numbers.repeat(np.diff(entries.first_entry)),
@@ -191,7 +201,7 @@ def _index_by_row(y: Block, selected: Selection, rows: SortedRows) -> by_row.Row
     )
 
 
-def _room_for_dealing(n_lanes: int, most_shared: int, is_weighted: bool) -> by_row.Dealt:
+def _room_for_lanes(n_lanes: int, most_shared: int, is_weighted: bool) -> by_row.MatchesByLane:
     # An odd number of vectors keeps a lane's rows from fighting over the same cache lines.
     width = LANES * (math.ceil(n_lanes / LANES) | 1)
     size = width * max(most_shared, by_row.FEW_ROWS)
@@ -200,11 +210,11 @@ def _room_for_dealing(n_lanes: int, most_shared: int, is_weighted: bool) -> by_r
     )
     rows.x[: width * by_row.FEW_ROWS] = 0
     rows.y[: width * by_row.FEW_ROWS] = 0
-    return by_row.Dealt(
+    return by_row.MatchesByLane(
         width=width,
         rows=rows,
         n_rows=np.zeros(width, np.int32),
-        lift_products=np.zeros(width),
+        shifted_products=np.zeros(width),
         excess=np.zeros(width),
         left=np.empty(width + 1, np.uint32),
     )
@@ -217,7 +227,7 @@ def _pairs_workspace(x: Block, y: Block) -> pairs.Workspace:
         bits=np.empty(n_levels // 32 + 1, np.int64),
         tally=np.empty(2 * n_levels),
         cumulative=np.empty((2, n_levels)),
-        lift=np.zeros((2, n_levels)),
+        shifted=np.zeros((2, n_levels)),
         alone=np.empty((2, n_levels)),
     )
 
@@ -233,7 +243,7 @@ def _marginal_workspace(x: Block, y: Block, rows: SortedRows) -> from_margins.Wo
         x_levels=x_levels,
         shared=_room_for_rows(n_shared),
         cumulative=np.empty((2, _most_levels(x, y))),
-        shapes=empty_shapes(2),
+        moments=empty_moments(2),
     )
 
 
@@ -242,9 +252,9 @@ def _room_for_rows(count: int) -> SharedRows:
 
 
 def _most_levels(x: Block, y: Block) -> int:
-    """Give room for any margin's levels, with its zero and one to spare."""
+    """Return room for any margin's levels, with its zero and one to spare."""
     return max(x.sizes.most_levels.max(), y.sizes.most_levels.max()) + 2
 
 
 def _for_each_level(block: Block) -> Array:
-    return np.empty(len(block.masses.lift), np.uint32)
+    return np.empty(len(block.masses.shifted), np.uint32)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from zidep._core.testing.autocovariance import Resemblance
+from zidep._core.testing.autocovariance import Autocovariance
 from zidep._core.testing.cumulants import Cumulants
 from zidep._options import Settings
 from zidep._pairwise import plan
@@ -20,7 +20,7 @@ from zidep._pairwise.compiled.launch import (
     run_tables,
 )
 from zidep._pairwise.sorted_rows import SortedRows
-from zidep._pairwise.tiles.protocol import Apart, Needs, Places, Sums
+from zidep._pairwise.tiles.protocol import Needs, Places, RefittedPairs, Sums
 from zidep._typing import Array
 
 
@@ -68,7 +68,7 @@ class CompiledTile:
     def for_the_test(self, statistic: Array) -> Array:
         return statistic
 
-    def apart(self, wanted: Array) -> Iterator[Apart]:
+    def refitted(self, wanted: Array) -> Iterator[RefittedPairs]:
         return iter(())
 
     def n_times_bound(self, side: Array) -> Array:
@@ -100,10 +100,10 @@ class CompiledTile:
         _, lost = run_cumulants(self.x, self.y, self.rows, wanted & self._incomplete())
         return _remainder(x_squares, lost.x) * _remainder(y_squares, lost.y)
 
-    def resemblances(self) -> tuple[Resemblance, Resemblance]:
-        assert self.x.resemblance is not None
-        assert self.y.resemblance is not None
-        return self.x.resemblance, self.y.resemblance
+    def autocovariances(self) -> tuple[Autocovariance, Autocovariance]:
+        assert self.x.autocovariance is not None
+        assert self.y.autocovariance is not None
+        return self.x.autocovariance, self.y.autocovariance
 
     def latent(self, places: Places, target: Array) -> Array:
         return latent_of_blocks(self.x, self.y, self.rows, places, target)
@@ -114,7 +114,7 @@ class CompiledTile:
         return CompiledTile(x, y, self.is_diagonal, rows, self.settings)
 
     def _add_up(self, wanted: Array, needs: Needs, method: str) -> Totals:
-        """Give the fast kernels the pairs that suit them, and take the rest one at a time."""
+        """Return the fast kernels the pairs that suit them, and take the rest one at a time."""
         x, y, rows = self.x, self.y, self.rows
         totals = Totals(*(np.zeros(wanted.shape) for _ in Totals._fields))
         if not any(needs):  # Only missing values can change the number of rows.
@@ -141,6 +141,6 @@ def _remainder(squares: Array, lost: Array) -> Array:
 
 
 def _squares_by_stratum(block: Block, rows: SortedRows) -> sparse.csr_array:
-    """Give the sums of squared scores, as a matrix of columns by strata."""
-    parts = block.masses.shapes.squares.copy(), block.entries.stratum, block.entries.first_margin
+    """Return the sums of squared scores, as a matrix of columns by strata."""
+    parts = block.masses.moments.squares.copy(), block.entries.stratum, block.entries.first_margin
     return sparse.csr_array(parts, shape=(len(block.columns), rows.n_strata))

@@ -11,13 +11,13 @@ from zidep._core.latent import latent_of_tables
 from zidep._core.measures import MEASURES
 from zidep._core.segments import Segments
 from zidep._core.table import Levels, Table, encode, row_scores, stacks, tabulate
-from zidep._core.testing.autocovariance import Resemblance, Scores, resemblance
-from zidep._core.testing.cumulants import Cumulants, null_cumulants, shape_of
+from zidep._core.testing.autocovariance import Autocovariance, Scores, autocovariance
+from zidep._core.testing.cumulants import Cumulants, null_cumulants, score_moments
 from zidep._core.testing.significance import statistic_of
 from zidep._input import Columns
 from zidep._options import Settings
 from zidep._pairwise.sorted_rows import SortedRows
-from zidep._pairwise.tiles.protocol import UPPER, Apart, Needs, Places, Sums, mask_of
+from zidep._pairwise.tiles.protocol import UPPER, Needs, Places, RefittedPairs, Sums, mask_of
 from zidep._typing import Array
 
 
@@ -45,10 +45,10 @@ def joint_table(x: Column, y: Column, weights: Array | None, strata: Array | Non
     return tabulate(x.levels.take(complete), y.levels.take(complete), weights, strata)
 
 
-def resemblances(columns: Columns, rows: SortedRows) -> Resemblance:
-    """Measure how each column's related rows resemble each other."""
-    assert rows.relatedness is not None
-    return resemblance(rank_scores(columns, rows), rows.relatedness)
+def autocovariances(columns: Columns, rows: SortedRows) -> Autocovariance:
+    """Measure how each column's scores covary between related rows."""
+    assert rows.dependence is not None
+    return autocovariance(rank_scores(columns, rows), rows.dependence)
 
 
 def rank_scores(columns: Columns, rows: SortedRows) -> Scores:
@@ -95,7 +95,7 @@ class DirectTile:
     def for_the_test(self, statistic: Array) -> Array:
         return statistic
 
-    def apart(self, wanted: Array) -> Iterator[Apart]:
+    def refitted(self, wanted: Array) -> Iterator[RefittedPairs]:
         return iter(())
 
     def n_times_bound(self, side: Array) -> Array:
@@ -109,31 +109,31 @@ class DirectTile:
         return self._null.variance
 
     def squares(self, wanted: Array) -> Array:
-        x_squares = self._add_up(lambda table: shape_of(table.x_margin).squares)
-        y_squares = self._add_up(lambda table: shape_of(table.y_margin).squares)
+        x_squares = self._add_up(lambda table: score_moments(table.x_margin).squares)
+        y_squares = self._add_up(lambda table: score_moments(table.y_margin).squares)
         return x_squares * y_squares
 
-    def resemblances(self) -> tuple[Resemblance, Resemblance]:
-        return self._resemblances
+    def autocovariances(self) -> tuple[Autocovariance, Autocovariance]:
+        return self._autocovariances
 
     def latent(self, places: Places, target: Array) -> Array:
         targets = np.zeros(self._pairs.shape)
         targets[places] = target
         cuts = np.cumsum([pairs.count for _, pairs in self._stacks[:-1]], dtype=int)
         parts = []
-        for (table, pairs), own in zip(
+        for (table, pairs), stack_targets in zip(
             self._stacks, np.split(targets[self._pairs], cuts), strict=True
         ):
-            parts.append(latent_of_tables(table, pairs, own))
+            parts.append(latent_of_tables(table, pairs, stack_targets))
         return self._on_tile(np.concatenate(parts))[places]
 
     def unweighted(self) -> "DirectTile":
         return type(self)(self.x, self.y, self.is_diagonal, self.rows.unweighted(), self.settings)
 
     @cached_property
-    def _resemblances(self) -> tuple[Resemblance, Resemblance]:
-        x = resemblances(self.x, self.rows)
-        return x, x if self.is_diagonal else resemblances(self.y, self.rows)
+    def _autocovariances(self) -> tuple[Autocovariance, Autocovariance]:
+        x = autocovariances(self.x, self.rows)
+        return x, x if self.is_diagonal else autocovariances(self.y, self.rows)
 
     @cached_property
     def _null(self) -> Cumulants:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zidep._core.latent import solve
-from zidep._core.testing.autocovariance import Resemblance
+from zidep._core.testing.autocovariance import Autocovariance
 from zidep._core.testing.cumulants import Cumulants
 from zidep._covariates.bins import without_bins
 from zidep._covariates.bounds import n_times_bounds
@@ -16,7 +16,7 @@ from zidep._options import Settings
 from zidep._pairwise import plan
 from zidep._pairwise.fitting import FittedBlock
 from zidep._pairwise.sorted_rows import ModelRows
-from zidep._pairwise.tiles.protocol import Apart, Needs, Places, Sums, columns_in, sides_of
+from zidep._pairwise.tiles.protocol import Needs, Places, RefittedPairs, Sums, columns_in, sides_of
 from zidep._typing import Array
 
 _FEWEST_SPARED = 8
@@ -82,7 +82,7 @@ class ModelledTile:
             return statistic
         return without_bins(statistic, self.x.bin_sums, self.y.bin_sums, self._n)
 
-    def apart(self, wanted: Array) -> Iterator[Apart]:
+    def refitted(self, wanted: Array) -> Iterator[RefittedPairs]:
         return iter(())
 
     def n_times_bound(self, side: Array) -> Array:
@@ -91,9 +91,9 @@ class ModelledTile:
         bounds = np.zeros(side.shape)
         i, j = np.nonzero(side)
         for part in plan.cut_into_held_pairs(i, len(self.x_columns) + j, self.rows.n_rows):
-            own = i[part.pairs], j[part.pairs]
+            cells = i[part.pairs], j[part.pairs]
             columns = [each[k] for k in part.columns]
-            bounds[own] = n_times_bounds(columns, part.x, part.y, side[own], basis, weights)
+            bounds[cells] = n_times_bounds(columns, part.x, part.y, side[cells], basis, weights)
         if self.complete_rows is not None:
             bounds *= np.sqrt(self.complete_rows.calibration)
         return bounds
@@ -113,8 +113,8 @@ class ModelledTile:
     def squares(self, wanted: Array) -> Array:
         return self._pairs.squares()
 
-    def resemblances(self) -> tuple[Resemblance, Resemblance]:
-        return self.x.resemblance, self.y.resemblance
+    def autocovariances(self) -> tuple[Autocovariance, Autocovariance]:
+        return self.x.autocovariance, self.y.autocovariance
 
     def latent(self, places: Places, target: Array) -> Array:
         def series(chosen: Array, n_terms: int) -> Array:
@@ -124,9 +124,9 @@ class ModelledTile:
             return self._pairs.among(x_used, y_used).latent_series(n_terms, (i, j))
 
         def extreme(chosen: Array) -> Array:
-            own = places[0][chosen], places[1][chosen]
+            cells = places[0][chosen], places[1][chosen]
             shape = len(self.x_columns), len(self.y_columns)
-            return self.n_times_bound(sides_of(target[chosen], own, shape))[own] / 3
+            return self.n_times_bound(sides_of(target[chosen], cells, shape))[cells] / 3
 
         return solve(target, series, extreme)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from zidep._core.testing.autocovariance import Resemblance
+from zidep._core.testing.autocovariance import Autocovariance
 from zidep._core.testing.cumulants import Cumulants
 from zidep._options import Settings
 from zidep._pairwise.sorted_rows import SortedRows
@@ -53,33 +53,33 @@ class Tile(Protocol):
     def sums(self, wanted: Array, needs: Needs) -> Sums: ...
 
     def for_the_test(self, statistic: Array) -> Array:
-        """Give the part of the whole tile's statistic that the test goes by."""
+        """Return the part of the whole tile's statistic that the test goes by."""
 
-    def apart(self, wanted: Array) -> Iterator["Apart"]:
+    def refitted(self, wanted: Array) -> Iterator["RefittedPairs"]:
         """Yield the wanted pairs that this tile cannot measure well, on tiles that can."""
 
     def n_times_bound(self, side: Array) -> Array:
-        """Give n times each pair's bound, on the side `LOWER` or `UPPER`."""
+        """Return n times each pair's bound, on the side `LOWER` or `UPPER`."""
 
     def null(self, wanted: Array) -> Cumulants:
-        """Give the cumulants of the statistic, if the columns and the rows are independent."""
+        """Return the cumulants of the statistic, if the columns and the rows are independent."""
 
     def variance(self, wanted: Array) -> Array:
-        """Give the first of those alone, or up to 0.1% less, which can be much cheaper."""
+        """Return the first of those alone, or up to 0.1% less, which can be much cheaper."""
 
     def squares(self, wanted: Array) -> Array:
-        """Give the sum of X's squared scores times that of Y's."""
+        """Return the sum of X's squared scores times that of Y's."""
 
-    def resemblances(self) -> tuple[Resemblance, Resemblance]:
-        """Give that of each column of X and of Y among related rows, if there are any."""
+    def autocovariances(self) -> tuple[Autocovariance, Autocovariance]:
+        """Return that of each column of X and of Y among related rows, if there are any."""
 
     def latent(self, places: Places, target: Array) -> Array:
-        """Give the latent correlations at which some pairs' statistics would be `target`."""
+        """Return the latent correlations at which some pairs' statistics would be `target`."""
 
     def unweighted(self) -> "Tile": ...
 
 
-class Apart(NamedTuple):
+class RefittedPairs(NamedTuple):
     """The pairs at some `places` of one tile, which are at the `new_places` of another `tile`."""
 
     places: Places
@@ -88,12 +88,12 @@ class Apart(NamedTuple):
 
 
 def columns_in(mask: Array) -> tuple[Array, Array]:
-    """Give the masks of the columns of X and of Y that take part in some pairs."""
+    """Return the masks of the columns of X and of Y that take part in some pairs."""
     return np.asarray(mask.any(axis=1)), np.asarray(mask.any(axis=0))
 
 
 def mask_of(tile: Tile, places: Places | None = None) -> Array:
-    """Give the mask of some pairs, or of all that can be wanted."""
+    """Return the mask of some pairs, or of all that can be wanted."""
     shape = len(tile.x_columns), len(tile.y_columns)
     if places is not None:
         mask = np.zeros(shape, dtype=bool)

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from zidep._covariates.fitted import FittedColumn, entries_of, fit_columns
+from zidep._covariates.fitted import FittedColumn, fit_columns, levels_of
 from zidep._covariates.levels import MISSING
 from zidep._covariates.residuals import CompleteRows
 from zidep._options import Settings
@@ -16,7 +16,7 @@ from zidep._pairwise import plan
 from zidep._pairwise.fitting import FittedBlock
 from zidep._pairwise.sorted_rows import ModelRows
 from zidep._pairwise.tiles.modelled import ModelledTile
-from zidep._pairwise.tiles.protocol import Apart, Places
+from zidep._pairwise.tiles.protocol import Places, RefittedPairs
 from zidep._typing import Array
 
 # Pairs that lack different rows share a tile until it has so many.
@@ -42,7 +42,9 @@ class ModelledPairs(NamedTuple):
     def on_tile(
         self, rows: ModelRows, settings: Settings, complete_rows: CompleteRows | None = None
     ) -> tuple[ModelledTile, Places]:
-        (x_used, i), (y_used, j) = (np.unique(own, return_inverse=True) for own in (self.x, self.y))
+        (x_used, i), (y_used, j) = (
+            np.unique(side, return_inverse=True) for side in (self.x, self.y)
+        )
         x, y = (
             FittedBlock.of(used, [self.models[k] for k in used], rows) for used in (x_used, y_used)
         )
@@ -52,7 +54,7 @@ class ModelledPairs(NamedTuple):
         tile, places = self.on_tile(rows, Settings())
         if tile.complete_rows is None:
             return self
-        x_models, y_models = ([self.models[k] for k in own] for own in (self.x, self.y))
+        x_models, y_models = ([self.models[k] for k in side] for side in (self.x, self.y))
         unlike = np.flatnonzero(tile.complete_rows.differ[places])
         for numbers, (models, x, y) in _refit(self.models, self.x[unlike], self.y[unlike], rows):
             for pair, i, j in zip(unlike[numbers], x, y, strict=True):
@@ -61,13 +63,13 @@ class ModelledPairs(NamedTuple):
 
 
 class RefittingTile(ModelledTile):
-    def apart(self, wanted: Array) -> Iterator[Apart]:
+    def refitted(self, wanted: Array) -> Iterator[RefittedPairs]:
         if self.complete_rows is None:
             return
         i, j = np.nonzero(wanted & self.complete_rows.differ)
         models = [*self.x.fitted.each, *self.y.fitted.each]
         for numbers, pairs in _refit(models, i, len(self.x_columns) + j, self.rows):
-            yield Apart((i[numbers], j[numbers]), *pairs.on_tile(self.rows, self.settings))
+            yield RefittedPairs((i[numbers], j[numbers]), *pairs.on_tile(self.rows, self.settings))
 
 
 def _refit(
@@ -78,8 +80,8 @@ def _refit(
     # Each column's missing rows are named by the first column that has just those.
     pattern = np.array(
         [
-            first_with.setdefault(np.sort(own.missing_rows).tobytes(), k)
-            for k, own in enumerate(models)
+            first_with.setdefault(np.sort(model.missing_rows).tobytes(), k)
+            for k, model in enumerate(models)
         ]
     )
     for numbers in _by_pattern(pattern[x] * len(models) + pattern[y]):
@@ -89,7 +91,7 @@ def _refit(
         cut = [_without(models[key // len(models)], models[key % len(models)]) for key in keys]
         fitted = []
         for batch in plan.cut_into_fits(np.arange(len(cut)), rows.basis):
-            entries = entries_of([cut[k] for k in batch], rows.n_rows)
+            entries = levels_of([cut[k] for k in batch], rows.n_rows)
             fitted += fit_columns(entries, rows.masses, rows.basis, rows.test_design)
         yield numbers, ModelledPairs(fitted, *np.split(places, 2))
 

@@ -34,14 +34,14 @@ class Entries(NamedTuple):
 class Masses(NamedTuple):
     """What follows from a block's entries and the weights.
 
-    Each level has its `cumulative` mass and its `lift`. Each margin has the `mean_lift` of its
-    rows and a record in `shapes`, and each column its `missing` mass.
+    Each level has its `cumulative` mass and its `shifted`. Each margin has the `mean_shifted` of
+    its rows and a record in `moments`, and each column its `missing` mass.
     """
 
     cumulative: Array
-    lift: Array
-    mean_lift: Array
-    shapes: Any
+    shifted: Array
+    mean_shifted: Array
+    moments: Any
     missing: Array
 
 
@@ -85,19 +85,19 @@ class Chunk(NamedTuple):
 
 @inlined
 def span(first: Array, item: int) -> tuple[Any, Any]:
-    """Give the range of an item's parts, as unsigned numbers."""
+    """Return the range of an item's parts, as unsigned numbers."""
     return np.uint64(first[item]), np.uint64(first[item + 1])
 
 
 @inlined
 def of_stratum(selection: Selection, stratum: int) -> slice:
-    """Give a stratum's part of `selection.margins`."""
+    """Return a stratum's part of `selection.margins`."""
     return slice(selection.start[stratum], selection.start[stratum + 1])
 
 
 @inlined
 def level_range(block: Entries, margin: int) -> slice:
-    """Give a margin's part of an array that has a place for each level."""
+    """Return a margin's part of an array that has a place for each level."""
     zero, end = span(block.first_level, margin)
     return slice(zero, end)
 
@@ -110,7 +110,7 @@ def chunk_from(begin: int, most_rows: int, first_row: Array, stratum: int) -> Ch
 
 @inlined
 def entries_in(block: Entries, level: int, chunk: Chunk, reached: Array) -> tuple[Any, Any]:
-    """Give the range of a level's entries in a chunk. `reached` remembers it for the next one."""
+    """Return the range of a level's entries in a chunk. `reached` remembers it for the next one."""
     low, limit = span(block.first_entry, level)
     if not chunk.is_first:
         low = np.uint64(reached[level])

@@ -1,8 +1,8 @@
-"""One margin's lifts and shape, and two margins' bounds.
+"""One margin's shifted scores and moments, and two margins' bounds.
 
-These are scalar twins of formulas in `_core`, which work on whole arrays. Change both together:
-tests/test_formulas.py ties them. A margin comes as its cumulative masses F. The first level is zero,
-and only it can be empty.
+These are scalar versions of formulas in `_core`, which work on whole arrays. Change both together:
+a test ties them. A margin comes as its cumulative masses F. The first level is
+zero, and only it can be empty.
 """
 
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from zidep._core import bounds
-from zidep._core.testing.cumulants import Shape
+from zidep._core.testing.cumulants import ScoreMoments
 from zidep._pairwise.compiled.kernels.arrays import ARENDS, KENDALL, Entries, Masses
 from zidep._pairwise.compiled.kernels.compiler import inlined, kernel
 from zidep._typing import Array
@@ -20,8 +20,8 @@ _n3_lower_bound = inlined(bounds.n3_lower_bound)
 _n3_two_valued_lower_bound = inlined(bounds.n3_two_valued_lower_bound)
 
 
-def empty_shapes(count: int) -> Any:
-    return np.recarray(count, [(name, float) for name in Shape._fields])
+def empty_moments(count: int) -> Any:
+    return np.recarray(count, [(name, float) for name in ScoreMoments._fields])
 
 
 @kernel
@@ -38,23 +38,23 @@ def fill_masses(block: Entries, mass: Array, totals: Array, out: Masses) -> None
         F[-1] = totals[block.stratum[margin]] - missing
         for level in range(len(F) - 1, 0, -1):
             F[level - 1] = F[level] - mass[zero + level]
-        out.mean_lift[margin] = fill_lifts(F, out.lift[zero:end])
-        fill_shape(F, out.shapes[margin])
+        out.mean_shifted[margin] = fill_shifted_scores(F, out.shifted[zero:end])
+        fill_moments(F, out.moments[margin])
 
 
 @inlined
-def fill_lifts(F: Array, lift: Array) -> float:
-    """Fill in the lifts, and give their mean: the positive mass, or 0 for a constant margin."""
+def fill_shifted_scores(F: Array, shifted: Array) -> float:
+    """Fill in the shifted scores. Return their mean: the positive mass, or 0 if constant."""
     varies = False
     for level in range(1, len(F)):
-        lift[level] = F[level - 1] - F[0] + F[level]
+        shifted[level] = F[level - 1] - F[0] + F[level]
         varies |= 0 < F[level - 1] < F[level]
     return F[-1] - F[0] if varies else 0.0
 
 
 @inlined
-def fill_shape(F: Array, shape: Any) -> None:
-    """Fill one record of `empty_shapes`. The twin is `_core.testing.cumulants.shape_of`."""
+def fill_moments(F: Array, shape: Any) -> None:
+    """Fill one record of `empty_moments`. It mirrors `_core.testing.cumulants.score_moments`."""
     n = max(F[-1], 1.0)
     squares = cubes = absolute_cubes = fourth_powers = 0.0
     lowest_gap = widest_gap = 0.0
@@ -90,7 +90,7 @@ def fill_shape(F: Array, shape: Any) -> None:
 
 @inlined
 def n_times_bound(F: Array, G: Array, method: int, is_upper: bool) -> float:
-    """Give one bound times the rows. The twins are the `bounds` of `_core.measures.MEASURES`."""
+    """Return one bound times the rows. It mirrors the `bounds` of `_core.measures.MEASURES`."""
     if _is_constant(F) or _is_constant(G):
         return 0.0
     n, p1, p2 = F[len(F) - 1], F[0], G[0]
@@ -137,7 +137,7 @@ def _step_across(F: Array, level: float) -> tuple[float, float]:
 
 @inlined
 def _n_times_sharp_bound(F: Array, G: Array, is_kendall: bool, is_upper: bool) -> float:
-    """Merge two margins in the same order, or in opposite orders, and give n rho or n tau."""
+    """Merge two margins in the same order, or in opposite orders, and return n rho or n tau."""
     n = F[-1]
     direction = 1 if is_upper else -1
     i = 0

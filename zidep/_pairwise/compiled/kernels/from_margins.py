@@ -13,7 +13,7 @@ from zidep._core.testing import cumulants
 from zidep._core.testing.cumulants import Cumulants
 from zidep._pairwise.compiled.kernels.arrays import Encoded, level_range
 from zidep._pairwise.compiled.kernels.compiler import helper, inlined, kernel
-from zidep._pairwise.compiled.kernels.formulas import fill_shape, n_times_bound
+from zidep._pairwise.compiled.kernels.formulas import fill_moments, n_times_bound
 from zidep._pairwise.compiled.kernels.lookup import (
     MARK,
     UNMARKED,
@@ -39,7 +39,7 @@ class Workspace(NamedTuple):
     x_levels: Array  # For each entry of X
     shared: SharedRows
     cumulative: Array  # X's and Y's margin on the complete rows
-    shapes: Any  # Their shapes
+    moments: Any  # Their shapes
 
 
 class LostSquares(NamedTuple):
@@ -100,23 +100,23 @@ def add_cumulants(
                 if b == UNMARKED:
                     continue
                 n = weights.of_stratum[x.entries.stratum[a]]
-                x_shape, y_shape = x.masses.shapes[a], y.masses.shapes[b]
+                x_moments, y_moments = x.masses.moments[a], y.masses.moments[b]
                 if x.masses.missing[i] + y.masses.missing[j] > 0:
                     F = x.masses.cumulative[level_range(x.entries, a)]
                     G = y.masses.cumulative[level_range(y.entries, b)]
                     F, G = _on_complete_rows(x, a, F, G, weights, work)
                     n = F[-1]
-                    x_shape, y_shape = work.shapes[0], work.shapes[1]
-                    fill_shape(F, x_shape)
-                    fill_shape(G, y_shape)
-                    lost.x[i, j] += x.masses.shapes[a].squares - x_shape.squares
-                    lost.y[i, j] += y.masses.shapes[b].squares - y_shape.squares
-                own = _stratum_cumulants(n, x_shape, y_shape)
-                out.variance[i, j] += own.variance
-                out.third[i, j] += own.third
-                out.third_either_way[i, j] += own.third_either_way
-                out.fourth[i, j] += own.fourth
-                out.weighted_step[i, j] += own.weighted_step
+                    x_moments, y_moments = work.moments[0], work.moments[1]
+                    fill_moments(F, x_moments)
+                    fill_moments(G, y_moments)
+                    lost.x[i, j] += x.masses.moments[a].squares - x_moments.squares
+                    lost.y[i, j] += y.masses.moments[b].squares - y_moments.squares
+                cumulants = _stratum_cumulants(n, x_moments, y_moments)
+                out.variance[i, j] += cumulants.variance
+                out.third[i, j] += cumulants.third
+                out.third_either_way[i, j] += cumulants.third_either_way
+                out.fourth[i, j] += cumulants.fourth
+                out.weighted_step[i, j] += cumulants.weighted_step
         _mark(y, j, work, WIPE)
 
 
@@ -139,7 +139,7 @@ def _on_complete_rows(
 
 @inlined
 def _drop_empty_levels(F: Array) -> int:
-    """Close up the empty positive levels, and give the number of levels left."""
+    """Close up the empty positive levels, and return the number of levels left."""
     count = 1
     for level in range(1, len(F)):
         F[count] = F[level]

@@ -66,8 +66,8 @@ def gather(
     x: Entries, x_levels: Array, margin: int, marks: Marks, weights: Weights, room: SharedRows
 ) -> SharedRows:
     """List the rows of a margin of X that have a mark. `x_levels` has each entry's level."""
-    own = entries_of(x, margin)
-    return first_rows(room, _copy_marked(own, x.rows, x_levels, marks.level, weights, room))
+    x_entries = entries_of(x, margin)
+    return first_rows(room, _copy_marked(x_entries, x.rows, x_levels, marks.level, weights, room))
 
 
 @helper

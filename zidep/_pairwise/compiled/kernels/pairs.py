@@ -15,7 +15,7 @@ from zidep._pairwise.compiled.kernels.arrays import (
     level_range,
 )
 from zidep._pairwise.compiled.kernels.compiler import helper, inlined, kernel
-from zidep._pairwise.compiled.kernels.formulas import fill_lifts
+from zidep._pairwise.compiled.kernels.formulas import fill_shifted_scores
 from zidep._pairwise.compiled.kernels.lookup import (
     MARK,
     UNMARKED,
@@ -56,7 +56,7 @@ class Workspace(NamedTuple):
     tally: Array
     # Each of these has a line for X and a line for Y, with a place for each level.
     cumulative: Array  # The margins on a pair's complete rows
-    lift: Array
+    shifted: Array
     alone: Array  # For _sums_without_cancelling
 
 
@@ -109,16 +109,16 @@ def add_pair(
     n = weights.of_stratum[x.entries.stratum[a]]
     F = x.masses.cumulative[level_range(x.entries, a)]
     G = y.masses.cumulative[level_range(y.entries, b)]
-    x_lift = x.masses.lift[level_range(x.entries, a)]
-    y_lift = y.masses.lift[level_range(y.entries, b)]
-    x_mean, y_mean = x.masses.mean_lift[a], y.masses.mean_lift[b]
+    x_shifted = x.masses.shifted[level_range(x.entries, a)]
+    y_shifted = y.masses.shifted[level_range(y.entries, b)]
+    x_mean, y_mean = x.masses.mean_shifted[a], y.masses.mean_shifted[b]
     if x.masses.missing[i] + y.masses.missing[j] > 0:
         count, F, G, both_missing = drop_missing(rows, F, G, n, work.cumulative)
         out.both_missing[i, j] += both_missing
         rows = first_rows(rows, count)
         n = F[-1]
-        x_lift, y_lift = work.lift[0], work.lift[1]
-        x_mean, y_mean = fill_lifts(F, x_lift), fill_lifts(G, y_lift)
+        x_shifted, y_shifted = work.shifted[0], work.shifted[1]
+        x_mean, y_mean = fill_shifted_scores(F, x_shifted), fill_shifted_scores(G, y_shifted)
 
     if request.counts_positives:
         for weight in rows.weight:
@@ -127,22 +127,22 @@ def add_pair(
     if x_mean == 0 or y_mean == 0:  # A constant margin adds nothing more.
         return
 
-    # Scores are lifts less their mean, and only the shared rows have two lifts.
+    # Scores are shifted scores less their mean, and only in shared rows is neither of those 0.
     product_of_means = n * (x_mean * y_mean)
-    statistic = sum_products(rows, weights.is_weighted, x_lift, y_lift) - product_of_means
+    statistic = sum_products(rows, weights.is_weighted, x_shifted, y_shifted) - product_of_means
     # The concordance of the pairs of rows of which at most one is shared.
     outside = -x_mean * y_mean
     if request.method == KENDALL:
         for k in range(len(rows.x)):
-            outside += rows.weight[k] * (x_lift[rows.x[k]] + y_lift[rows.y[k]] - n)
+            outside += rows.weight[k] * (x_shifted[rows.x[k]] + y_shifted[rows.y[k]] - n)
     if product_of_means > _EXACT and abs(statistic) < _CANCELLED * product_of_means:
         statistic, outside = _sums_without_cancelling(rows, F, G, work.alone)
 
     scale = (weights.total / n) ** 2
     out.n2_statistic[i, j] += scale * statistic
     if request.method == ARENDS and len(rows.x) > 1 and min(len(F), len(G)) > 2:
-        own = excess_of_rows(rows, weights.is_weighted, len(G), work.bits, work.tally)
-        out.n2_excess[i, j] += scale * own
+        pair_excess = excess_of_rows(rows, weights.is_weighted, len(G), work.bits, work.tally)
+        out.n2_excess[i, j] += scale * pair_excess
     elif request.method == KENDALL:
         inside = concordance(rows, len(G), work.bits, work.tally)
         out.n_tau[i, j] += 2 * (outside + inside) / n
@@ -152,10 +152,10 @@ def add_pair(
 def _sums_without_cancelling(
     rows: SharedRows, F: Array, G: Array, room: Array
 ) -> tuple[float, float]:
-    """Give `statistic` and `outside` as sums over the four patterns of zeros.
+    """Return `statistic` and `outside` as sums over the four patterns of zeros.
 
-    A nearly constant column has huge lifts but small scores, and then only scores are accurate.
-    This costs a pass over all the levels, so it is not the usual way.
+    A nearly constant column has huge shifted scores but small scores, and then only scores are
+    accurate. This costs a pass over all the levels, so it is not the usual way.
     """
     x_alone, y_alone = room[0], room[1]
     x_only, x_scores = _score_alone(F, rows.x, rows.weight, x_alone)
@@ -174,7 +174,7 @@ def _sums_without_cancelling(
 
 @inlined
 def _score_alone(F: Array, levels: Array, weight: Array, alone: Array) -> tuple[float, float]:
-    """Give the mass and the sum of scores of the rows where only this column is positive.
+    """Return the mass and the sum of scores of the rows where only this column is positive.
 
     `alone` gets each level's score against those rows.
     """
@@ -186,10 +186,10 @@ def _score_alone(F: Array, levels: Array, weight: Array, alone: Array) -> tuple[
         mass -= weight[k]
     below = scores = 0.0
     for level in range(1, len(F)):
-        own = alone[level]
-        scores += own * _score(F, level)
-        alone[level] = below - (mass - below - own)
-        below += own
+        level_mass = alone[level]
+        scores += level_mass * _score(F, level)
+        alone[level] = below - (mass - below - level_mass)
+        below += level_mass
     return mass, scores
 
 

@@ -1,7 +1,7 @@
 """The test statistic of complete, unweighted columns, as a sparse by dense matrix product.
 
-Y's scores add up to 0, so the statistic is the sum of X's lifts times Y's scores. Zeros have no
-lift, so only X's entries take part.
+Y's scores add up to 0, so the statistic is the sum of X's shifted scores times Y's scores. Zeros
+have the shifted score 0, so only X's entries take part.
 """
 
 from typing import NamedTuple
@@ -55,14 +55,14 @@ def add_products(
     of X goes past it. Y's margins must come in the order of their columns.
     """
     for stratum in range(len(first_row) - 1):
-        own = x_margins.margins[of_stratum(x_margins, stratum)]
-        if len(own) == 0:
+        x_in_stratum = x_margins.margins[of_stratum(x_margins, stratum)]
+        if len(x_in_stratum) == 0:
             continue
         n = first_row[stratum + 1] - first_row[stratum]
         scale = (first_row[-1] / n) ** 2
         for begin in range(first_row[stratum], first_row[stratum + 1], work.chunk_rows):
             chunk = chunk_from(begin, work.chunk_rows, first_row, stratum)
-            _copy_rows(x.entries, own, chunk, work)
+            _copy_rows(x.entries, x_in_stratum, chunk, work)
             waiting = y_margins.margins[of_stratum(y_margins, stratum)]
             while len(waiting):
                 batch = y.entries.column[waiting[0]] // WIDTH
@@ -70,7 +70,7 @@ def add_products(
                 while size < len(waiting) and y.entries.column[waiting[size]] // WIDTH == batch:
                     size += 1
                 _write_scores(y, waiting[:size], chunk, work)
-                _multiply(x, own, work, scale, out[batch])
+                _multiply(x, x_in_stratum, work, scale, out[batch])
                 waiting = waiting[size:]
 
 
@@ -88,11 +88,11 @@ def _copy_rows(x: Entries, margins: Array, chunk: Chunk, work: Workspace) -> Non
 
 @helper
 def _write_scores(y: Encoded, margins: Array, chunk: Chunk, work: Workspace) -> None:
-    """Give each row of the chunk the scores of zero, and then correct the rows with an entry."""
+    """Return each row of the chunk the scores of zero, and then correct the rows with an entry."""
     entries, masses = y
     clear(work.zero_scores, WIDTH)
     for margin in margins:
-        work.zero_scores[entries.column[margin] % WIDTH] = -masses.mean_lift[margin]
+        work.zero_scores[entries.column[margin] % WIDTH] = -masses.mean_shifted[margin]
     left, right = load(work.zero_scores, 0), load(work.zero_scores, LANES)
     for row in range(chunk.end - chunk.begin):
         store(work.scores, WIDTH * row, left)
@@ -101,7 +101,7 @@ def _write_scores(y: Encoded, margins: Array, chunk: Chunk, work: Workspace) -> 
     for margin in margins:
         column = work.scores[entries.column[margin] % WIDTH :]
         for level in range(entries.first_level[margin] + 1, entries.first_level[margin + 1]):
-            score = np.int32(masses.lift[level] - masses.mean_lift[margin])
+            score = np.int32(masses.shifted[level] - masses.mean_shifted[margin])
             for entry in range(*entries_in(entries, level, chunk, work.y_reached)):
                 place = WIDTH * (np.int64(entries.rows[entry]) - chunk.begin)
                 column[np.uint64(place)] = score
@@ -109,7 +109,7 @@ def _write_scores(y: Encoded, margins: Array, chunk: Chunk, work: Workspace) -> 
 
 @helper
 def _multiply(x: Encoded, margins: Array, work: Workspace, scale: float, out: Array) -> None:
-    """The rows of one level share their lift, so add up their scores first and multiply once."""
+    """A level's rows share X's shifted score, so add up Y's scores first and multiply once."""
     entries, masses = x
     begin = np.uint64(0)
     for margin in margins:
@@ -124,8 +124,8 @@ def _multiply(x: Encoded, margins: Array, work: Workspace, scale: float, out: Ar
                 start = WIDTH * np.int64(work.x_rows[entry])
                 left_sum += load(work.scores, start)
                 right_sum += load(work.scores, start + LANES)
-            left += floats(left_sum) * masses.lift[level]
-            right += floats(right_sum) * masses.lift[level]
+            left += floats(left_sum) * masses.shifted[level]
+            right += floats(right_sum) * masses.shifted[level]
             begin = end
         target = out[entries.column[margin]]
         store(target, 0, load(target, 0) + left * scale)

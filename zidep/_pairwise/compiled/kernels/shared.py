@@ -39,13 +39,13 @@ def _weight(rows: SharedRows, k: Any, is_weighted: bool) -> float:
 
 
 @inlined
-def excess(shared: Any, products: Any, x_spread: Any, y_spread: Any) -> Any:
-    """Give n^3 (arends - plugin), which is shared^3 (classical - plug-in rho_S11).
+def excess(shared: Any, products: Any, x_squares: Any, y_squares: Any) -> Any:
+    """Return n^3 (arends - plugin), which is shared^3 (classical - plug-in rho_S11).
 
     With scores on the shared rows alone, `products` is the sum of their products, and a spread the
-    sum of their squares. The twin is `_core.spearman.arends_rho`.
+    sum of their squares. The same formula is `_core.spearman.arends_rho`.
     """
-    return products * (shared * shared * shared / np.sqrt(x_spread * y_spread + TINY) - 3)
+    return products * (shared * shared * shared / np.sqrt(x_squares * y_squares + TINY) - 3)
 
 
 @inlined
@@ -66,7 +66,7 @@ def sum_products(rows: SharedRows, is_weighted: bool, x_values: Array, y_values:
 def excess_of_rows(
     rows: SharedRows, is_weighted: bool, n_levels: int, bits: Array, scores: Array
 ) -> float:
-    """Give the excess, where Y has `n_levels`. This may renumber the rows' levels of Y.
+    """Return the excess, where Y has `n_levels`. This may renumber the rows' levels of Y.
 
     It scores Y's levels on these rows, and then meets those scores with X's. A level of mass t, put
     above a mass b, raises a spread by b t (b + t), in which nothing cancels.
@@ -88,7 +88,7 @@ def excess_of_rows(
         shared += tied
 
     # Each row meets the rows that are lower in X. A branch at each tie would be mispredicted.
-    seen = seen_scores = below = below_scores = products = x_spread = y_spread = 0.0
+    seen = seen_scores = below = below_scores = products = x_squares = y_squares = 0.0
     previous = x[0]
     for k in range(np.uint64(len(x))):
         is_higher = x[k] != previous
@@ -97,12 +97,12 @@ def excess_of_rows(
         score = scores[y[k]] - shared
         weight = _weight(rows, k, is_weighted)
         products += weight * (score * below - below_scores)
-        x_spread += weight * below * (2 * seen + weight - below)
-        y_spread += weight * score * score
+        x_squares += weight * below * (2 * seen + weight - below)
+        y_squares += weight * score * score
         seen += weight
         seen_scores += weight * score
         previous = x[k]
-    return excess(shared, products, x_spread, y_spread)
+    return excess(shared, products, x_squares, y_squares)
 
 
 @inlined
@@ -127,7 +127,7 @@ def _excess_of_ranks(ranks: Array) -> float:
 
 @helper
 def concordance(rows: SharedRows, n_levels: int, bits: Array, tally: Array) -> float:
-    """Give the concordant less the discordant pairs of rows. This may renumber Y's levels.
+    """Return the concordant less the discordant pairs of rows. This may renumber Y's levels.
 
     A Fenwick tree over Y's levels holds the rows that are lower in X.
     """
@@ -160,7 +160,7 @@ def concordance(rows: SharedRows, n_levels: int, bits: Array, tally: Array) -> f
 
 @inlined
 def _close_up(levels: Array, n_levels: int, bits: Array) -> int:
-    """Renumber the levels that occur, in place, and give their number.
+    """Renumber the levels that occur, in place, and return their number.
 
     Each word of `bits` has a bit for each of 32 levels, and above those the count of all earlier
     bits. So a few rows never cost a pass over many levels.

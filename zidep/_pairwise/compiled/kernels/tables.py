@@ -45,7 +45,7 @@ class Workspace(NamedTuple):
     cells: Array  # The tables, by level of X, level of Y and lane
     y_sizes: Array  # For each level of Y and lane, its rows in the whole stratum
     y_shared_scores: Array  # For each level of Y and lane, for _score
-    y_lifts: Array
+    y_shifted: Array
     found: Results  # A vector of each, for one margin of X
     x_reached: Array  # For entries_in
     y_reached: Array
@@ -83,9 +83,9 @@ def add_tables(
     """
     lowest = 0 if has_missing else 1
     for stratum in range(len(first_row) - 1):
-        own = x_margins.margins[of_stratum(x_margins, stratum)]
+        x_in_stratum = x_margins.margins[of_stratum(x_margins, stratum)]
         others = y_margins.margins[of_stratum(y_margins, stratum)]
-        if len(own) == 0:
+        if len(x_in_stratum) == 0:
             continue
         n = first_row[stratum + 1] - first_row[stratum]
         for left in range(0, len(others), LANES):
@@ -96,7 +96,7 @@ def add_tables(
                 chunk = chunk_from(begin, chunk_rows, first_row, stratum)
                 _write_words(y, batch, chunk, work)
                 table = work.cells
-                for margin in own:
+                for margin in x_in_stratum:
                     if is_diagonal and _n_levels(x, margin) < _n_levels(y, margins[0]):
                         continue
                     n_cells = _count(x, margin, batch, chunk, work, table)
@@ -145,7 +145,7 @@ def _write_words(y: Entries, batch: Batch, chunk: Chunk, work: Workspace) -> Non
 def _count(
     x: Entries, margin: int, batch: Batch, chunk: Chunk, work: Workspace, table: Array
 ) -> int:
-    """Add a chunk's rows to one margin's tables, and give the number of their cells."""
+    """Add a chunk's rows to one margin's tables, and return the number of their cells."""
     line_size = batch.n_levels * LANES
     n_cells = 0
     for level in range(x.first_level[margin] + batch.lowest, x.first_level[margin + 1]):
@@ -213,11 +213,12 @@ def _score(
     X's, and each keeps b as a running sum. With S = `shared` = sum c:
 
     - On the shared rows, u[k] and v[l] are the scores out of S. `shared_products` is
-      sum c[k, l] u[k] v[l]. `x_spread` is sum t u^2, which equals sum b t (b + t), and likewise
-      `y_spread`. These three give the excess.
-    - On all n rows, a positive level's lift is 2 b + t + zeros, where b counts positive rows only.
-      `y_scores` adds up Y's scores over the rows of level k: sum_l c[k, l] lift[l] - t y_positive.
-      n^2 T is the sum over k of X's lift times that.
+      sum c[k, l] u[k] v[l]. `x_squares` is sum t u^2, which equals sum b t (b + t), and likewise
+      `y_squares`. These three give the excess.
+    - On all n rows, a positive level's shifted score is 2 b + t + zeros, where b counts positive
+    rows only.
+      `y_scores` adds up Y's scores over the rows of level k: sum_l c[k, l] shifted[l] - t
+      y_positive. n^2 T is the sum over k of X's shifted score times that.
 
     S and the zeros are known only after a loop, so they are added where the values are used.
     """
@@ -234,7 +235,7 @@ def _score(
         n += both_missing - floats(load(work.y_sizes, 0)) - (x_starts[1] - x_starts[0])
         store(work.found.both_missing, 0, both_missing)
 
-    shared = y_spread = y_positive = zero
+    shared = y_squares = y_positive = zero
     for place in y_places:
         counted = repeat(np.int32(0))
         for level in x_levels:
@@ -243,28 +244,28 @@ def _score(
         complete = floats(load(work.y_sizes, place))
         if has_missing:
             complete -= floats(load(table, place))
-        y_spread += shared * tied * (shared + tied)
+        y_squares += shared * tied * (shared + tied)
         store(work.y_shared_scores, place, shared * 2 + tied)  # Too high by all the shared rows.
-        store(work.y_lifts, place, y_positive * 2 + complete)  # Too low by the zeros.
+        store(work.y_shifted, place, y_positive * 2 + complete)  # Too low by the zeros.
         shared += tied
         y_positive += complete
     y_zeros = n - y_positive
 
-    below = shared_products = x_spread = x_positive = products = all_y_scores = zero
+    below = shared_products = x_squares = x_positive = products = all_y_scores = zero
     for level in x_levels:
-        tied = shared_scores = lifts = zero
+        tied = shared_scores = shifted = zero
         for place in y_places:
             cell = floats(load(table, level * line_size + place))
             tied += cell
             shared_scores += cell * load(work.y_shared_scores, place)
-            lifts += cell * load(work.y_lifts, place)
+            shifted += cell * load(work.y_shifted, place)
         complete = repeat(float(x_starts[level + 1] - x_starts[level]))
         if has_missing:
             complete -= floats(load(table, level * line_size))
-        x_spread += below * tied * (below + tied)
+        x_squares += below * tied * (below + tied)
         shared_products += (below * 2 + tied - shared) * (shared_scores - tied * shared)
-        y_scores = lifts + y_zeros * tied - y_positive * complete
-        products += (x_positive * 2 + complete) * y_scores  # X's lift, too low by its zeros.
+        y_scores = shifted + y_zeros * tied - y_positive * complete
+        products += (x_positive * 2 + complete) * y_scores
         all_y_scores += y_scores
         below += tied
         x_positive += complete
@@ -273,7 +274,7 @@ def _score(
     ratio = repeat(float(all_rows)) / (n + TINY)
     scale = ratio * ratio
     store(work.found.n2_statistic, 0, scale * products)
-    store(work.found.n2_excess, 0, scale * excess(shared, shared_products, x_spread, y_spread))
+    store(work.found.n2_excess, 0, scale * excess(shared, shared_products, x_squares, y_squares))
 
 
 @inlined

@@ -23,7 +23,7 @@ _ALIGNMENT = 128
 
 
 def aligned(size: int, dtype: Any = float) -> Array:
-    """Give an empty array whose vectors do not straddle the processor's cache lines."""
+    """Return an empty array whose vectors do not straddle the processor's cache lines."""
     spare = np.empty(size + _ALIGNMENT, dtype)
     start = (-spare.ctypes.data % _ALIGNMENT) // spare.itemsize
     return spare[start : start + size]
@@ -77,7 +77,7 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def _teach(function: Any, typer: Callable[..., Any], *kinds: Any) -> Callable[..., Any]:
-    """Tell Numba a function's result type, and give a decorator for what builds its code."""
+    """Tell Numba a function's result type, and return a decorator for what builds its code."""
     type_callable(function)(lambda context: typer)
     return lower_builtin(function, *kinds)
 
