@@ -19,10 +19,11 @@ PRODUCTS_ENTRY = 2.0  # to add an entry's row of scores
 PRODUCTS_LEVEL = 6.0  # to multiply by a level's shifted score
 PRODUCTS_VISIT = 1.0  # to look for a level's entries in a chunk
 # The tables kernel, for each positive level of Y:
-TABLES_ROW = 0.012  # to clear a row
+TABLES_ROW = 0.1  # to clear a row, which is most of the work for very sparse columns
 TABLES_ENTRY = 0.012  # to add an entry of X
 TABLES_CELL = 0.4  # to score the cell of a level of X
 TABLES_IDLE_LEVELS = 128  # the levels' worth of lanes that a tile leaves empty
+TABLES_FEWEST_LEVELS = 4  # a column with fewer costs as much as with so many
 TABLES_PAIR = 20.0  # and for each pair of margins, to hand its results in
 # One pair at a time:
 PAIR_MARGIN = 60.0  # to start on two margins
@@ -69,7 +70,8 @@ def products_cost(x: Sizes, y: Sizes, rows: SortedRows, chunk_rows: int) -> floa
 
 
 def tables_cost(x: Sizes, y: Sizes, rows: SortedRows) -> float:
-    y_levels = TABLES_IDLE_LEVELS + y.levels.sum() / rows.n_strata
+    n_levels = np.maximum(y.levels, TABLES_FEWEST_LEVELS).sum()
+    y_levels = TABLES_IDLE_LEVELS + n_levels / rows.n_strata
     each_level = (
         TABLES_ROW * rows.n_rows + TABLES_ENTRY * x.entries.sum() + TABLES_CELL * x.levels.sum()
     )
