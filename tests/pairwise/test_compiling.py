@@ -76,7 +76,7 @@ for lookup, index in ((0, 1e15), (1e15, 0), (1e15, 1e15)):
     np.testing.assert_allclose(tables(), wanted, atol=1e-12)
 print("same")
 """
-    assert run(code, NUMBA_DISABLE_JIT="1", PYTHONPATH=str(Path(__file__).parents[1])) == "same"
+    assert run(code, NUMBA_DISABLE_JIT="1", PYTHONPATH=str(Path(__file__).parents[2])) == "same"
 
 
 def test_each_kernel_compiles_for_one_set_of_dtypes(compiled):
