@@ -42,6 +42,20 @@ class TestBootstrap:
         assert ours.standard_error == pytest.approx(theirs.standard_error, rel=0.05)
         assert_allclose(ours.confidence_interval, theirs.confidence_interval, atol=0.02)
 
+    @pytest.mark.parametrize("level", [0.8, 0.95])
+    @pytest.mark.parametrize("method", METHODS)
+    def test_the_interval_is_scipys_bca_on_the_same_resamples(self, method, level):
+        X = draw(40) * np.random.default_rng(0).uniform(0.5, 1.5, (40, 2))
+        fit = ZISpearman(method=method).fit(X)
+        ours = fit.bootstrap(2000, confidence_level=level, random_state=0)
+        options = {"paired": True, "n_resamples": 0, "confidence_level": level}
+        theirs = stats.bootstrap(
+            tuple(X.T), getattr(naive, method), bootstrap_result=ours, **options
+        )
+        assert_allclose(ours.confidence_interval, theirs.confidence_interval, rtol=1e-9)
+        percentiles = np.quantile(ours.bootstrap_distribution, [(1 - level) / 2, (1 + level) / 2])
+        assert not np.allclose(ours.confidence_interval, percentiles, rtol=0.01)
+
     @pytest.mark.parametrize("method", METHODS)
     def test_the_acceleration_is_the_jackknife_over_rows(self, method):
         x, y = draw(50).T

@@ -1,3 +1,4 @@
+import itertools
 import json
 import tracemalloc
 
@@ -9,8 +10,11 @@ from pandas.testing import assert_series_equal
 from sklearn.exceptions import NotFittedError
 
 from tests import naive
-from tests.samples import DATA, METHODS, counts, related
+from tests.samples import DATA, METHODS, awkward, counts, related
 from zidep import ZISpearman
+from zidep._core.decomposition import Decomposition
+from zidep._core.spearman import rho_from_components
+from zidep._core.table import encode, tabulate
 
 CASES = json.loads((DATA / "cases.json").read_text())
 
@@ -170,3 +174,11 @@ class TestPartialFit:
         fit.partial_fit(frame[20:].to_numpy())
         assert_series_equal(fit.summary(), ZISpearman().fit(frame).summary(), check_exact=True)
         assert list(fit.feature_names_in_) == ["a", "b"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_theorem_1_adds_up_to_the_definition(method):
+    for x, y in itertools.combinations(awkward().T, 2):
+        parts = Decomposition(tabulate(encode(x), encode(y)))
+        (rho,) = rho_from_components(parts, classical=method == "arends")
+        assert rho == pytest.approx(getattr(naive, method)(x, y), abs=1e-12)
