@@ -1,6 +1,6 @@
 """`df.zi`: forwards to the functions, and computes and keeps nothing."""
 
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from zidep._functions.keywords import (
 from zidep._functions.matrix import zi_corr_matrix
 from zidep._functions.pairs import zi_corr_pairs
 from zidep._input import ColumnChoice
+from zidep._typing import Names, VectorLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,6 +32,11 @@ class ZIAccessor:
     refused. Text that is a plain number counts as numeric. `strata`, `exposure`, `covariates`,
     `groups`, `coordinates` and `sample_weight` may name columns of the frame, which then leave the
     comparison.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        The frame, which pandas passes when you write ``df.zi``.
     """
 
     def __init__(self, frame: pd.DataFrame) -> None:
@@ -39,7 +45,19 @@ class ZIAccessor:
     def corr(
         self, *, numeric_only: bool = False, **options: Unpack[MatrixKeywords]
     ) -> pd.DataFrame:
-        """Return one statistic for all pairs of columns. The options are `zi_corr_matrix`'s.
+        """Return one statistic for all pairs of columns.
+
+        Parameters
+        ----------
+        numeric_only : bool, default=False
+            Leave out columns of text, dates or complex values, instead of refusing them.
+        **options
+            The options of `zidep.zi_corr_matrix`.
+
+        Returns
+        -------
+        DataFrame
+            A square matrix, labelled by the columns.
 
         Examples
         --------
@@ -49,20 +67,33 @@ class ZIAccessor:
         0.245
         """
         check_known("df.zi.corr", options, MatrixKeywords)
-        return zi_corr_matrix(ColumnChoice(self._frame, numeric_only=numeric_only), **options)
+        choice = ColumnChoice(self._frame, numeric_only=numeric_only)
+        return cast(pd.DataFrame, zi_corr_matrix(choice, **options))
 
     def spearman(
         self,
-        x: Any = None,
-        y: Any = None,
+        x: Names = None,
+        y: Names = None,
         *,
         numeric_only: bool = False,
         **options: Unpack[PairsKeywords],
     ) -> pd.DataFrame:
-        """List pairs of columns, strongest evidence first. The options are `zi_corr_pairs`'s.
+        """List pairs of columns with their rho, strongest evidence first.
 
-        `x` and `y` are each a label or a list of labels. One left out means all the other
-        columns, and both left out means all pairs. No pair is listed twice.
+        Parameters
+        ----------
+        x, y : label or list of labels, optional
+            The columns on each side. One left out means all the other columns, and both left out
+            means all pairs. No pair is listed twice.
+        numeric_only : bool, default=False
+            Leave out columns of text, dates or complex values, instead of refusing them.
+        **options
+            The options of `zidep.zi_corr_pairs`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each pair, as from `zidep.zi_corr_pairs`.
 
         Examples
         --------
@@ -76,13 +107,28 @@ class ZIAccessor:
 
     def kendall(
         self,
-        x: Any = None,
-        y: Any = None,
+        x: Names = None,
+        y: Names = None,
         *,
         numeric_only: bool = False,
         **options: Unpack[KendallKeywords],
     ) -> pd.DataFrame:
         """List pairs of columns as `spearman` does, with Kendall's tau in place of rho.
+
+        Parameters
+        ----------
+        x, y : label or list of labels, optional
+            The columns on each side. One left out means all the other columns, and both left out
+            means all pairs. No pair is listed twice.
+        numeric_only : bool, default=False
+            Leave out columns of text, dates or complex values, instead of refusing them.
+        **options
+            The options of `zidep.zi_corr_pairs`, except `method`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each pair, with the column tau in place of rho.
 
         Examples
         --------
@@ -97,12 +143,24 @@ class ZIAccessor:
         )
 
     def corrwith(
-        self, other: Any, *, numeric_only: bool = False, **options: Unpack[MatrixKeywords]
+        self, other: VectorLike, *, numeric_only: bool = False, **options: Unpack[MatrixKeywords]
     ) -> pd.Series:
-        """Return one statistic for each column against a Series.
+        """Return one statistic for each column against one other.
 
-        A Series is aligned on the index. Any other vector goes by position. A name sets that column
-        against the others.
+        Parameters
+        ----------
+        other : vector or label
+            A Series is aligned on the index, and any other vector goes by position. A label sets
+            that column against the others.
+        numeric_only : bool, default=False
+            Leave out columns of text, dates or complex values, instead of refusing them.
+        **options
+            The options of `zidep.zi_corr_matrix`.
+
+        Returns
+        -------
+        Series
+            A value for each column.
 
         Examples
         --------
@@ -112,45 +170,87 @@ class ZIAccessor:
         {'doctor_visits': 0.114}
         """
         check_known("df.zi.corrwith", options, MatrixKeywords)
-        if other is not None and np.ndim(other) <= 1:
-            matrix = zi_corr_matrix(
-                ColumnChoice(self._frame, numeric_only=numeric_only), other, **options
-            )
+        shape = np.shape(cast(Any, other))
+        if other is not None and len(shape) <= 1:
+            choice = ColumnChoice(self._frame, numeric_only=numeric_only)
+            matrix = cast(pd.DataFrame, zi_corr_matrix(choice, other, **options))
             if matrix.shape[1] == 1:
                 return matrix.iloc[:, 0].rename(None)
         raise ValueError(
-            f"other must be one column; got {type(other).__name__} of shape {np.shape(other)}. "
+            f"other must be one column; got {type(other).__name__} of shape {shape}. "
             "For several, use zi_corr_matrix(df, other)."
         )
 
     def plot_bounds(
         self,
-        x: Any = None,
-        y: Any = None,
+        x: Names = None,
+        y: Names = None,
         *,
         numeric_only: bool = False,
         **options: Unpack[BoundsKeywords],
     ) -> "Axes":
-        """Draw the pairs of `spearman` on their ranges. The options are `zidep.plot.bounds`'s."""
+        """Draw each pair's rho on its attainable range.
+
+        Parameters
+        ----------
+        x, y : label or list of labels, optional
+            The columns on each side. One left out means all the other columns, and both left out
+            means all pairs. No pair is listed twice.
+        numeric_only : bool, default=False
+            Leave out columns of text, dates or complex values, instead of refusing them.
+        **options
+            The options of `zidep.plot.bounds`.
+
+        Returns
+        -------
+        Axes
+            The matplotlib Axes that were drawn on.
+        """
         check_known("df.zi.plot_bounds", options, BoundsKeywords)
         return plot.bounds(ColumnChoice(self._frame, x, y, numeric_only), **options)
 
     def plot_heatmap(
         self,
-        x: Any = None,
-        y: Any = None,
+        x: Names = None,
+        y: Names = None,
         *,
         numeric_only: bool = False,
         **options: Unpack[HeatmapKeywords],
     ) -> "Axes":
-        """Draw a matrix of the columns `x` by the columns `y`, which are chosen as in `spearman`.
+        """Draw a matrix of the columns `x` by the columns `y`.
 
-        The options are `zidep.plot.heatmap`'s.
+        Parameters
+        ----------
+        x, y : label or list of labels, optional
+            The columns on each side. One left out means all the other columns, and both left out
+            means all pairs. No pair is listed twice.
+        numeric_only : bool, default=False
+            Leave out columns of text, dates or complex values, instead of refusing them.
+        **options
+            The options of `zidep.plot.heatmap`.
+
+        Returns
+        -------
+        Axes
+            The matplotlib Axes that were drawn on.
         """
         check_known("df.zi.plot_heatmap", options, HeatmapKeywords)
         return plot.heatmap(ColumnChoice(self._frame, x, y, numeric_only), **options)
 
-    def plot_joint_table(self, x: Any, y: Any, **options: Unpack[JointTableKeywords]) -> "Axes":
-        """Draw the joint table of two columns. The options are `zidep.plot.joint_table`'s."""
+    def plot_joint_table(self, x: Names, y: Names, **options: Unpack[JointTableKeywords]) -> "Axes":
+        """Draw the joint table of two columns.
+
+        Parameters
+        ----------
+        x, y : label
+            The columns along the horizontal and the vertical axis.
+        **options
+            The options of `zidep.plot.joint_table`.
+
+        Returns
+        -------
+        Axes
+            The matplotlib Axes that were drawn on.
+        """
         check_known("df.zi.plot_joint_table", options, JointTableKeywords)
         return plot.joint_table(ColumnChoice(self._frame, x, y), **options)

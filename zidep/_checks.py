@@ -10,7 +10,7 @@ import numpy as np
 from zidep._typing import Seed
 
 
-def check_choice(name: str, value: Any, choices: Any) -> None:
+def check_choice(name: str, value: object, choices: Any) -> None:
     """Require `value` to be one of the strings of the `Literal` type `choices`."""
     valid = get_args(choices)
     if not (isinstance(value, str) and value in valid):
@@ -23,12 +23,12 @@ def resolve_method(method: Any, choices: Any) -> str:
     return "arends" if method == "spearman" else method
 
 
-def check_count(name: str, value: Any, *, minimum: int = 1) -> None:
+def check_count(name: str, value: object, *, minimum: int = 1) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}; got {value!r}.")
 
 
-def check_range(name: str, value: Any, low: float, high: float, *, ends: str = "[]") -> None:
+def check_range(name: str, value: object, low: float, high: float, *, ends: str = "[]") -> None:
     """Require a number between `low` and `high`; `ends` holds the interval's brackets."""
     opening, closing = ends[0], ends[1]
     if isinstance(value, Real) and not isinstance(value, bool):
@@ -40,17 +40,17 @@ def check_range(name: str, value: Any, low: float, high: float, *, ends: str = "
     raise ValueError(f"{name} must be a number in {interval}; got {value!r}.")
 
 
-def check_fdr(fdr: Any) -> None:
+def check_fdr(fdr: object) -> None:
     if fdr is not None:
         check_range("fdr", fdr, 0, 1, ends="(]")
 
 
-def check_flag(name: str, value: Any) -> None:
+def check_flag(name: str, value: object) -> None:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False; got {value!r}.")
 
 
-def check_n_jobs(n_jobs: Any) -> None:
+def check_n_jobs(n_jobs: object) -> None:
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(
             f"n_jobs must be None or a whole number other than 0 (-1: all cores); got {n_jobs!r}."

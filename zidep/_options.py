@@ -18,7 +18,7 @@ from zidep._checks import (
     check_range,
     resolve_method,
 )
-from zidep._typing import AnyMethod, NanPolicy, Seed
+from zidep._typing import AnyMethod, NanPolicy, RowsLike, Seed
 
 MAX_RESULT_BYTES = 16 * 2**30
 
@@ -26,12 +26,12 @@ MAX_RESULT_BYTES = 16 * 2**30
 class RowArguments(NamedTuple):
     """The arguments that describe the rows, as the user gave them."""
 
-    sample_weight: Any = None
-    strata: Any = None
-    exposure: Any = None
-    covariates: Any = None
-    groups: Any = None
-    coordinates: Any = None
+    sample_weight: RowsLike = None
+    strata: RowsLike = None
+    exposure: RowsLike = None
+    covariates: RowsLike = None
+    groups: RowsLike = None
+    coordinates: RowsLike = None
 
 
 def not_requested(*names: str) -> dict[str, bool]:

@@ -9,14 +9,31 @@ from zidep._warnings import warn
 
 
 class Bounds(NamedTuple):
-    """The least and the greatest rho, or tau, that two margins allow."""
+    """The least and the greatest rho, or tau, that two margins allow.
+
+    Attributes
+    ----------
+    lower, upper : float
+        The bounds. No pairing of the two columns gives a value outside them.
+
+    References
+    ----------
+    Arends, Lyu, Mesfioui, Perrone and Trufin, "Spearman's rho for zero-inflated count data:
+    formulation and attainable bounds", https://arxiv.org/abs/2503.13148v3.
+    """
 
     lower: float
     upper: float
 
 
 class ConfidenceInterval(NamedTuple):
-    """The ends of a confidence interval, named as in `scipy.stats`."""
+    """The ends of a confidence interval, named as in `scipy.stats`.
+
+    Attributes
+    ----------
+    low, high : float
+        The ends. Both are NaN if the interval is undefined.
+    """
 
     low: float
     high: float
@@ -24,7 +41,7 @@ class ConfidenceInterval(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BootstrapResult:
-    """What `bootstrap` returns.
+    """The standard error and the intervals that `bootstrap` returns.
 
     Attributes
     ----------
@@ -82,7 +99,7 @@ class BootstrapResult:
 
 @dataclass(frozen=True, eq=False)
 class PermutationTestResult:
-    """What `permutation_test` returns.
+    """The result of `permutation_test`.
 
     Attributes
     ----------

@@ -1,14 +1,30 @@
 """Type aliases shared by every layer."""
 
-from typing import Any, Literal, TypeAlias
+from collections.abc import Collection, Hashable, Iterable
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = sparse.csr_array | sparse.csc_array
 Matrix: TypeAlias = Array | Sparse
+
+
+class HasShape(Protocol):
+    """A SciPy sparse matrix, a Polars or Arrow table, an AnnData and the like."""
+
+    @property
+    def shape(self) -> tuple[Any, ...]: ...
+
+
+# What users pass. A `RowsLike` describes the rows: by values, by columns' names, or by several.
+VectorLike: TypeAlias = ArrayLike | pd.Series | pd.Index | HasShape | Collection[object]
+TableLike: TypeAlias = pd.DataFrame | VectorLike
+Names: TypeAlias = Hashable | Iterable[Hashable]
+RowsLike: TypeAlias = TableLike | str | int | None
 
 Method: TypeAlias = Literal["arends", "plugin"]
 # "spearman" is pandas' name for the default.

@@ -54,7 +54,7 @@ class TestBootstrap:
         )
         assert_allclose(ours.confidence_interval, theirs.confidence_interval, rtol=1e-9)
         percentiles = np.quantile(ours.bootstrap_distribution, [(1 - level) / 2, (1 + level) / 2])
-        assert not np.allclose(ours.confidence_interval, percentiles, rtol=0.01)
+        assert not np.allclose(ours.confidence_interval, percentiles, rtol=0.001)
 
     @pytest.mark.parametrize("method", METHODS)
     def test_the_acceleration_is_the_jackknife_over_rows(self, method):

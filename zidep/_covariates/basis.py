@@ -13,7 +13,7 @@ from scipy.interpolate import CubicSpline
 from zidep._core.arrays import as_dense
 from zidep._core.extent import DAY, WEEK, Cycle, cycles_of
 from zidep._covariates.blas import one_blas_thread
-from zidep._typing import Array
+from zidep._typing import Array, Sparse
 
 # The standard deviations of the coefficients' normal priors.
 NUMBER_SD, SPLINE_SD = 2.5, 0.3
@@ -94,7 +94,7 @@ class Basis:
     """
 
     dense: Array
-    indicators: Any
+    indicators: Sparse
     precision: Array
     mean: Array
     gram: Array
@@ -345,7 +345,7 @@ def _as_sparse(terms: list[Term], n_rows: int) -> sparse.csr_array:
     return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(n_rows, width))
 
 
-def _grams(dense: Array, indicators: Any, weights: Array, precision: type = float) -> Array:
+def _grams(dense: Array, indicators: Sparse, weights: Array, precision: type = float) -> Array:
     width = dense.shape[1] + indicators.shape[1]
     grams = np.zeros((len(weights), width, width))
     step = max(_PIECE_VALUES // max(width, 1), _FEWEST_PIECE_ROWS)

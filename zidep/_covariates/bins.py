@@ -13,7 +13,7 @@ from scipy import sparse
 from zidep._core.testing.membership import RowStructure
 from zidep._covariates.basis import Covariate
 from zidep._covariates.blas import one_blas_thread
-from zidep._typing import Array
+from zidep._typing import Array, Sparse
 
 # For one covariate. With fewer bins, the spline does as well.
 _FEWEST_BINS, _MOST_BINS = 24, 256
@@ -36,7 +36,7 @@ class BinSums(NamedTuple):
 class Bins(NamedTuple):
     """The indicators S of rows by bins, the bins' masses, and (S'S)^(-1/2)."""
 
-    indicators: Any
+    indicators: Sparse
     mass: Array
     whitening: Array
 

@@ -16,7 +16,7 @@ from zidep._covariates.dispersion import DispersionModel
 from zidep._covariates.distributions import Grid, latent_terms, sigmoid
 from zidep._covariates.fitted import Edges, FittedColumn, grid_of
 from zidep._covariates.levels import MISSING, SparseLevels
-from zidep._typing import Array
+from zidep._typing import Array, Sparse
 
 # Rows times columns that are scored at a time. Nothing of that size is kept.
 _CHUNK_VALUES = 2**17
@@ -93,7 +93,7 @@ class FittedColumns:
     """Several fitted columns, side by side. `levels` is a CSR array of rows by columns."""
 
     each: Sequence[FittedColumn]
-    levels: Any
+    levels: Sparse
     coefficients: Array
     edges: Edges
     grid: Grid

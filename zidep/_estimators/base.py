@@ -34,7 +34,7 @@ from zidep._scoring.resampling import (
     latent_warning,
 )
 from zidep._scoring.sample import Sample
-from zidep._typing import Alternative, Array, NanPolicy, Seed
+from zidep._typing import Alternative, Array, NanPolicy, RowsLike, Seed, TableLike
 from zidep._warnings import warn
 
 
@@ -66,17 +66,19 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
 
     def fit(
         self,
-        X: Any,
-        y: Any = None,
-        sample_weight: Any = None,
+        X: TableLike,
+        y: object = None,
+        sample_weight: RowsLike = None,
         *,
-        strata: Any = None,
-        exposure: Any = None,
-        covariates: Any = None,
-        groups: Any = None,
-        coordinates: Any = None,
+        strata: RowsLike = None,
+        exposure: RowsLike = None,
+        covariates: RowsLike = None,
+        groups: RowsLike = None,
+        coordinates: RowsLike = None,
     ) -> Self:
-        """Estimate the association of X's two columns. All vectors go by position.
+        """Estimate the association of X's two columns.
+
+        All vectors are matched with X's rows by position.
 
         Parameters
         ----------
@@ -90,6 +92,11 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
             rho. With `groups`, `bootstrap` and `permutation_test` keep each group whole. With
             `coordinates` they are refused. A fit with any of these three keeps its rows, so its
             pickle holds their data.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
         """
         arguments = RowArguments(sample_weight, strata, exposure, covariates, groups, coordinates)
         columns, rows = self._read(X, y, arguments)
@@ -105,11 +112,11 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
 
     def partial_fit(
         self,
-        X: Any,
-        y: Any = None,
-        sample_weight: Any = None,
+        X: TableLike,
+        y: object = None,
+        sample_weight: RowsLike = None,
         *,
-        strata: Any = None,
+        strata: RowsLike = None,
         exposure: None = None,
         covariates: None = None,
         groups: None = None,
@@ -118,9 +125,22 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         """Add a chunk of rows, with the same result as one `fit` on all rows so far.
 
         A rejected chunk changes nothing. Until a complete row has come, the estimates are NaN.
-        The parameters are those of `fit`. Return `strata` with every chunk or with none.
-        `exposure`, `covariates`, `groups` and `coordinates` are refused, since they need all rows
-        at once.
+
+        Parameters
+        ----------
+        X : table of shape (n_rows, 2)
+            Non-negative counts or amounts.
+        y : None
+            Ignored.
+        sample_weight, strata : vector or table, optional
+            As in `fit`. Pass `strata` with every chunk or with none.
+        exposure, covariates, groups, coordinates : None
+            Refused, since they need all rows at once.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
         """
         refused = RowArguments(None, None, exposure, covariates, groups, coordinates)
         for name, value in refused._asdict().items():
@@ -137,7 +157,7 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
 
     @property
     def latent_correlation_(self) -> float:
-        """The correlation of two normal variables whose steps would be so associated."""
+        """The correlation of the Gaussian copula that would give this pair's rho."""
         check_is_fitted(self)
         if self._modelled_latent is not None:
             return self._modelled_latent
@@ -151,6 +171,11 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
 
     def summary(self) -> pd.Series:
         """Return all that was fitted as one labelled Series.
+
+        Returns
+        -------
+        Series
+            The rows used, the estimate, its bounds, the normalized value, p and the components.
 
         Examples
         --------
@@ -177,14 +202,19 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
     def strata_summary(self, bands: bool = True) -> pd.DataFrame:
         """Return a row for each stratum, as if it had been fitted alone.
 
-        The columns are n, rho (or tau), lower, upper, normalized and pvalue. The index holds the
-        strata's labels, and the bands of exposure as intervals. Without strata there is one row.
         With covariates, each stratum's rows are scored by the models of all rows.
 
         Parameters
         ----------
         bands : bool, default=True
             False pools the bands of exposure within each stratum.
+
+        Returns
+        -------
+        DataFrame
+            The columns are n, rho (or tau), lower, upper, normalized and pvalue. The index holds
+            the strata's labels, and the bands of exposure as intervals. Without strata there is one
+            row.
 
         Examples
         --------
@@ -213,8 +243,20 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         Parameters
         ----------
         n_resamples : int, default=1000
+            The number of bootstrap resamples.
         confidence_level : float, default=0.95
+            The level of the intervals.
         random_state : int, Generator or RandomState, optional
+            The seed of the random numbers.
+
+        Returns
+        -------
+        BootstrapResult
+            BCa intervals for the estimate, the normalized value and the latent correlation.
+
+        See Also
+        --------
+        zidep.zi_corr_pairs : Its `confidence_level` gives the same intervals for many pairs.
 
         Examples
         --------
@@ -257,9 +299,17 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         Parameters
         ----------
         n_resamples : int, default=9999
+            The number of random pairings.
         alternative : {"two-sided", "less", "greater"}, default="two-sided"
-            "greater" tests for a positive association. "two-sided" doubles the smaller tail.
+            With "greater", it tests for a positive association. "two-sided" doubles the smaller
+            tail.
         random_state : int, Generator or RandomState, optional
+            The seed of the random numbers.
+
+        Returns
+        -------
+        PermutationTestResult
+            The statistic, its p-value and its null distribution.
 
         Examples
         --------
@@ -307,7 +357,7 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         """Return the middle of the summary."""
 
     def _read(
-        self, X: Any, y: Any, arguments: RowArguments, *, is_chunk: bool = False
+        self, X: TableLike, y: object, arguments: RowArguments, *, is_chunk: bool = False
     ) -> tuple[Columns, Rows]:
         self._method()
         check_choice("nan_policy", self.nan_policy, NanPolicy)

@@ -42,6 +42,16 @@ class ZIKendall(PairEstimator):
     n_features_in_, feature_names_in_ : as in ZISpearman
         The columns seen in `fit`.
 
+    See Also
+    --------
+    ZISpearman : The same for Spearman's rho.
+
+    References
+    ----------
+    Arends, Lyu, Mesfioui, Perrone and Trufin, "Spearman's rho for zero-inflated count data:
+    formulation and attainable bounds", https://arxiv.org/abs/2503.13148v3.
+    It cites Perrone, van den Heuvel and Zhan (2023) for the decomposition of tau.
+
     Examples
     --------
     >>> import zidep

@@ -18,7 +18,7 @@ class ZISpearman(PairEstimator):
     Parameters
     ----------
     method : {"arends", "plugin"}, default="arends"
-        "arends" is the estimator of Arends et al., which equals SciPy's when there are no zeros.
+        The default is the estimator of Arends et al., which equals SciPy's if there are no zeros.
         "plugin" is rho of the sample's own distribution, and is consistent under ties. "spearman"
         means "arends". With covariates, both give the same value.
     nan_policy : {"omit", "raise"}, default="omit"
@@ -34,7 +34,7 @@ class ZISpearman(PairEstimator):
         The two-sided p-value of independence. NaN if a column is constant, if there are fewer
         than three rows, or if the weights are not whole numbers. It allows for related rows.
     latent_correlation_ : float
-        The correlation of two normal variables whose steps would give this pair's plug-in rho.
+        The correlation of a Gaussian copula for this pair, as in the polychoric correlation.
         Unlike rho, it can be compared between pairs. NaN if a column is constant.
     bounds_, sharp_bounds_ : Bounds
         The method's own `(lower, upper)`, and the sharp ones. They are the same for "plugin".
@@ -61,6 +61,11 @@ class ZISpearman(PairEstimator):
     --------
     ZIKendall : The same for Kendall's tau.
     zi_corr_matrix : One statistic for every pair of many columns.
+
+    References
+    ----------
+    Arends, Lyu, Mesfioui, Perrone and Trufin, "Spearman's rho for zero-inflated count data:
+    formulation and attainable bounds", https://arxiv.org/abs/2503.13148v3.
 
     Examples
     --------

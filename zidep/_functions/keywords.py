@@ -3,24 +3,28 @@
 A test ties each class to the signature of its function.
 """
 
-from typing import Any, Literal, TypedDict
+from typing import TYPE_CHECKING, Literal, TypedDict
 
-from zidep._typing import AnyMethod, NanPolicy, Scale, Seed, Statistic
+from zidep._typing import AnyMethod, NanPolicy, RowsLike, Scale, Seed, Statistic
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
 
 
 class _Reading(TypedDict, total=False):
-    strata: Any
-    exposure: Any
-    sample_weight: Any
+    strata: RowsLike
+    exposure: RowsLike
+    sample_weight: RowsLike
     layer: str | None
     signed: bool
     nan_policy: NanPolicy
 
 
 class _Comparing(_Reading, total=False):
-    covariates: Any
-    groups: Any
-    coordinates: Any
+    covariates: RowsLike
+    groups: RowsLike
+    coordinates: RowsLike
     min_periods: int
     n_jobs: int | None
     progress: bool | None
@@ -52,7 +56,7 @@ class PairsKeywords(KendallKeywords, total=False):
 class BoundsKeywords(_Comparing, _Listing, total=False):
     scale: Scale
     method: AnyMethod
-    ax: Any
+    ax: "Axes | None"
 
 
 class HeatmapKeywords(MatrixKeywords, total=False):
@@ -60,10 +64,10 @@ class HeatmapKeywords(MatrixKeywords, total=False):
     top: int | None
     order: Literal["cluster"] | None
     triangle: bool
-    cmap: Any
-    ax: Any
+    cmap: "Colormap | str | None"
+    ax: "Axes | None"
 
 
 class JointTableKeywords(_Reading, total=False):
     max_bins: int | None
-    ax: Any
+    ax: "Axes | None"

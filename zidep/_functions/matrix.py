@@ -1,6 +1,6 @@
 """`zi_corr_matrix`: one statistic for every pair of columns."""
 
-from typing import Any
+from typing import Any, Unpack, overload
 
 import numpy as np
 import pandas as pd
@@ -8,26 +8,51 @@ import pandas as pd
 from zidep._checks import check_choice, check_result_size
 from zidep._core.measures import MEASURES
 from zidep._core.testing.significance import qvalues
+from zidep._functions.keywords import MatrixKeywords
 from zidep._functions.notes import Notes, attach
 from zidep._input import Operands, Overlap, open_operands
 from zidep._options import MAX_RESULT_BYTES, Options
 from zidep._pairwise import Comparison, Quantity, matrices
 from zidep._scoring import check_latent, compare
-from zidep._typing import AnyMethod, Array, NanPolicy, Statistic
+from zidep._typing import AnyMethod, Array, Names, NanPolicy, RowsLike, Statistic, TableLike
+
+
+@overload
+def zi_corr_matrix(  # type: ignore[overload-overlap]
+    X: pd.DataFrame | pd.Series, Y: TableLike | Names = None, **options: Unpack[MatrixKeywords]
+) -> pd.DataFrame: ...
+
+
+@overload
+def zi_corr_matrix(  # type: ignore[overload-overlap]
+    X: TableLike, Y: pd.DataFrame | pd.Series, **options: Unpack[MatrixKeywords]
+) -> pd.DataFrame: ...
+
+
+@overload
+def zi_corr_matrix(
+    X: Array | list[Any], Y: Array | list[Any] | None = None, **options: Unpack[MatrixKeywords]
+) -> Array: ...
+
+
+@overload
+def zi_corr_matrix(
+    X: TableLike, Y: TableLike | Names = None, **options: Unpack[MatrixKeywords]
+) -> pd.DataFrame | Array: ...
 
 
 def zi_corr_matrix(
-    X: Any,
-    Y: Any = None,
+    X: TableLike,
+    Y: TableLike | Names = None,
     *,
     statistic: Statistic = "rho",
     method: AnyMethod = "arends",
-    strata: Any = None,
-    exposure: Any = None,
-    covariates: Any = None,
-    groups: Any = None,
-    coordinates: Any = None,
-    sample_weight: Any = None,
+    strata: RowsLike = None,
+    exposure: RowsLike = None,
+    covariates: RowsLike = None,
+    groups: RowsLike = None,
+    coordinates: RowsLike = None,
+    sample_weight: RowsLike = None,
     layer: str | None = None,
     signed: bool = False,
     nan_policy: NanPolicy = "omit",
@@ -35,7 +60,7 @@ def zi_corr_matrix(
     n_jobs: int | None = None,
     progress: bool | None = None,
     max_result_bytes: float = MAX_RESULT_BYTES,
-) -> Any:
+) -> pd.DataFrame | Array:
     """Compute one statistic for every pair of columns.
 
     Each cell is what `ZISpearman` gives for that pair. The diagonal is no exception: rho of a
@@ -54,9 +79,9 @@ def zi_corr_matrix(
         - "rho": the estimate, which is tau for ``method="kendall"``.
         - "lower", "upper": the method's own bounds.
         - "normalized": the estimate as a share of the bound on its side.
-        - "latent": the correlation of two normal variables whose steps would give this pair. It
-          is the same for every method. It compares between pairs, unless the counts are noisy
-          readings of a hidden level, as those of genes and taxa are.
+        - "latent": the correlation of a Gaussian copula, as in the polychoric correlation. It
+          is the same for every method. It can be compared between pairs, unless the counts are
+          noisy readings of a hidden level, as those of genes and taxa are.
         - "pvalue", "qvalue": the test of independence, alone and adjusted for all pairs as in
           `zi_corr_pairs`. Without Y, "qvalue" is NaN on the diagonal.
         - "n": the pair's complete rows.
@@ -74,8 +99,9 @@ def zi_corr_matrix(
     covariates : vector or table, optional
         Score each row against what its own covariates predict, by a model for each column.
         They may be numbers of any sign, dates, booleans, text or categoricals, or names as for
-        `strata`. A date removes a trend and the seasons. Any strata and exposure then go into the
-        model too. "arends" and "plugin" give the same value, and "kendall" is refused.
+        `strata`, with at most 1,000 labels in all. A date removes a trend and the seasons. Any
+        strata and exposure then go into the model too. "arends" and "plugin" give the same value,
+        and "kendall" is refused.
     groups : vector or table of labels, optional
         Rows that belong together, such as one person's years. The estimates stay as they are, and
         p-values allow for the groups. Several columns are several levels, nested or crossed. It may
@@ -83,7 +109,7 @@ def zi_corr_matrix(
     coordinates : vector or table, optional
         Each row's time or place: one column of dates or durations, or one to three of numbers in
         one unit. The estimates stay as they are, and p-values allow for near rows being alike.
-        It may name columns, as `strata` may.
+        It may name columns, as `strata` may, or an entry of an AnnData's ``obsm``.
     sample_weight : vector, optional
         Whole numbers count repeated rows, each within its own group. Other weights give estimates
         and bounds but no p-values, and the three counts then ignore them. It may name a column.
@@ -114,6 +140,12 @@ def zi_corr_matrix(
     See Also
     --------
     zi_corr_pairs : All statistics, a row for each pair, without holding the matrix.
+    ZISpearman : One pair, with the components of its rho.
+
+    References
+    ----------
+    Arends, Lyu, Mesfioui, Perrone and Trufin, "Spearman's rho for zero-inflated count data:
+    formulation and attainable bounds", https://arxiv.org/abs/2503.13148v3.
 
     Examples
     --------

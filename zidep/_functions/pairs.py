@@ -1,7 +1,5 @@
 """`zi_corr_pairs`: a table of pairs, strongest evidence first."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -26,14 +24,14 @@ from zidep._pairwise import (
 )
 from zidep._scoring import check_latent, compare
 from zidep._scoring.resampling import Resampler, coordinates_error
-from zidep._typing import AnyMethod, NanPolicy, Seed
+from zidep._typing import AnyMethod, Names, NanPolicy, RowsLike, Seed, TableLike
 
 _ESTIMATES: tuple[Quantity, ...] = ("n", *ESTIMATES)
 
 
 def zi_corr_pairs(
-    X: Any,
-    Y: Any = None,
+    X: TableLike,
+    Y: TableLike | Names = None,
     *,
     top: int | None = None,
     fdr: float | None = None,
@@ -43,12 +41,12 @@ def zi_corr_pairs(
     n_resamples: int = 1000,
     random_state: Seed = None,
     method: AnyMethod = "arends",
-    strata: Any = None,
-    exposure: Any = None,
-    covariates: Any = None,
-    groups: Any = None,
-    coordinates: Any = None,
-    sample_weight: Any = None,
+    strata: RowsLike = None,
+    exposure: RowsLike = None,
+    covariates: RowsLike = None,
+    groups: RowsLike = None,
+    coordinates: RowsLike = None,
+    sample_weight: RowsLike = None,
     layer: str | None = None,
     signed: bool = False,
     nan_policy: NanPolicy = "omit",
@@ -82,11 +80,13 @@ def zi_corr_pairs(
     confidence_level : float, optional
         Append rho_low, rho_high, normalized_low and normalized_high, and with `latent` also
         latent_low and latent_high. They are `ZISpearman.bootstrap`'s intervals for the listed
-        pairs, of which there may be 10,000, or 1,000 with covariates. An interval that is unsound
-        for want of shared rows is NaN. Those of pairs picked for their evidence lean high. They are
-        refused with `coordinates`.
-    n_resamples, random_state : optional
-        As in `ZISpearman.bootstrap`. Every pair gets the same random numbers.
+        pairs, of which there may be 10,000, or 1,000 with covariates. An interval is NaN if too
+        few rows have both values positive. Those of pairs picked for their evidence lean high. They
+        are refused with `coordinates`.
+    n_resamples : int, default=1000
+        The number of bootstrap resamples.
+    random_state : int, Generator or RandomState, optional
+        The seed of the resamples. Every pair gets the same random numbers.
     method, strata, exposure, covariates, groups, coordinates, sample_weight : optional
         As in `zi_corr_matrix`. Weights that are not whole numbers give no p-values: `fdr` is then
         refused, and pairs are ordered by the size of the weighted classical Spearman correlation.
@@ -100,6 +100,16 @@ def zi_corr_pairs(
         ``method="kendall"``, rho is named tau. x and y hold labels, or positions if there are
         none. The order stays right where p underflows to 0, and ties go by position. A pair with a
         constant column or too few rows has p NaN, comes last and is not counted among the tests.
+
+    See Also
+    --------
+    zi_corr_matrix : One statistic as a matrix. It describes the shared options.
+    zidep.plot.bounds : Draw this table.
+
+    References
+    ----------
+    Arends, Lyu, Mesfioui, Perrone and Trufin, "Spearman's rho for zero-inflated count data:
+    formulation and attainable bounds", https://arxiv.org/abs/2503.13148v3.
 
     Examples
     --------

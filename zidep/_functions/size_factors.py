@@ -1,13 +1,11 @@
 """`size_factors`: each row's size, for counts that are parts of a whole."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from zidep._input import Columns, check_layer, read_compared, unwrap
-from zidep._typing import Array
+from zidep._typing import Array, TableLike
 from zidep._warnings import warn
 
 # Values whose logarithms are held at a time.
@@ -18,8 +16,8 @@ _ROUNDING = 0.03
 _FEWEST_JUDGED = 10
 
 
-def size_factors(X: Any, *, layer: str | None = None) -> Any:
-    """Return each row's size, as the bulk of its columns has it, to pass as `exposure`.
+def size_factors(X: TableLike, *, layer: str | None = None) -> pd.Series | Array:
+    """Return each row's size factor, to pass as `exposure` for compositional counts.
 
     When one taxon blooms, all the others fall together at the same depth, and look associated. The
     size factor follows those others: it is the geometric mean of a row's counts, each plus one
@@ -38,6 +36,10 @@ def size_factors(X: Any, *, layer: str | None = None) -> Any:
     -------
     Series or ndarray of shape (n_rows,)
         A Series if the rows have labels. NaN for a row without any value.
+
+    See Also
+    --------
+    zi_corr_pairs : Takes the size factors as its `exposure`.
 
     Examples
     --------

@@ -1,6 +1,6 @@
 """Each feature's evidence of an association with a target."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from zidep._input import open_target, read_compared, read_rows_by_position, read
 from zidep._options import RowArguments, Settings
 from zidep._pairwise import Comparison, Quantity, matrices
 from zidep._scoring import compare_columns
-from zidep._typing import Array, TargetKind
+from zidep._typing import Array, TableLike, TargetKind, VectorLike
 
 
 class Evidence(NamedTuple):
@@ -32,7 +32,9 @@ class Evidence(NamedTuple):
         return pvalue_from_log(np.nan_to_num(self.log_p))
 
 
-def zi_spearman_score(X: Any, y: Any, *, target: TargetKind = "auto") -> tuple[Array, Array]:
+def zi_spearman_score(
+    X: TableLike, y: VectorLike, *, target: TargetKind = "auto"
+) -> tuple[Array, Array]:
     """Score each feature by its evidence of an association with the target, of either sign.
 
     Use it as the `score_func` of `SelectKBest`, `SelectPercentile`, `SelectFdr` or `SelectFwe`.
@@ -44,9 +46,10 @@ def zi_spearman_score(X: Any, y: Any, *, target: TargetKind = "auto") -> tuple[A
     y : array-like of shape (n_rows,)
         Numbers, booleans, class labels of any type, or ordered categories.
     target : {"auto", "ordered", "classes"}, default="auto"
-        "ordered" measures how a feature rises or falls with y. "classes" tests each class against
-        the rest, and multiplies the best p-value by the number of classes; two classes make one
-        test. "auto" means "classes" for three or more unordered text labels, and else "ordered".
+        With "ordered", it measures how a feature rises or falls with y. "classes" tests each class
+        against the rest, and multiplies the best p-value by the number of classes; two classes make
+        one test. "auto" means "classes" for three or more unordered text labels, and else
+        "ordered".
 
     Returns
     -------
@@ -54,6 +57,15 @@ def zi_spearman_score(X: Any, y: Any, *, target: TargetKind = "auto") -> tuple[A
         -log10 p. It stays finite and in order where p underflows, and is 0 for a constant feature.
     pvalues : ndarray of shape (n_features,)
         Two-sided p-values, 1 for a constant feature.
+
+    See Also
+    --------
+    ZISpearmanSelector : A selector that also adjusts for strata and covariates.
+
+    References
+    ----------
+    Arends, Lyu, Mesfioui, Perrone and Trufin, "Spearman's rho for zero-inflated count data:
+    formulation and attainable bounds", https://arxiv.org/abs/2503.13148v3.
 
     Examples
     --------
@@ -70,7 +82,7 @@ def zi_spearman_score(X: Any, y: Any, *, target: TargetKind = "auto") -> tuple[A
 
 
 def compare_with_target(
-    X: Any, y: Any, kind: TargetKind, arguments: RowArguments, settings: Settings
+    X: TableLike, y: VectorLike, kind: TargetKind, arguments: RowArguments, settings: Settings
 ) -> tuple[Comparison, pd.Index | None]:
     """Return the target's columns against the features, and the classes that they stand for."""
     check_choice("target", kind, TargetKind)

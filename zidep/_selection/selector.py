@@ -28,7 +28,7 @@ from zidep._persistence.fitted import check_same_labels, fitted_names, store_fit
 from zidep._persistence.labels import StoredIndex, load_index, store_index
 from zidep._selection.report import SelectionOptions, make_report
 from zidep._selection.scores import compare_with_target
-from zidep._typing import AnyMethod, Array, RankBy, TargetKind
+from zidep._typing import AnyMethod, Array, RankBy, RowsLike, TableLike, TargetKind, VectorLike
 from zidep._warnings import warn
 
 
@@ -118,17 +118,19 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
 
     def fit(
         self,
-        X: Any,
-        y: Any,
-        sample_weight: Any = None,
+        X: TableLike,
+        y: VectorLike,
+        sample_weight: RowsLike = None,
         *,
-        strata: Any = None,
-        exposure: Any = None,
-        covariates: Any = None,
-        groups: Any = None,
-        coordinates: Any = None,
+        strata: RowsLike = None,
+        exposure: RowsLike = None,
+        covariates: RowsLike = None,
+        groups: RowsLike = None,
+        coordinates: RowsLike = None,
     ) -> Self:
-        """Score the features and choose among them. All vectors go by position.
+        """Score the features and choose among them.
+
+        All vectors are matched with X's rows by position.
 
         Parameters
         ----------
@@ -137,6 +139,11 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         sample_weight, strata, exposure, covariates, groups, coordinates : vector or table, optional
             As in `zi_corr_matrix`, but as values, not as names. Weights that are not whole numbers
             cannot be used with `fdr`.
+
+        Returns
+        -------
+        self
+            The fitted selector.
         """
         self._check_options()
         settings = Settings(resolve_method(self.method, AnyMethod), n_jobs=self.n_jobs)
@@ -165,7 +172,15 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
     def transform(self, X: Any) -> Any:
         """Reduce X to the kept features, read as `fit` reads them.
 
-        Sparse input stays sparse, and plain numbers keep their dtype.
+        Parameters
+        ----------
+        X : table of shape (n_rows, n_features)
+            The features, in the order in which they were fitted.
+
+        Returns
+        -------
+        table of shape (n_rows, n_kept)
+            Sparse input stays sparse, and plain numbers keep their dtype.
         """
         kept, source = self.get_support(indices=True), unwrap(X)
         self._check_columns(source.labels, source.shape[1])
@@ -179,8 +194,19 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         # Without its mask, a missing value would be a number.
         return X[:, kept] if np.ma.isMaskedArray(X) else as_plain_numbers(source, kept)
 
-    def inverse_transform(self, X: Any) -> Any:
-        """Put columns of zeros in the places of the features that were dropped."""
+    def inverse_transform(self, X: TableLike) -> Any:
+        """Put columns of zeros in the places of the features that were dropped.
+
+        Parameters
+        ----------
+        X : table of shape (n_rows, n_kept)
+            The kept features.
+
+        Returns
+        -------
+        array or sparse matrix of shape (n_rows, n_features)
+            All features, in their fitted order.
+        """
         if sparse.issparse(X):
             return super().inverse_transform(X)
         support, source = self.get_support(), unwrap(X)
@@ -196,11 +222,14 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
     def summary(self) -> pd.DataFrame:
         """Return a row for each feature, in the order of X.
 
-        The columns are rho (or tau), lower, upper, normalized, pvalue, qvalue, score and kept.
-        With `max_redundancy`, displaced_by names the kept feature that a skipped one is most like.
-        With classes, best_class names the class that the estimates are about. With `per_class`,
-        only classes in which the feature is high count, and a kept feature has the class that
-        picked it.
+        Returns
+        -------
+        DataFrame
+            The columns are rho (or tau), lower, upper, normalized, pvalue, qvalue, score and kept.
+            With `max_redundancy`, displaced_by names the kept feature that a skipped one is most
+            correlated with. With classes, best_class names the class that the estimates are about.
+            With `per_class`, only classes in which the feature is high count, and a kept feature
+            has the class that picked it.
         """
         check_is_fitted(self)
         names = fitted_names(self)
@@ -215,9 +244,12 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
     def class_summary(self) -> pd.DataFrame:
         """Return a row for each class and feature: that feature in that class, against the rest.
 
-        The index has the levels "class" and "feature". Within a class, the features that are most
-        clearly high in it come first. The columns are rho (or tau), normalized, pvalue and qvalue,
-        which allows for all the rows of this table.
+        Returns
+        -------
+        DataFrame
+            The index has the levels "class" and "feature". Within a class, the features that are
+            most clearly high in it come first. The columns are rho (or tau), normalized, pvalue and
+            qvalue, which allows for all the rows of this table.
 
         Examples
         --------

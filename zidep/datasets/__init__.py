@@ -24,23 +24,25 @@ def load_rand_hie(*, full: bool = False) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        A row for each person, with four counts and four amounts in dollars:
-
-        ======================  ===========  ==========================================
-        Column                  Source name  Meaning
-        ======================  ===========  ==========================================
-        doctor_visits           mdvis        Face-to-face visits to a physician
-        other_visits            notmdvis     Face-to-face visits to other providers
-        mental_health_visits    mentvis      Psychotherapy visits
-        admissions              totadm       Hospital admissions
-        outpatient_spending     outpdol      Outpatient spending
-        drug_spending           drugdol      Spending on drugs
-        mental_health_spending  mentdol      Spending on psychotherapy
-        inpatient_spending      inpdol       Inpatient spending
-        ======================  ===========  ==========================================
+        A row for each person, with four counts and four amounts in dollars.
 
     Notes
     -----
+    These are the columns:
+
+    ======================  ===========  ==========================================
+    Column                  Source name  Meaning
+    ======================  ===========  ==========================================
+    doctor_visits           mdvis        Face-to-face visits to a physician
+    other_visits            notmdvis     Face-to-face visits to other providers
+    mental_health_visits    mentvis      Psychotherapy visits
+    admissions              totadm       Hospital admissions
+    outpatient_spending     outpdol      Outpatient spending
+    drug_spending           drugdol      Spending on drugs
+    mental_health_spending  mentdol      Spending on psychotherapy
+    inpatient_spending      inpdol       Inpatient spending
+    ======================  ===========  ==========================================
+
     The RAND Corporation collected the data, which are in the public domain. Cameron and Trivedi
     prepared the extract for *Microeconometrics: Methods and Applications* (2005), and statsmodels
     distributes it as ``datasets/randhie/src/randhie.csv``. This copy keeps the columns named

@@ -1,6 +1,6 @@
 """Which pairs the picture of bounds shows, and which of them could be chance."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from zidep._functions.pairs import list_pairs
 from zidep._input import ColumnChoice, Operands, open_operands
 from zidep._options import MAX_RESULT_BYTES, Options, TableOptions
 from zidep._pairwise import Comparison, strongest_pairs
-from zidep._typing import AnyMethod, Array, NanPolicy, Scale, Seed
+from zidep._typing import AnyMethod, Array, Names, NanPolicy, RowsLike, Scale, Seed, TableLike
 from zidep.plot._canvas import pyplot, refuse_options
 from zidep.plot._ranges import draw_ranges
 from zidep.plot._results import chosen_pairs, is_table_of_pairs, refuse_matrix, require_columns
@@ -24,8 +24,8 @@ _CHANCE_FDR = 0.05
 
 
 def bounds(
-    X: Any,
-    Y: Any = None,
+    X: TableLike,
+    Y: TableLike | Names = None,
     *,
     top: int | None = None,
     fdr: float | None = None,
@@ -34,12 +34,12 @@ def bounds(
     n_resamples: int = 1000,
     random_state: Seed = None,
     method: AnyMethod = "arends",
-    strata: Any = None,
-    exposure: Any = None,
-    covariates: Any = None,
-    groups: Any = None,
-    coordinates: Any = None,
-    sample_weight: Any = None,
+    strata: RowsLike = None,
+    exposure: RowsLike = None,
+    covariates: RowsLike = None,
+    groups: RowsLike = None,
+    coordinates: RowsLike = None,
+    sample_weight: RowsLike = None,
     layer: str | None = None,
     signed: bool = False,
     nan_policy: NanPolicy = "omit",
@@ -62,19 +62,32 @@ def bounds(
         stands, with any intervals that it has.
     top : int, optional
         The most pairs to draw; if left out, 30, or 100 of a table. The title says if some were cut.
+    fdr : float, optional
+        Draw only the discoveries at this false discovery rate.
     scale : {"auto", "full", "normalized", "latent"}, default="auto"
-        "auto" fits the axis to the ranges, or to the marks if those would be lost on it. "full"
+        By default the axis fits the ranges, or the marks if those would be lost on it. "full"
         runs it from -1 to 1. "normalized" stretches each range to [-1, 1], which suits columns of
-        very different sparsity. "latent" shows the latent correlation instead, from -1 to 1.
+        very different sparsity. "latent" draws a forest plot of the latent correlations instead.
     confidence_level : float, optional
-        If given, add each pair's bootstrap interval at this level. One that is unsound for want of
-        shared rows is left out, and with few groups they are dotted.
-    fdr, n_resamples, random_state, method, strata, exposure, covariates, groups : optional
+        If given, add each pair's bootstrap interval at this level. It is left out if too few rows
+        have both values positive, and dotted if there are few groups.
+    n_resamples, random_state, method, strata, exposure, covariates, groups, coordinates : optional
         As in `zi_corr_pairs`.
-    coordinates, sample_weight, layer, signed, nan_policy, min_periods, n_jobs, progress : optional
-        As in `zi_corr_pairs`, and so is `max_result_bytes`.
+    sample_weight, layer, signed, nan_policy, min_periods, n_jobs, progress : optional
+        As in `zi_corr_pairs`.
+    max_result_bytes : int, default=16 GiB
+        As in `zi_corr_pairs`.
     ax : matplotlib Axes, optional
         Where to draw; a new figure if left out.
+
+    Returns
+    -------
+    Axes
+        The matplotlib Axes that were drawn on.
+
+    See Also
+    --------
+    zidep.zi_corr_pairs : The numbers in this picture.
 
     Examples
     --------

@@ -1,6 +1,6 @@
 """A matrix of one statistic, in colour."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from zidep._functions.matrix import check_matrix_size
 from zidep._input import ColumnChoice, open_operands
 from zidep._options import MAX_RESULT_BYTES, Options
 from zidep._scoring import check_latent, compare
-from zidep._typing import AnyMethod, NanPolicy, Statistic
+from zidep._typing import AnyMethod, Names, NanPolicy, RowsLike, Statistic, TableLike
 from zidep.plot._canvas import pyplot, refuse_options
 from zidep.plot._cells import cells_of_data, clustered, sorted_partners
 from zidep.plot._grid import draw_grid
@@ -22,25 +22,26 @@ from zidep.plot._results import (
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
 
 
 def heatmap(
-    X: Any,
-    Y: Any = None,
+    X: TableLike,
+    Y: TableLike | Names = None,
     *,
     statistic: Statistic = "rho",
     fdr: float | None = None,
     top: int | None = None,
     order: Literal["cluster"] | None = None,
     triangle: bool = False,
-    cmap: Any = None,
+    cmap: "Colormap | str | None" = None,
     method: AnyMethod = "arends",
-    strata: Any = None,
-    exposure: Any = None,
-    covariates: Any = None,
-    groups: Any = None,
-    coordinates: Any = None,
-    sample_weight: Any = None,
+    strata: RowsLike = None,
+    exposure: RowsLike = None,
+    covariates: RowsLike = None,
+    groups: RowsLike = None,
+    coordinates: RowsLike = None,
+    sample_weight: RowsLike = None,
     layer: str | None = None,
     signed: bool = False,
     nan_policy: NanPolicy = "omit",
@@ -84,6 +85,15 @@ def heatmap(
         As in `zi_corr_matrix`.
     ax : matplotlib Axes, optional
         Where to draw; a new figure if left out.
+
+    Returns
+    -------
+    Axes
+        The matplotlib Axes that were drawn on.
+
+    See Also
+    --------
+    zidep.zi_corr_matrix : The numbers in this picture.
 
     Examples
     --------

@@ -10,7 +10,7 @@ from zidep._core.table import Axis
 from zidep._input import open_operands
 from zidep._options import Options
 from zidep._scoring import Sample
-from zidep._typing import Array, NanPolicy
+from zidep._typing import Array, Names, NanPolicy, RowsLike, TableLike
 from zidep.plot._canvas import PLAIN, axes, pyplot, set_title, write_cell
 from zidep.plot._text import significant, spell_labels, spell_values
 
@@ -24,19 +24,19 @@ _ROWS_PER_CELL, _FEWEST_BINS, _MOST_BINS = 10, 3, 10
 
 
 def joint_table(
-    X: Any,
-    Y: Any = None,
+    X: TableLike,
+    Y: TableLike | Names = None,
     *,
     max_bins: int | None = None,
-    strata: Any = None,
-    exposure: Any = None,
-    sample_weight: Any = None,
+    strata: RowsLike = None,
+    exposure: RowsLike = None,
+    sample_weight: RowsLike = None,
     layer: str | None = None,
     signed: bool = False,
     nan_policy: NanPolicy = "omit",
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Draw how many rows have each pair of values, and in brackets how many independence expects.
+    """Draw how many rows have each pair of values, and in brackets how many chance would give.
 
     Red cells have more rows than expected, and blue ones fewer. One row is added to both numbers
     before they are divided, so that a single stray row does not colour a cell deeply.
@@ -52,6 +52,11 @@ def joint_table(
         As in `zi_corr_matrix`. The expected rows are added up over the strata.
     ax : matplotlib Axes, optional
         Where to draw; a new figure if left out.
+
+    Returns
+    -------
+    Axes
+        The matplotlib Axes that were drawn on.
 
     Examples
     --------

@@ -1,7 +1,7 @@
 """Results that are drawn as they stand: how to tell them from data, and their cells."""
 
 from dataclasses import replace
-from typing import Any, get_args
+from typing import Any, TypeGuard, get_args
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from zidep.plot._cells import Cells, least, taking_part
 _AXES = ({"class", "feature"}, {"x", "y"})
 
 
-def is_table_of_pairs(table: Any) -> bool:
+def is_table_of_pairs(table: object) -> TypeGuard[pd.DataFrame]:
     """Data may have columns named x and y too, but those are numbers."""
     if not isinstance(table, pd.DataFrame) or not {"x", "y"} <= set(table.columns):
         return False

@@ -15,14 +15,38 @@ class Copula(Protocol):
     """What a copula has to provide. Any object with these two methods will do."""
 
     def cdf(self, u: Array, v: Array) -> Array:
-        """Return C(u, v) for two arrays that broadcast together, with values inside (0, 1)."""
+        """Return the distribution function C(u, v).
+
+        Parameters
+        ----------
+        u, v : ndarray
+            Values inside (0, 1), in arrays that broadcast together.
+
+        Returns
+        -------
+        ndarray
+            The chance that both variables are at most these values.
+        """
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
-        """Draw an array of shape (n, 2)."""
+        """Draw from the copula.
+
+        Parameters
+        ----------
+        n : int
+            The number of rows.
+        rng : Generator
+            The source of random numbers.
+
+        Returns
+        -------
+        ndarray of shape (n, 2)
+            Values from 0 to 1.
+        """
 
 
 @dataclass(frozen=True)
-class ComonotoneCopula:
+class ComonotoneCopula(Copula):
     """The upper Fréchet-Hoeffding bound M(u, v) = min(u, v): perfect concordance."""
 
     def cdf(self, u: Array, v: Array) -> Array:
@@ -34,7 +58,7 @@ class ComonotoneCopula:
 
 
 @dataclass(frozen=True)
-class CountermonotoneCopula:
+class CountermonotoneCopula(Copula):
     """The lower Fréchet-Hoeffding bound W(u, v) = max(u + v - 1, 0): perfect discordance."""
 
     def cdf(self, u: Array, v: Array) -> Array:
@@ -46,8 +70,19 @@ class CountermonotoneCopula:
 
 
 @dataclass(frozen=True)
-class FrechetCopula:
-    """The paper's mixture (1 - alpha) u v + alpha min(u, v), for alpha in [0, 1]."""
+class FrechetCopula(Copula):
+    """The paper's mixture (1 - alpha) u v + alpha min(u, v).
+
+    Parameters
+    ----------
+    alpha : float
+        The weight of perfect concordance, from 0 to 1.
+
+    References
+    ----------
+    Arends, Lyu, Mesfioui, Perrone and Trufin, "Spearman's rho for zero-inflated count data:
+    formulation and attainable bounds", https://arxiv.org/abs/2503.13148v3.
+    """
 
     alpha: float
 
@@ -63,8 +98,14 @@ class FrechetCopula:
 
 
 @dataclass(frozen=True)
-class GaussianCopula:
-    """The copula of two normal variables with this correlation, in [-1, 1]."""
+class GaussianCopula(Copula):
+    """The copula of two normal variables.
+
+    Parameters
+    ----------
+    correlation : float
+        Their correlation, from -1 to 1.
+    """
 
     correlation: float
 

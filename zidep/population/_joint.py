@@ -26,6 +26,27 @@ def spearman_rho(F: ZeroInflated, G: ZeroInflated, copula: Copula) -> float:
     It is accurate to 1e-9 for counts and to 1e-6 otherwise. Counts that are spread over more than
     about 8,000 values each get the lower accuracy, with a warning.
 
+    Parameters
+    ----------
+    F, G : ZeroInflated
+        The two margins.
+    copula : Copula
+        What joins them.
+
+    Returns
+    -------
+    float
+        Spearman's rho of the population.
+
+    See Also
+    --------
+    attainable_bounds : Its range over all copulas.
+
+    References
+    ----------
+    Arends, Lyu, Mesfioui, Perrone and Trufin, "Spearman's rho for zero-inflated count data:
+    formulation and attainable bounds", https://arxiv.org/abs/2503.13148v3.
+
     Examples
     --------
     >>> from scipy import stats
@@ -60,6 +81,21 @@ def attainable_bounds(F: ZeroInflated, G: ZeroInflated) -> Bounds:
 
     They are accurate to 1e-9, and in closed form if both positive parts are continuous.
 
+    Parameters
+    ----------
+    F, G : ZeroInflated
+        The two margins.
+
+    Returns
+    -------
+    Bounds
+        The lower and the upper bound.
+
+    References
+    ----------
+    Arends, Lyu, Mesfioui, Perrone and Trufin, "Spearman's rho for zero-inflated count data:
+    formulation and attainable bounds", https://arxiv.org/abs/2503.13148v3.
+
     Examples
     --------
     >>> from scipy import stats
@@ -79,7 +115,23 @@ def attainable_bounds(F: ZeroInflated, G: ZeroInflated) -> Bounds:
 def sample(
     F: ZeroInflated, G: ZeroInflated, copula: Copula, n: int, *, random_state: Seed = None
 ) -> Array:
-    """Draw `n` rows, as a float array of shape (n, 2).
+    """Draw rows from two margins that a copula joins.
+
+    Parameters
+    ----------
+    F, G : ZeroInflated
+        The two margins.
+    copula : Copula
+        What joins them.
+    n : int
+        The number of rows.
+    random_state : int, Generator or RandomState, optional
+        The seed of the random numbers.
+
+    Returns
+    -------
+    ndarray of shape (n, 2)
+        The rows, as floats.
 
     Examples
     --------

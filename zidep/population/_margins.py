@@ -65,6 +65,7 @@ class ZeroInflated:
 
     @property
     def is_discrete(self) -> bool:
+        """Whether the distribution is one of counts or other single values."""
         return isinstance(self._family, stats.rv_discrete)
 
     @property
@@ -73,12 +74,34 @@ class ZeroInflated:
         return float(self.cdf(0))
 
     def cdf(self, x: Any) -> Array:
-        """Return P(X <= x)."""
+        """Return P(X <= x).
+
+        Parameters
+        ----------
+        x : array-like
+            The values.
+
+        Returns
+        -------
+        ndarray
+            The distribution function there.
+        """
         x = np.asarray(x)
         return self.inflation * (x >= 0) + (1 - self.inflation) * self.distribution.cdf(x)
 
     def ppf(self, q: Any) -> Array:
-        """Return the least x with P(X <= x) >= q, and NaN for a q outside [0, 1]."""
+        """Return the least x with P(X <= x) >= q.
+
+        Parameters
+        ----------
+        q : array-like
+            The probabilities.
+
+        Returns
+        -------
+        ndarray
+            The quantiles, and NaN for a q outside [0, 1].
+        """
         q = np.asarray(q, dtype=float)
         x = np.where((q >= 0) & (q <= 1), 0.0, np.nan)
         positive = (q > self.inflation) & (q <= 1)

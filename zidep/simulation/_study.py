@@ -41,19 +41,30 @@ def estimates(
 ) -> pd.DataFrame:
     """Return both estimates in every repetition, the data of the paper's box plots and QQ plots.
 
-    The columns are the scenario, repetition, method, true_rho and rho.
-
     Parameters
     ----------
     margins : sequence of pairs of ZeroInflated
+        The margins. Every combination with a copula and a sample size is one scenario.
     copulas : sequence of Copula
+        The copulas.
     sample_sizes : sequence of int
-        Every combination of the three is one scenario.
+        The numbers of rows.
     n_repetitions : int, default=1000
         The number of samples in each scenario.
     random_state : int, Generator or RandomState, optional
+        The seed of the random numbers.
     progress : bool, default=False
         Count the finished scenarios on standard error.
+
+    Returns
+    -------
+    DataFrame
+        The columns of the scenario, and then repetition, method, true_rho and rho.
+
+    References
+    ----------
+    Arends, Lyu, Mesfioui, Perrone and Trufin, "Spearman's rho for zero-inflated count data:
+    formulation and attainable bounds", https://arxiv.org/abs/2503.13148v3.
     """
 
     def measure(scenario: Scenario) -> pd.DataFrame:
@@ -73,7 +84,31 @@ def estimator_table(
 ) -> pd.DataFrame:
     """Reproduce Table S.1: how close each estimator comes to the true rho.
 
-    The columns are the scenario, method, true_rho, mean, mse and sd. The paper prints 100 * mse.
+    Parameters
+    ----------
+    margins : sequence of pairs of ZeroInflated
+        The margins. Every combination with a copula and a sample size is one scenario.
+    copulas : sequence of Copula
+        The copulas.
+    sample_sizes : sequence of int
+        The numbers of rows.
+    n_repetitions : int, default=1000
+        The number of samples in each scenario.
+    random_state : int, Generator or RandomState, optional
+        The seed of the random numbers.
+    progress : bool, default=False
+        Count the finished scenarios on standard error.
+
+    Returns
+    -------
+    DataFrame
+        The columns of the scenario, and then method, true_rho, mean, mse and sd. The paper prints
+        100 * mse.
+
+    References
+    ----------
+    Arends, Lyu, Mesfioui, Perrone and Trufin, "Spearman's rho for zero-inflated count data:
+    formulation and attainable bounds", https://arxiv.org/abs/2503.13148v3.
 
     Examples
     --------
@@ -107,8 +142,37 @@ def bootstrap_table(
 ) -> pd.DataFrame:
     """Reproduce Table S.2: the bootstrap's standard error beside the real one.
 
-    The columns are the scenario, sd_monte_carlo over `n_repetitions` samples, and sd_bootstrap,
-    the mean over `n_bootstraps` samples with `n_resamples` resamples each.
+    Parameters
+    ----------
+    margins : sequence of pairs of ZeroInflated
+        The margins. Every combination with a copula and a sample size is one scenario.
+    copulas : sequence of Copula
+        The copulas.
+    sample_sizes : sequence of int
+        The numbers of rows.
+    n_repetitions : int, default=1000
+        The number of samples in each scenario.
+    n_bootstraps : int, default=150
+        The number of samples that are bootstrapped.
+    n_resamples : int, default=1000
+        The resamples of each of those.
+    method : {"arends", "plugin"}, default="arends"
+        The estimator.
+    random_state : int, Generator or RandomState, optional
+        The seed of the random numbers.
+    progress : bool, default=False
+        Count the finished scenarios on standard error.
+
+    Returns
+    -------
+    DataFrame
+        The columns of the scenario, and then sd_monte_carlo over the repetitions, and the mean
+        sd_bootstrap.
+
+    References
+    ----------
+    Arends, Lyu, Mesfioui, Perrone and Trufin, "Spearman's rho for zero-inflated count data:
+    formulation and attainable bounds", https://arxiv.org/abs/2503.13148v3.
     """
     check_count("n_repetitions", n_repetitions, minimum=2)
     check_count("n_bootstraps", n_bootstraps)
@@ -138,7 +202,30 @@ def bounds_table(
 ) -> pd.DataFrame:
     """Reproduce Table S.3: the mean of the estimated, relaxed bounds beside the true ones.
 
-    The columns are the scenario, true_lower, true_upper, mean_lower and mean_upper.
+    Parameters
+    ----------
+    margins : sequence of pairs of ZeroInflated
+        The margins. Every combination with a copula and a sample size is one scenario.
+    copulas : sequence of Copula
+        The copulas.
+    sample_sizes : sequence of int
+        The numbers of rows.
+    n_repetitions : int, default=1000
+        The number of samples in each scenario.
+    random_state : int, Generator or RandomState, optional
+        The seed of the random numbers.
+    progress : bool, default=False
+        Count the finished scenarios on standard error.
+
+    Returns
+    -------
+    DataFrame
+        The columns of the scenario, and then true_lower, true_upper, mean_lower and mean_upper.
+
+    References
+    ----------
+    Arends, Lyu, Mesfioui, Perrone and Trufin, "Spearman's rho for zero-inflated count data:
+    formulation and attainable bounds", https://arxiv.org/abs/2503.13148v3.
     """
     check_count("n_repetitions", n_repetitions, minimum=2)
 

@@ -18,7 +18,7 @@ from zidep._core.testing.dependence import (
     coefficient_of_variation,
     related_rows_by_row,
 )
-from zidep._typing import Array
+from zidep._typing import Array, Sparse
 
 # Node sums that are held at a time.
 _CHUNK_VALUES = 2**22
@@ -59,7 +59,7 @@ class Scores(NamedTuple):
 
     shifted: Any
     means: Any
-    missing: Any
+    missing: Sparse
     squares: Array
     n: Array
 

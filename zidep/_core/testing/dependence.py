@@ -6,14 +6,14 @@ A whole weight counts as that many rows. No array of rows by rows is formed.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from zidep._core.arrays import sum_of_squares
 from zidep._core.testing.membership import MembershipMatrices
-from zidep._typing import Array
+from zidep._typing import Array, Matrix, Sparse
 
 # A matrix K is 0 if its squared norm is below this share of what it was before centring.
 _ABSORBED = 1e-9
@@ -30,10 +30,10 @@ class StratumSums:
     would make the one huge, and many small ones the other.
     """
 
-    sums: Any
+    sums: Matrix
 
     @cached_property
-    def overlap(self) -> Any:
+    def overlap(self) -> Matrix:
         return _dense_if_filled(self.sums.T @ self.sums)
 
     @cached_property
@@ -67,7 +67,7 @@ class MembershipMatrix(NamedTuple):
     rows. Only strata keep what they have `absorbed`.
     """
 
-    members: Any
+    members: Sparse
     sizes: Array
     null_ratio: float
     variation: float
@@ -100,7 +100,7 @@ class Projection(NamedTuple):
 
     n_directions: float
     traces: Array
-    squared_norm: Callable[[int, int, Any], float]
+    squared_norm: Callable[[int, int, Sparse], float]
     absorbed: list[StratumSums] | None = None
 
 
@@ -171,7 +171,7 @@ def _whitening(gram: Array) -> Array:
     return scale[:, np.newaxis] * root
 
 
-def related_rows_by_row(members: Any, weights: Array) -> tuple[Array, Array]:
+def related_rows_by_row(members: Sparse, weights: Array) -> tuple[Array, Array]:
     """Return whether each row is in a matrix, and how many other rows share its nodes."""
     divisor = np.where(weights > 0, weights, 1)
     is_covered = sum_of_squares(members) / divisor**2
@@ -182,7 +182,7 @@ def coefficient_of_variation(mean: Array, mean_square: Array) -> Array:
     return np.sqrt(np.maximum(mean_square - mean**2, 0)) / np.where(mean > 0, mean, np.inf)
 
 
-def weighted(matrix: Any, weights: Array) -> Any:
+def weighted(matrix: Sparse, weights: Array) -> Sparse:
     """Multiply a CSR array's rows by their weights."""
     if (weights == 1).all():
         return matrix
@@ -190,12 +190,13 @@ def weighted(matrix: Any, weights: Array) -> Any:
     return sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
-def _dense_if_filled(matrix: Any) -> Any:
-    is_filled = sparse.issparse(matrix) and matrix.nnz >= _LEAST_DENSE * np.prod(matrix.shape)
-    return matrix.toarray() if is_filled else matrix
+def _dense_if_filled(matrix: Matrix) -> Matrix:
+    if isinstance(matrix, np.ndarray) or matrix.nnz < _LEAST_DENSE * np.prod(matrix.shape):
+        return matrix
+    return matrix.toarray()
 
 
-def _squared_norm(shared: Any, a: StratumSums, b: StratumSums) -> float:
+def _squared_norm(shared: Sparse, a: StratumSums, b: StratumSums) -> float:
     """Return that of Z_k' P Z_l = shared - A_k A_l', in whichever way takes least work."""
     forming = a.nodes_per_direction @ b.nodes_per_direction
     has_overlaps = a.sums.shape[1] ** 2 <= _MOST_OVERLAP

@@ -22,6 +22,10 @@ class ColumnChoice:
     y: Any = None
     numeric_only: bool = False
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.table.shape
+
 
 def choose(choice: ColumnChoice, table: Source, taken: list[int]) -> tuple[Array, Array | None]:
     """Return the positions of both sides; the second is None for all pairs of the first.

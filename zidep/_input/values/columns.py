@@ -18,7 +18,7 @@ from zidep._input.values.errors import (
 from zidep._input.values.extraction import canonical, categories_of, from_column
 from zidep._input.values.numbers import BadValue, Numbers, read_numbers
 from zidep._input.values.source import VECTORS, Source
-from zidep._typing import Array, NanPolicy
+from zidep._typing import Array, NanPolicy, Sparse
 from zidep._warnings import warn
 
 
@@ -229,7 +229,7 @@ def _warn_of_lost_zeros(source: Source) -> None:
         )
 
 
-def _locate_entry(matrix: Any, entry: int) -> tuple[int, int]:
+def _locate_entry(matrix: Sparse, entry: int) -> tuple[int, int]:
     """Return the row and the column of a sparse matrix's stored entry."""
     major = int(matrix.indptr.searchsorted(entry, "right")) - 1
     minor = int(matrix.indices[entry])

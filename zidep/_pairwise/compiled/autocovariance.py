@@ -1,14 +1,12 @@
 """How a block's scores covary between related rows, at the cost of its entries alone."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from zidep._core.testing.autocovariance import Autocovariance, Scores, autocovariance
 from zidep._pairwise.compiled.kernels.arrays import Entries, Masses
 from zidep._pairwise.sorted_rows import SortedRows
-from zidep._typing import Array
+from zidep._typing import Array, Sparse
 
 
 def block_autocovariance(entries: Entries, masses: Masses, rows: SortedRows) -> Autocovariance:
@@ -17,7 +15,7 @@ def block_autocovariance(entries: Entries, masses: Masses, rows: SortedRows) -> 
     zero_levels = entries.first_level[:-1]
     column_starts = entries.first_entry[entries.first_level[entries.first_margin]]
 
-    def by_row(per_level: Array) -> Any:
+    def by_row(per_level: Array) -> Sparse:
         """Return a value of each entry's level, as a matrix of columns by rows."""
         values = per_level.repeat(np.diff(entries.first_entry))
         parts = values, entries.rows.view(np.int32), column_starts.astype(np.int32)

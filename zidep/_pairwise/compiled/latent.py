@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -18,7 +17,7 @@ from zidep._pairwise.compiled.launch import n_times_bounds
 from zidep._pairwise.sorted_rows import SortedRows
 from zidep._pairwise.tiles.direct import Column, joint_table
 from zidep._pairwise.tiles.protocol import Places, sides_of
-from zidep._typing import Array
+from zidep._typing import Array, Matrix
 
 # The share of filled cells from which a dense product is faster, and the decoded rows to keep.
 _LEAST_DENSE, _DECODED_VALUES = 0.1, 2**22
@@ -67,7 +66,7 @@ def _renumber(columns: Array, n_columns: int) -> tuple[Array, Array]:
     return used, (used.cumsum() - 1)[columns]
 
 
-def _terms(block: Block, columns: Array, rows: SortedRows) -> Iterator[Any]:
+def _terms(block: Block, columns: Array, rows: SortedRows) -> Iterator[Matrix]:
     """Yield the terms of some columns, each times the root of its stratum's mass.
 
     Within strata, a term is a matrix of columns by strata, which is sparse if most are empty.
