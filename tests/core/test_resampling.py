@@ -181,3 +181,17 @@ class TestPermutation:
 def test_wrong_options(call, cause):
     with pytest.raises(ValueError, match=cause):
         call(ZISpearman().fit(draw(100)))
+
+
+def test_the_jackknife_interval_is_tukeys():
+    # For the plain variance, the jackknife's correction for bias gives the usual one.
+    values = np.random.default_rng(0).exponential(0.3, 12)
+    left_out = np.array([np.delete(values, i).var() for i in range(12)])
+    pseudo_values = 12 * values.var() - 11 * left_out
+    squares = (pseudo_values - pseudo_values.mean()) ** 2
+    freedom = 2 * squares.sum() ** 2 / (12 * squares.var())  # Satterthwaite
+    assert freedom < 11
+    wanted = stats.t.interval(0.9, freedom, values.var(ddof=1), stats.sem(pseudo_values))
+    assert_allclose(
+        intervals.jackknife_interval(values.var(), left_out, np.ones(12), 12, 0.9), wanted
+    )

@@ -384,3 +384,10 @@ def test_with_many_labels_the_directions_may_come_in_pieces(monkeypatch):
     wanted = pvalues(**rows)
     monkeypatch.setattr("zidep._covariates.dependence._CHUNK_VALUES", 1)
     assert_allclose(pvalues(**rows), wanted, rtol=1e-8)
+
+
+def test_the_bound_on_related_pairs_is_reached_by_the_rows_that_have_them_all():
+    # Of 200 rows, 100 are in groups of five, and the others alone.
+    complete = autocovariance.Autocovariance(*np.ones((4, 1, 1)), n=np.array([200.0]))
+    shares = [autocovariance._most_pairs(complete, 0, np.array([n]))[0] for n in (100, 20)]
+    assert_allclose(shares, [1, 0.1 + np.sqrt(0.1 * 0.9)])

@@ -285,3 +285,10 @@ def test_groups_that_allow_no_test_are_refused():
         fit = ZISpearman().fit(X, groups=np.zeros(60))
     with pytest.raises(ValueError, match="several groups"):
         fit.bootstrap()
+
+
+@pytest.mark.parametrize("spread", [0.2, 1.5])
+def test_the_bands_have_the_width_of_the_manual(spread):
+    exposure = np.random.default_rng(0).lognormal(0, spread, 1000)
+    bands = ZISpearman().fit(counts(1000, 2), exposure=exposure).strata_summary().index
+    assert_allclose(np.log(bands.right / bands.left), min(1, 2 * np.log(exposure).std()) / 10)
