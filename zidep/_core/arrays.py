@@ -21,3 +21,13 @@ def sum_of_squares(matrix: Matrix) -> Array:
         return dot_rows(matrix, matrix)
     parts = matrix.data**2, matrix.indices, matrix.indptr
     return sparse.csr_array(parts, shape=matrix.shape) @ np.ones(matrix.shape[1])
+
+
+def dense_row(matrix: Matrix, row: int) -> Array:
+    """Return a row of an array or of a CSR array. SciPy's slicing takes a hundred times as long."""
+    if isinstance(matrix, np.ndarray):
+        return matrix[row]
+    entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+    values = np.zeros(matrix.shape[1], matrix.dtype)
+    values[matrix.indices[entries]] = matrix.data[entries]
+    return values

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from zidep._core.counting import SMALL_RANGE, add_up, number_pairs
 from zidep._core.margins import Margin
@@ -124,6 +125,29 @@ def row_scores(column: Levels, weights: Array, strata: Array | None) -> Array:
     axis = _axis(column.values, column.codes, strata)
     margin = Margin(sum_by_key(weights, axis.level, len(axis.values)), axis.strata)
     return margin.scores[axis.level] / np.maximum(margin.total, 1)[strata]
+
+
+def sparse_scores(
+    entries: sparse.coo_array, weights: Array, strata: Array | None
+) -> tuple[Array, Array]:
+    """Score all columns of a sparse table at once, within strata. No value may be missing.
+
+    Return each entry's score, and the score of zero in its column and stratum.
+    """
+    strata = np.zeros(len(weights), np.intp) if strata is None else strata
+    totals = np.bincount(strata, weights)
+    # Each column in each stratum is one margin, in which one more value stands for all the zeros.
+    _, stratum, margin = number_pairs(
+        entries.col, strata[entries.row], entries.shape[1], len(totals)
+    )
+    entry_weights = weights[entries.row]
+    zero_weights = totals[stratum] - np.bincount(margin, entry_weights, len(stratum))
+    values = np.append(entries.data, np.zeros(len(stratum), entries.dtype))
+    has_negatives = values.min(initial=0) < 0
+    levels = Levels(*np.unique(values, return_inverse=True)) if has_negatives else encode(values)
+    margins = np.append(margin, np.arange(len(stratum)))
+    scores = row_scores(levels, np.append(entry_weights, zero_weights), margins)
+    return scores[: entries.nnz], scores[entries.nnz :][margin]
 
 
 def stacks(tables: Iterable[Table]) -> Iterator[tuple[Table, Segments]]:

@@ -6,20 +6,23 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, Self, TypeAlias
 
+from scipy import sparse
+
 from zidep._core.measures import MEASURES
+from zidep._core.table import sparse_scores
 from zidep._core.testing.autocovariance import Scores
 from zidep._covariates.fitted import FittedColumn, levels_of, scores_of
 from zidep._input import Columns, Rows
 from zidep._options import Settings
 from zidep._pairwise import plan
-from zidep._pairwise.fitting import in_order
+from zidep._pairwise.fitting import as_blocks, in_order
 from zidep._pairwise.progress import Progress
 from zidep._pairwise.schedule import Scheduler, Task
 from zidep._pairwise.sorted_rows import ModelRows, SortedRows
 from zidep._pairwise.tiles.direct import rank_scores
 from zidep._pairwise.tiles.protocol import Tile
 from zidep._pairwise.tiling import AnyBlock, BlockTiles, Side, model_tiles, rank_tiles
-from zidep._typing import Array
+from zidep._typing import Array, Matrix
 
 # A tile is named by the numbers of its two blocks.
 TileName: TypeAlias = tuple[int, int]
@@ -61,6 +64,13 @@ class Comparison(ABC):
     def row_scores(self, side: Side, positions: Array) -> Scores:
         """Return a few columns' scores, row by row."""
 
+    @abstractmethod
+    def score_matrix(self, side: Side) -> Matrix | None:
+        """Return a side's scores, columns by sorted rows, but for a constant in each stratum.
+
+        None means that values are missing, or that the matrix would be too large.
+        """
+
     @cached_property
     def _tiles(self) -> Tile | BlockTiles:
         return self._make_tiles()
@@ -76,6 +86,10 @@ class Comparison(ABC):
         if isinstance(self._tiles, BlockTiles):
             return [block.columns for block in self._tiles.y]
         return [self._tiles.y_columns]
+
+    def take(self, side: Side, positions: Array) -> Side:
+        """Return some of a side's columns, for another comparison on the same rows."""
+        return Side(side.columns.take(positions))
 
     def on_same_rows(self, x: Columns | Side, y: Columns | Side | None) -> Self:
         """Compare other columns on the same rows."""
@@ -136,6 +150,16 @@ class RankComparison(Comparison):
     def row_scores(self, side: Side, positions: Array) -> Scores:
         return rank_scores(side.columns.take(positions), self.sorted_rows)
 
+    def score_matrix(self, side: Side) -> Matrix | None:
+        columns, rows = side.columns, self.sorted_rows
+        is_exact = columns.n_columns * rows.totals.sum() < 2**53
+        if not (is_exact and plan.holds_scores(columns, columns.values.size)):
+            return None
+        entries = columns.entries(rows.order)
+        scores, zero_scores = sparse_scores(entries, rows.masses, rows.strata())
+        places = entries.col, entries.row
+        return sparse.csr_array((scores - zero_scores, places), shape=entries.shape[::-1])
+
 
 class ModelComparison(Comparison):
     """Each row is scored against the distribution that its covariates predict."""
@@ -164,11 +188,24 @@ class ModelComparison(Comparison):
         assert side.fitted is not None
         return in_order(side.fitted)
 
+    def take(self, side: Side, positions: Array) -> Side:
+        """They keep their models."""
+        assert side.fitted is not None
+        each = in_order(side.fitted)
+        blocks = as_blocks([each[position] for position in positions], self.sorted_rows)
+        return Side(side.columns.take(positions), fitted=blocks)
+
     def row_scores(self, side: Side, positions: Array) -> Scores:
         rows, each = self.sorted_rows, self.models(side)
         models = [each[position] for position in positions]
         is_missing = levels_of(models, rows.n_rows).is_missing()
         return Scores.of_dense(scores_of(models, rows.basis), is_missing, rows.masses)
+
+    def score_matrix(self, side: Side) -> Matrix | None:
+        assert side.fitted is not None
+        if not plan.holds_scores(side.columns, side.columns.n_columns * side.columns.n_rows):
+            return None
+        return scores_of(in_order(side.fitted), self.sorted_rows.basis)
 
 
 def _run_tile(

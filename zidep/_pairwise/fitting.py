@@ -61,9 +61,13 @@ def fit_blocks(
         for batch in scheduler.run(_fit_batch, tasks):
             fitted |= batch
             advance(len(batch))
+    return as_blocks([fitted[position] for position in range(columns.n_columns)], rows)
+
+
+def as_blocks(fitted: list[FittedColumn], rows: ModelRows) -> list[FittedBlock]:
     return [
         FittedBlock.of(positions, [fitted[position] for position in positions], rows)
-        for positions in plan.cut_into_fitted_blocks(columns.n_columns)
+        for positions in plan.cut_into_fitted_blocks(len(fitted))
     ]
 
 

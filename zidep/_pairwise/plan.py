@@ -22,6 +22,10 @@ from zidep._typing import Array
 _SMALL_PAIRS, _SMALL_PAIR_ROWS = 1500, 2_000_000
 # Up to two columns against themselves, counting cells is the fastest way at any length.
 _ALWAYS_SMALL_PAIRS = 3
+# With fewer columns against a target, one table at a time is as fast.
+_FEWEST_FEATURES = 12
+# Scores that may be held as one matrix.
+_HELD_SCORES = 2**22
 
 # Values that one call reads from the caller's table, and the most such calls.
 _READ_VALUES, _MOST_READS = 2**22, 64
@@ -90,6 +94,18 @@ def is_small(n_pairs: int, n_rows: int) -> bool:
     if n_pairs <= _ALWAYS_SMALL_PAIRS:
         return True
     return n_pairs <= _SMALL_PAIRS and n_pairs * n_rows <= _SMALL_PAIR_ROWS
+
+
+def has_few_targets(x: Columns, y: Columns, rows: SortedRows) -> bool:
+    """Say whether to tabulate all of Y's columns at once, against each of X's."""
+    if x.has_missing or y.has_missing or y.n_columns < max(x.n_columns, _FEWEST_FEATURES):
+        return False
+    return bool(y.n_columns * rows.totals.sum() < 2**53)  # The stack's masses must stay exact.
+
+
+def holds_scores(columns: Columns, n_values: int) -> bool:
+    """Say whether a matrix of so many scores can stand in for the columns' tiles."""
+    return not columns.has_missing and n_values <= _HELD_SCORES
 
 
 def counts_cells(x: Columns, y: Columns, rows: SortedRows) -> bool:

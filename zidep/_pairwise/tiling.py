@@ -12,7 +12,7 @@ from zidep._pairwise.fitting import FittedBlock, fit_blocks, in_order
 from zidep._pairwise.progress import Progress
 from zidep._pairwise.schedule import Scheduler
 from zidep._pairwise.sorted_rows import ModelRows, SortedRows
-from zidep._pairwise.tiles.direct import DirectTile
+from zidep._pairwise.tiles.direct import DirectTile, TargetTile
 from zidep._pairwise.tiles.protocol import Tile
 from zidep._pairwise.tiles.refitting import RefittingTile
 from zidep._typing import Array
@@ -60,7 +60,9 @@ def rank_tiles(
     n_cells = n_x * (n_x + 1) // 2 if x is y else n_x * n_y
     has_kernels = "compiled" in MEASURES[settings.method].tiles
     if plan.is_small(n_cells, x.columns.n_rows) or not has_kernels:
-        return DirectTile(x.columns, y.columns, x is y, rows, settings)
+        has_targets = x is not y and plan.has_few_targets(x.columns, y.columns, rows)
+        make_tile = TargetTile if has_targets else DirectTile
+        return make_tile(x.columns, y.columns, x is y, rows, settings)
     if plan.counts_cells(x.columns, y.columns, rows):
         from zidep._pairwise.tiles.counted import CountedTile
 

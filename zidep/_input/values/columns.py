@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from zidep._core.arrays import dense_row
 from zidep._input.values.errors import (
     NotNumericError,
     bad_value_error,
@@ -65,9 +66,15 @@ class Columns:
         return values.dtype.kind != "f" or not (values % 1 > 0).any()
 
     def column(self, position: int) -> Array:
-        if sparse.issparse(self.values):
+        if sparse.issparse(self.values) and self.values.format == "csr":
             return self.values[:, [position]].toarray().ravel()
-        return self.values[:, position]
+        return dense_row(self.values.T, position)
+
+    def entries(self, rows: Array) -> sparse.coo_array:
+        """Return the values that are not zero in some rows, which are numbered anew."""
+        values = self.values[rows]
+        is_known_to_scipy = values.dtype.isnative and values.dtype != np.float16
+        return sparse.coo_array(values if is_known_to_scipy else values.astype(float))
 
     def by_column(self) -> "Columns":
         """Make columns cheap to take. Taking one from a CSR array is a pass over all of it."""

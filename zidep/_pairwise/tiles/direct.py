@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from zidep._core.counting import number_pairs
 from zidep._core.decomposition import Decomposition
 from zidep._core.latent import latent_of_tables
+from zidep._core.margins import Margin
 from zidep._core.measures import MEASURES
 from zidep._core.segments import Segments
 from zidep._core.table import Levels, Table, encode, row_scores, stacks, tabulate
 from zidep._core.testing.autocovariance import Autocovariance, Scores, autocovariance
-from zidep._core.testing.cumulants import Cumulants, null_cumulants, score_moments
+from zidep._core.testing.cumulants import Cumulants, null_cumulants
 from zidep._core.testing.significance import statistic_of
 from zidep._input import Columns
 from zidep._options import Settings
@@ -63,6 +65,10 @@ def rank_scores(columns: Columns, rows: SortedRows) -> Scores:
     return Scores.of_dense(scores, is_missing, rows.masses)
 
 
+def _squared_scores(margin: Margin) -> Array:
+    return margin.sum((margin.scores / margin.strata.repeat(np.maximum(margin.total, 1))) ** 2)
+
+
 class DirectTile:
     """All pairs as one tile. Their tables are stacked, as if they were the strata of one.
 
@@ -109,8 +115,8 @@ class DirectTile:
         return self._null.variance
 
     def squares(self, wanted: Array) -> Array:
-        x_squares = self._add_up(lambda table: score_moments(table.x_margin).squares)
-        y_squares = self._add_up(lambda table: score_moments(table.y_margin).squares)
+        x_squares = self._add_up(lambda table: _squared_scores(table.x_margin))
+        y_squares = self._add_up(lambda table: _squared_scores(table.y_margin))
         return x_squares * y_squares
 
     def autocovariances(self) -> tuple[Autocovariance, Autocovariance]:
@@ -172,3 +178,33 @@ class DirectTile:
             Column.of(values if are_in_order else values[self.rows.order])
             for values in columns.each_column()
         ]
+
+
+class TargetTile(DirectTile):
+    """A few columns against many, without missing values. Each of the few makes one stack."""
+
+    def _stacked_tables(self) -> Iterator[tuple[Table, Segments]]:
+        rows, n_columns = self.rows, self.y.n_columns
+        entries = self.y.entries(rows.order)
+        y_levels, strata = encode(entries.data), Segments.of_lengths(rows.sizes).owner
+        pairs = Segments.of_lengths(np.full(n_columns, rows.n_strata))
+        for x in self._encode(self.x):
+            # Rows are of one kind if they have the same stratum and level of X.
+            shape = rows.n_strata, len(x.levels.values)
+            kind_stratum, kind_level, kind = number_pairs(strata, x.levels.codes, *shape)
+            n_kinds, weights = len(kind_level), rows.masses[entries.row]
+            place = entries.col.astype(np.intp) * n_kinds + kind[entries.row]
+            zeros = np.tile(np.bincount(kind, rows.masses), n_columns)
+            zeros -= np.bincount(place, weights, len(zeros))
+
+            # All the zeros of one kind in one column count as one more entry.
+            has_zeros = np.flatnonzero(zeros)
+            column, entry_kind = np.divmod(np.append(place, has_zeros), n_kinds)
+            y_codes = np.append(y_levels.codes, np.zeros(len(has_zeros), y_levels.codes.dtype))
+            table = tabulate(
+                x.levels._replace(codes=kind_level[entry_kind]),
+                y_levels._replace(codes=y_codes),
+                weights=np.append(weights, zeros[has_zeros]),
+                strata=column * rows.n_strata + kind_stratum[entry_kind],
+            )
+            yield table, pairs
