@@ -328,3 +328,29 @@ def latent_statistic(x, y, r):
     # The law grows with the correlation at the rate of its density, and at 0 the sum is 0.
     beyond_independence = integrate.quad_vec(density, 0, r)[0] / (2 * np.pi)
     return len(x) * score[0] @ np.diff(np.diff(beyond_independence, axis=0)) @ score[1]
+
+
+def classical(x, y, strata=None):
+    """Spearman's usual coefficient on the complete rows, from scores within strata."""
+    complete = ~(np.isnan(x) | np.isnan(y))
+    parts = split(x[complete], y[complete], None if strata is None else strata[complete])
+    u, v = (np.concatenate([scores(part[k]) for part in parts]) for k in (0, 1))
+    return u @ v / math.sqrt((u @ u) * (v @ v))
+
+
+def forward(among, with_target, k, n):
+    """Solve a ridge regression for every possible next feature, and take the best."""
+    among = among + np.eye(len(among))
+
+    def explained(features):
+        part = with_target[features]
+        return np.sum(part * np.linalg.solve(among[np.ix_(features, features)], part))
+
+    picked, is_noise = [], False
+    for _ in range(k):
+        left = [j for j in range(len(among)) if j not in picked]
+        gains = np.array([explained([*picked, j]) - explained(picked) for j in left])
+        is_noise = is_noise or 2 * n * gains.max() < 4
+        merit = gains * (with_target[left] ** 2).sum(axis=1) if is_noise else gains
+        picked.append(left[merit.argmax()])
+    return picked

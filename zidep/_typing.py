@@ -46,5 +46,6 @@ Statistic: TypeAlias = Literal[
 Scale: TypeAlias = Literal["auto", "full", "normalized", "latent"]
 Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
 RankBy: TypeAlias = Literal["evidence", "rho", "normalized"]
+Strategy: TypeAlias = Literal["ranking", "forward"]
 TargetKind: TypeAlias = Literal["auto", "ordered", "classes"]
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None

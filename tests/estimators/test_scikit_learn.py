@@ -61,6 +61,7 @@ NEED_ANY_WIDTH = {
         ZISpearmanSelector(),
         ZISpearmanSelector(k=2, fdr=0.5),
         ZISpearmanSelector(k=3, per_class=True),
+        ZISpearmanSelector(k=2, strategy="forward", signed=True),
         ZISpearmanSelector(k="all", target="classes", max_redundancy=0.9, method="kendall"),
     ],
     expected_failed_checks=lambda estimator: (

@@ -4,8 +4,9 @@ import io
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal, assert_series_equal
 from sklearn.base import clone
 
@@ -22,6 +23,7 @@ def fit_all():
     X, y = rows.drop(columns="admissions"), rows["admissions"]
     panel = datasets.load_rand_hie(full=True)[::40]
     dates = np.datetime64("1975-01-01") + 3 * np.arange(len(panel))
+    hours = pd.date_range("2021-03-20", periods=len(panel), freq="h", tz="Europe/Berlin")
     classes = ZISpearmanSelector(k=2, target="classes", max_redundancy=0.5)
     return (
         ZISpearman().fit(rows[PAIR]),
@@ -35,13 +37,15 @@ def fit_all():
         ZIKendall().fit(panel[PAIR], coordinates=dates, strata=panel["female"]),
         ZISpearman().fit(panel[PAIR], covariates=dates, coordinates=dates, groups=panel["site"]),
         ZISpearmanSelector(k=2).fit(panel[X.columns], panel["admissions"], coordinates=dates),
+        ZISpearmanSelector(k=3, strategy="forward").fit(X, y),
+        ZISpearman().fit(panel[PAIR], covariates=hours),
     )
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_stored_estimators_still_work(rand, version):
     stored = pickle.loads((DATA / f"fitted_v{version}.pickle").read_bytes())
-    assert len(stored) == {1: 2, 2: 5, 3: 7, 4: 11}[version]
+    assert len(stored) == {1: 2, 2: 5, 3: 7, 4: 11, 5: 13}[version]
     # A fit keeps the p-values that it was stored with, and format 1 had another approximation.
     changed = ["pvalue", "qvalue", "score"] if version == 1 else []
     for old, fresh in zip(stored, fit_all(), strict=False):
@@ -49,6 +53,7 @@ def test_stored_estimators_still_work(rand, version):
         if isinstance(old, ZISpearmanSelector):
             assert list(old.summary()) == list(fresh.summary())
             assert_frame_equal(*(fit.summary().drop(columns=changed) for fit in (old, fresh)))
+            assert_array_equal(old.ranking_, fresh.ranking_)
             X = rand.drop(columns="admissions")
             assert_allclose(old.transform(X), fresh.transform(X))
             continue
@@ -94,3 +99,14 @@ def test_pickles_name_no_private_module():
     results = fits[0].bootstrap(9), fits[0].permutation_test(9)
     Recorder(io.BytesIO(pickle.dumps((fits, results)))).load()
     assert {module for module in modules if not module.startswith("numpy")} == {"zidep"}
+
+
+@pytest.mark.parametrize("rank_by", ["evidence", "rho"])
+def test_the_order_of_the_classes_turns_is_recovered(rank_by):
+    first = datasets.load_rand_hie(full=True).query("year == 1")
+    fit = ZISpearmanSelector(k=8, per_class=True, rank_by=rank_by)
+    fit.fit(first[datasets.load_rand_hie().columns], first["site"] % 3)
+    state = {name: value for name, value in vars(fit).items() if name != "ranking_"}
+    old = ZISpearmanSelector()
+    old.__setstate__(state | {"_format_version": 4})
+    assert_array_equal(old.ranking_, fit.ranking_)

@@ -43,6 +43,7 @@ def test_each_class_is_tested_against_the_rest(path, container, adjusted):
     assert selector.get_support()[:4].all()
 
 
+@pytest.mark.filterwarnings("ignore:The target y holds whole numbers")
 def test_names_and_order_of_classes_do_not_matter():
     X = with_markers()
     wanted = zi_spearman_score(X, NAMES[CLASSES])

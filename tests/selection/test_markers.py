@@ -22,6 +22,7 @@ class TestMarkers:
         assert (summary["rho"] > 0).all()
         return "".join(summary["best_class"])
 
+    @pytest.mark.filterwarnings("ignore:The 8 best features leave")
     def test_the_classes_take_turns(self, path):
         assert self.owners(k=8) == "vvvvwwww"
         assert self.owners(k=10, per_class=True) == "vvwwxxyyzz"

@@ -10,6 +10,7 @@ from zidep._input.positional import read_rows_by_position
 from zidep._input.rows.misread import could_be_labels
 from zidep._input.rows.reading import fractional_weights_error
 from zidep._input.rows.record import Rows
+from zidep._input.signed import rank_signed_columns, signed_positions
 from zidep._input.target import open_target, read_target
 from zidep._input.values.columns import Columns, read_columns, read_compared
 from zidep._input.values.containers import check_layer, unwrap
@@ -36,9 +37,11 @@ __all__ = [
     "is_instance",
     "open_operands",
     "open_target",
+    "rank_signed_columns",
     "read_columns",
     "read_compared",
     "read_rows_by_position",
     "read_target",
+    "signed_positions",
     "unwrap",
 ]

@@ -12,7 +12,7 @@ from zidep._typing import Array
 
 def rank_signed_columns(columns: Columns, rows: Rows) -> Columns:
     """Replace each column that has a negative value by its ranks. The others stay as they are."""
-    signed = _signed_positions(columns)
+    signed = signed_positions(columns)
     if len(signed) == 0:
         return columns
     source = columns.by_column()
@@ -49,6 +49,6 @@ def as_ranks(values: Array, rows: Rows, *, lowest_is_zero: bool) -> tuple[Array,
     return np.where(np.isnan(values), np.nan, ranks), distinct
 
 
-def _signed_positions(columns: Columns) -> Array:
+def signed_positions(columns: Columns) -> Array:
     is_signed = np.asarray((columns.values < 0).sum(axis=0)) > 0
     return np.flatnonzero(is_signed)

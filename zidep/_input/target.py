@@ -21,12 +21,14 @@ from zidep._typing import Array, TargetKind
 class Target(NamedTuple):
     """One non-negative column in the target's order, or one of 0 and 1 for each of `classes`.
 
-    `rows` are those that have a target.
+    `rows` are those that have a target. It `could_be_classes` if it holds whole numbers, and the
+    caller has not said how to read them.
     """
 
     columns: Columns
     rows: Rows
     classes: pd.Index | None = None
+    could_be_classes: bool = False
 
 
 def open_target(y: Any) -> Source:
@@ -47,10 +49,12 @@ def read_target(source: Source, kind: TargetKind, rows: Rows) -> Target:
         return _from_labels(source, kind, rows, error)
 
     values = column.column(0)
-    if kind == "auto":
-        way_out = "pass target='classes'. If they are quantities, pass target='ordered'."
-        warn_of_numbered_classes(source, way_out)
-    return _as_ordered(values, rows, lowest_is_zero=not (values < 0).any())
+    target = _as_ordered(values, rows, lowest_is_zero=not (values < 0).any())
+    if kind != "auto":
+        return target
+    way_out = "pass target='classes'. If they are quantities, pass target='ordered'."
+    has_warned = warn_of_numbered_classes(source, way_out)
+    return target._replace(could_be_classes=column.are_whole and not has_warned)
 
 
 def _from_labels(source: Source, kind: TargetKind, rows: Rows, error: NotNumericError) -> Target:

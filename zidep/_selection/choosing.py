@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zidep._pairwise import Comparison, matrices
+from zidep._selection.screening import Screening
 from zidep._typing import Array
 
 # The most candidates compared at a time: with those kept so far, and with each other.
@@ -14,25 +14,29 @@ _BATCH = 512
 
 
 class Picks(NamedTuple):
-    """For each feature: the ranking that picked it, and the feature that displaced it, or -1."""
+    """The `kept` features, in the order of their picks.
 
+    Each feature also has the ranking that picked it, and the feature that displaced it, or -1.
+    """
+
+    kept: list[int]
     picked_by: Array
     displaced_by: Array
 
 
 def take_turns(
-    rankings: list[Array], limit: int, comparison: Comparison, max_redundancy: float | None
+    rankings: list[Array], limit: int, screening: Screening, max_redundancy: float | None
 ) -> Picks:
     """Let each ranking in turn pick its next feature, until `limit` features are kept."""
-    n_features = comparison.y.n_columns
-    chosen = Picks(np.full(n_features, -1), np.full(n_features, -1))
+    n_features = screening.features.n_columns
+    kept: list[int] = []
+    chosen = Picks(kept, np.full(n_features, -1), np.full(n_features, -1))
     queues = [deque(ranking.tolist()) for ranking in rankings]
     correlations = (
         None
         if max_redundancy is None
-        else FeatureCorrelations(comparison, max_redundancy, queues, limit)
+        else FeatureCorrelations(screening, max_redundancy, queues, limit)
     )
-    kept: list[int] = []
     turns = deque(range(len(queues)))
     while turns and len(kept) < limit:
         queue = queues[turns[0]]
@@ -55,10 +59,9 @@ class FeatureCorrelations:
     """The classical correlations between features, measured ahead for the heads of the queues."""
 
     def __init__(
-        self, comparison: Comparison, most: float, queues: list[deque[int]], limit: int
+        self, screening: Screening, most: float, queues: list[deque[int]], limit: int
     ) -> None:
-        self._comparison = comparison
-        self._features = comparison.y.by_column()
+        self._screening = screening
         self._most = most
         self._queues = queues
         self._batch_size = limit
@@ -82,11 +85,11 @@ class FeatureCorrelations:
             feature for queue in self._queues for feature in itertools.islice(queue, from_each)
         ]
         batch = list(dict.fromkeys(heads))
-        among = self._comparison.on_same_rows(self._features.take(np.array(batch)), None)
-        parts = [matrices(among, "classical")["classical"]]
+        screening = self._screening
+        side = screening.side(np.array(batch))
+        parts = [screening.correlations(side, None)]
         if kept:
-            with_kept = among.on_same_rows(among.x_side, self._features.take(np.array(kept)))
-            parts.append(matrices(with_kept, "classical")["classical"])
-        self._alike = np.nan_to_num(np.abs(np.hstack(parts)))
+            parts.append(screening.correlations(side, screening.side(np.array(kept))))
+        self._alike = np.abs(np.hstack(parts))
         self._row = {feature: place for place, feature in enumerate(batch)}
         self._column = {feature: place for place, feature in enumerate(batch + kept)}

@@ -3,13 +3,20 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from zidep._core.measures import MEASURES
 from zidep._core.testing.significance import pvalue_from_log, qvalues
-from zidep._pairwise import ESTIMATES, Comparison, Quantity
-from zidep._selection.choosing import Picks, take_turns
+from zidep._pairwise import ESTIMATES, Quantity
+from zidep._selection.choosing import take_turns
+from zidep._selection.forward import forward, n_candidates
 from zidep._selection.scores import Evidence, measure_target, strengths, weigh_evidence
+from zidep._selection.screening import Screening
 from zidep._typing import Array, RankBy
+from zidep._warnings import list_some, warn
+
+# A feature is worth a warning if it is a discovery at this rate.
+_CLEAR = 0.05
 
 
 class SelectionOptions(NamedTuple):
@@ -20,33 +27,44 @@ class SelectionOptions(NamedTuple):
     rank_by: RankBy
     max_redundancy: float | None
     per_class: bool
+    is_forward: bool
 
 
 class Report(NamedTuple):
     """The columns of `summary`, and those of `class_summary` as arrays of classes by features.
 
-    Classes and features stand in them as their positions.
+    Classes and features stand in them as their positions. `kept` is in the order of the picks.
     """
 
     features: dict[str, Array]
     classes: dict[str, Array]
+    kept: list[int]
 
 
-def make_report(comparison: Comparison, options: SelectionOptions, has_classes: bool) -> Report:
-    has_pvalues = comparison.rows.has_pvalues
-    found = measure_target(comparison, *ESTIMATES)
+def make_report(screening: Screening, options: SelectionOptions) -> Report:
+    has_pvalues, has_classes = screening.rows.has_pvalues, screening.classes is not None
+    found = measure_target(screening, *ESTIMATES)
     is_high = found["estimate"] > 0
     evidence = weigh_evidence(found, has_pvalues, among=is_high if options.per_class else None)
     untested = 1.0 if has_pvalues else np.nan
     qvalue = np.nan_to_num(qvalues(pvalue_from_log(evidence.log_p)), nan=untested)
     passes = np.full(len(qvalue), True) if options.fdr is None else qvalue <= options.fdr
 
-    symbol = MEASURES[comparison.settings.method].symbol
+    symbol = MEASURES[screening.comparison.settings.method].symbol
     classes = _describe_classes(found, symbol, has_pvalues) if has_classes else {}
+    best = evidence.best
     if options.per_class:
-        chosen, best = _choose_by_class(comparison, options, found, evidence, passes, classes)
+        turns, rankings = _rank_by_class(options, found, passes, classes)
+        picks = take_turns(rankings, options.limit, screening, options.max_redundancy)
+        best = np.where(picks.picked_by < 0, best, turns[picks.picked_by])
+        kept = picks.kept
+    elif options.is_forward:
+        candidates = _candidates(screening, options, found, evidence, passes, classes)
+        kept = forward(screening, candidates, options.limit)
     else:
-        chosen, best = _choose_overall(comparison, options, found, evidence, passes), evidence.best
+        ranking = _rank_overall(options, found, evidence, passes)
+        picks = take_turns([ranking], options.limit, screening, options.max_redundancy)
+        kept = picks.kept
 
     features = {
         symbol: _of_best(found["estimate"], best),
@@ -56,13 +74,31 @@ def make_report(comparison: Comparison, options: SelectionOptions, has_classes: 
         "pvalue": evidence.pvalue * untested,
         "qvalue": qvalue,
         "score": _score(found, evidence, options.rank_by),
-        "kept": chosen.picked_by >= 0,
+        "kept": np.isin(np.arange(len(best)), kept),
     }
     if options.max_redundancy is not None:
-        features["displaced_by"] = chosen.displaced_by
+        features["displaced_by"] = picks.displaced_by
     if has_classes:
         features["best_class"] = np.where(features["upper"] > 0, best, -1)
-    return Report(features, classes)
+    if screening.classes is not None and not (options.per_class or options.is_forward):
+        _warn_of_classes_left_out(screening.classes, features, options.limit)
+    return Report(features, classes, kept)
+
+
+def _warn_of_classes_left_out(classes: pd.Index, features: dict[str, Array], limit: int) -> None:
+    """Warn if no kept feature is about some class, although a clear one was to be had."""
+    is_kept, best_class = features["kept"], features["best_class"]
+    if not 2 < len(classes) <= limit or is_kept.sum() < limit:
+        return
+    is_clear = ~(features["qvalue"] > _CLEAR) & (best_class >= 0)
+    left_out = np.setdiff1d(best_class[is_clear], best_class[is_kept])
+    if len(left_out):
+        warn(
+            f"The {limit:,} best features leave {len(left_out):,} of the {len(classes):,} classes "
+            f"without any of their own: {list_some(classes[left_out].tolist())}. Pass "
+            "strategy='forward', which picks each feature by what it adds, or per_class=True, "
+            "which lets the classes take turns."
+        )
 
 
 def _of_best(matrix: Array, best: Array) -> Array:
@@ -89,31 +125,24 @@ def _describe_classes(
     }
 
 
-def _choose_overall(
-    comparison: Comparison,
-    options: SelectionOptions,
-    found: dict[Quantity, Array],
-    evidence: Evidence,
-    passes: Array,
-) -> Picks:
-    """Go down one ranking of all features."""
+def _rank_overall(
+    options: SelectionOptions, found: dict[Quantity, Array], evidence: Evidence, passes: Array
+) -> Array:
+    """List the features that can be kept, the best first."""
     has_range = _of_best(found["upper"], evidence.best) > 0
     score = _score(found, evidence, options.rank_by)
     tie_break = evidence.tie_break if options.rank_by == "evidence" else np.zeros(len(score))
     ranking = np.lexsort((-tie_break, -score))
-    ranking = ranking[(passes & has_range)[ranking]]
-    return take_turns([ranking], options.limit, comparison, options.max_redundancy)
+    return ranking[(passes & has_range)[ranking]]
 
 
-def _choose_by_class(
-    comparison: Comparison,
+def _rank_by_class(
     options: SelectionOptions,
     found: dict[Quantity, Array],
-    evidence: Evidence,
     passes: Array,
     classes: dict[str, Array],
-) -> tuple[Picks, Array]:
-    """Let the classes take turns, the one with the best feature first. Also return who picked."""
+) -> tuple[Array, list[Array]]:
+    """Return the classes, the one with the best feature first, and the features high in each."""
     eligible = (found["estimate"] > 0) & passes
     if options.fdr is not None:
         eligible &= classes["qvalue"] <= options.fdr
@@ -124,6 +153,23 @@ def _choose_by_class(
     }
     scores = np.where(eligible, ranked_by[options.rank_by], -np.inf)
     turns = np.argsort(-scores.max(axis=1), kind="stable")
-    rankings = [np.argsort(-scores[c], kind="stable")[: eligible[c].sum()] for c in turns]
-    chosen = take_turns(rankings, options.limit, comparison, options.max_redundancy)
-    return chosen, np.where(chosen.picked_by < 0, evidence.best, turns[chosen.picked_by])
+    return turns, [np.argsort(-scores[c], kind="stable")[: eligible[c].sum()] for c in turns]
+
+
+def _candidates(
+    screening: Screening,
+    options: SelectionOptions,
+    found: dict[Quantity, Array],
+    evidence: Evidence,
+    passes: Array,
+    classes: dict[str, Array],
+) -> Array:
+    """Take the features with the most evidence. Three classes or more take turns at that."""
+    count = n_candidates(options.limit)
+    ranking = _rank_overall(options, found, evidence, passes)
+    if len(ranking) <= count or len(found["estimate"]) < 3:
+        return ranking[:count]
+    _, rankings = _rank_by_class(options, found, passes, classes)
+    in_turn = take_turns([ranked[:count] for ranked in rankings], count, screening, None).kept
+    # With `fdr` the classes may run out, while other discoveries remain.
+    return pd.unique(np.concatenate([in_turn, ranking]).astype(np.intp))[:count]

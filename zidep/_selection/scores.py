@@ -3,14 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from zidep._checks import check_choice
 from zidep._core.testing.significance import pvalue_from_log
-from zidep._input import open_target, read_compared, read_rows_by_position, read_target, unwrap
 from zidep._options import RowArguments, Settings
-from zidep._pairwise import Comparison, Quantity, matrices
-from zidep._scoring import compare_columns
+from zidep._pairwise import Quantity
+from zidep._selection.screening import Screening
 from zidep._typing import Array, TableLike, TargetKind, VectorLike
 
 
@@ -76,32 +73,16 @@ def zi_spearman_score(
     >>> SelectKBest(zidep.zi_spearman_score, k=2).fit(X, y).get_feature_names_out().tolist()
     ['outpatient_spending', 'inpatient_spending']
     """
-    comparison, _ = compare_with_target(X, y, target, RowArguments(), Settings())
-    evidence = weigh_evidence(measure_target(comparison), comparison.rows.has_pvalues)
+    screening = Screening(X, y, target, RowArguments(), Settings())
+    evidence = weigh_evidence(measure_target(screening), screening.rows.has_pvalues)
     return evidence.score, evidence.pvalue
 
 
-def compare_with_target(
-    X: TableLike, y: VectorLike, kind: TargetKind, arguments: RowArguments, settings: Settings
-) -> tuple[Comparison, pd.Index | None]:
-    """Return the target's columns against the features, and the classes that they stand for."""
-    check_choice("target", kind, TargetKind)
-    table = unwrap(X)
-    features = read_compared(table)
-    target_source = open_target(y)
-    rows = read_rows_by_position(table, features, arguments, target=target_source)
-    target = read_target(target_source, kind, rows)
-    if target.classes is not None and settings.method == "arends":
-        # For a class the two are equal, and this one is faster.
-        settings = settings._replace(method="plugin")
-    return compare_columns(target.columns, features, target.rows, settings), target.classes
-
-
-def measure_target(comparison: Comparison, *more: Quantity) -> dict[Quantity, Array]:
+def measure_target(screening: Screening, *more: Quantity) -> dict[Quantity, Array]:
     """Go over the features once, for all that the evidence needs and for any other quantities."""
-    if comparison.x.n_columns == 1 and comparison.rows.has_pvalues:
-        return matrices(comparison, "log_pvalue", *more)
-    return matrices(comparison, "log_pvalue", "classical", *more)
+    if screening.classes is None and screening.rows.has_pvalues:
+        return screening.measure("log_pvalue", *more)
+    return screening.measure("log_pvalue", "classical", *more)
 
 
 def strengths(found: dict[Quantity, Array], has_pvalues: bool) -> Array:

@@ -1,5 +1,6 @@
 """`ZISpearmanSelector`: keep the features that go with a target."""
 
+from collections.abc import Iterable
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -23,12 +24,21 @@ from zidep._compat.sklearn import wanted_output
 from zidep._core.measures import MEASURES
 from zidep._input import as_plain_numbers, factorize, fractional_weights_error, is_instance, unwrap
 from zidep._options import RowArguments, Settings, not_requested
-from zidep._pairwise import Comparison
-from zidep._persistence.fitted import check_same_labels, fitted_names, store_fit, upgrade_format_1
+from zidep._persistence.fitted import check_same_labels, fitted_names, store_fit
 from zidep._persistence.labels import StoredIndex, load_index, store_index
+from zidep._selection.migration import as_ranking, migrate
 from zidep._selection.report import SelectionOptions, make_report
-from zidep._selection.scores import compare_with_target
-from zidep._typing import AnyMethod, Array, RankBy, RowsLike, TableLike, TargetKind, VectorLike
+from zidep._selection.screening import Screening
+from zidep._typing import (
+    AnyMethod,
+    Array,
+    RankBy,
+    RowsLike,
+    Strategy,
+    TableLike,
+    TargetKind,
+    VectorLike,
+)
 from zidep._warnings import warn
 
 
@@ -44,33 +54,50 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         Keep at most this many features.
     fdr : float, optional
         Keep only Benjamini-Hochberg discoveries at this false discovery rate.
+    strategy : {"ranking", "forward"}, default="ranking"
+        By default, keep the features that are best one by one. "forward" picks each next feature
+        by what it adds to those already picked, which usually predicts better with few features.
+        It picks among the max(1000, 5 k) features with the most evidence, and with `fdr` among the
+        discoveries. With ``k="all"``, or with `fdr` alone, both keep the same features. "forward"
+        cannot be used with `rank_by`, `per_class` or `max_redundancy`.
     rank_by : {"evidence", "rho", "normalized"}, default="evidence"
-        Rank by -log10 p, or by the absolute value of rho or of the normalized value. A rare
-        feature reaches its bound by luck, so use "normalized" only together with `fdr`.
+        Rank by -log10 p, or by the absolute value of rho or of the normalized value. Rare
+        features reach their bounds most easily, so "normalized" predicts poorly, even with `fdr`.
     target : {"auto", "ordered", "classes"}, default="auto"
         As in `zi_spearman_score`.
     per_class : bool, default=False
         Read the target as classes, and let those take turns: each picks its next best feature that
         is high in it. With `fdr`, the feature must be a discovery, and also one in that class.
     max_redundancy : float, optional
-        Go down the ranking, and skip a feature whose classical Spearman correlation with one
-        already kept, under the same adjustments, is above this in size.
-    method, n_jobs : optional
+        Skip a feature if its absolute Spearman correlation with a kept one exceeds this. The
+        correlation is the classical one, under the same adjustments.
+    method, signed, n_jobs, progress : optional
         As in `zi_corr_matrix`.
 
     Attributes
     ----------
     scores_ : ndarray of shape (n_features,)
-        What the features were ranked by, 0 for a constant one. Weights that are not whole numbers
+        Each feature's score on its own, 0 for a constant one. Weights that are not whole numbers
         give no p-values; "evidence" is then the absolute weighted classical Spearman correlation.
     pvalues_ : ndarray of shape (n_features,)
         1 for a constant feature. NaN if the weights are not whole numbers.
     rho_ : ndarray of shape (n_features,)
         Each feature's rho with the target, or with its best class. For "kendall" it is tau.
+    ranking_ : ndarray of shape (n_features,)
+        1 for the first pick, 2 for the next, and so on. 0 for a feature that is not kept.
     n_features_in_ : int
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
         The column names, if all are text.
+
+    See Also
+    --------
+    zi_spearman_score : The same evidence, for scikit-learn's own selectors.
+
+    References
+    ----------
+    Arends, Lyu, Mesfioui, Perrone and Trufin, "Spearman's rho for zero-inflated count data:
+    formulation and attainable bounds", https://arxiv.org/abs/2503.13148v3.
 
     Examples
     --------
@@ -84,6 +111,7 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
     scores_: Array
     pvalues_: Array
     rho_: Array
+    ranking_: Array
     n_features_in_: int
     feature_names_in_: Array
     # The two parts of a `Report`, and the classes' labels.
@@ -100,21 +128,27 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         *,
         k: int | Literal["all"] | None = None,
         fdr: float | None = None,
+        strategy: Strategy = "ranking",
         rank_by: RankBy = "evidence",
         target: TargetKind = "auto",
         per_class: bool = False,
         max_redundancy: float | None = None,
         method: AnyMethod = "arends",
+        signed: bool = False,
         n_jobs: int | None = None,
+        progress: bool | None = None,
     ) -> None:
         self.k = k
         self.fdr = fdr
+        self.strategy = strategy
         self.rank_by = rank_by
         self.target = target
         self.per_class = per_class
         self.max_redundancy = max_redundancy
         self.method = method
+        self.signed = signed
         self.n_jobs = n_jobs
+        self.progress = progress
 
     def fit(
         self,
@@ -146,27 +180,25 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
             The fitted selector.
         """
         self._check_options()
-        settings = Settings(resolve_method(self.method, AnyMethod), n_jobs=self.n_jobs)
+        method = resolve_method(self.method, AnyMethod)
+        settings = Settings(method, n_jobs=self.n_jobs, progress=self.progress)
         arguments = RowArguments(sample_weight, strata, exposure, covariates, groups, coordinates)
         target = "classes" if self.per_class else self.target
-        comparison, classes = compare_with_target(X, y, target, arguments, settings)
-        if self.fdr is not None and not comparison.rows.has_frequency_weights:
+        screening = Screening(X, y, target, arguments, settings, self.signed)
+        if self.fdr is not None and not screening.rows.has_frequency_weights:
             raise fractional_weights_error("fdr", " Use k instead.")
 
-        limit = self._limit(comparison)
-        options = SelectionOptions(
-            limit, self.fdr, self.rank_by, self.max_redundancy, self.per_class
-        )
-        report = make_report(comparison, options, has_classes=classes is not None)
+        report, classes = make_report(screening, self._options(screening)), screening.classes
         state = {
             "scores_": report.features["score"],
             "pvalues_": report.features["pvalue"],
             "rho_": report.features[MEASURES[settings.method].symbol],
+            "ranking_": as_ranking(report.kept, screening.features.n_columns),
             "_report": report.features,
             "_class_report": report.classes,
             "_classes": None if classes is None else store_index(classes),
         }
-        store_fit(self, comparison.y, state)
+        store_fit(self, screening.features, state)
         return self
 
     def transform(self, X: Any) -> Any:
@@ -219,8 +251,14 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         restored[:, support] = values
         return restored
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, input_features: Iterable[str] | None = None) -> pd.DataFrame:
         """Return a row for each feature, in the order of X.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            The features' names, as `get_feature_names_out` takes them. After a vectorizer, pass
+            its ``get_feature_names_out()``.
 
         Returns
         -------
@@ -232,7 +270,7 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
             has the class that picked it.
         """
         check_is_fitted(self)
-        names = fitted_names(self)
+        names = self._names(input_features)
         report: dict[str, Array | pd.Series] = dict(self._report)
         classes = None if self._classes is None else load_index(self._classes)
         for column, labels in (("displaced_by", names), ("best_class", classes)):
@@ -241,8 +279,14 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
                 report[column] = pd.Series(choices[report[column]], dtype=object)
         return pd.DataFrame(report).set_axis(names)
 
-    def class_summary(self) -> pd.DataFrame:
+    def class_summary(self, input_features: Iterable[str] | None = None) -> pd.DataFrame:
         """Return a row for each class and feature: that feature in that class, against the rest.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            The features' names, as `get_feature_names_out` takes them. After a vectorizer, pass
+            its ``get_feature_names_out()``.
 
         Returns
         -------
@@ -268,7 +312,7 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
             )
         if not self._class_report:
             raise ValueError("An earlier release stored this fit without class_summary. Fit again.")
-        classes, names = load_index(self._classes), fitted_names(self).to_flat_index()
+        classes, names = load_index(self._classes), self._names(input_features).to_flat_index()
         columns = dict(self._class_report)
         class_order = factorize(classes).codes.argsort()
         feature = np.argsort(-columns.pop("strength")[class_order], axis=1, kind="stable").ravel()
@@ -282,23 +326,14 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = tags.input_tags.positive_only = tags.input_tags.allow_nan = True
+        tags.input_tags.sparse = tags.input_tags.allow_nan = True
+        tags.input_tags.positive_only = not self.signed
         tags.target_tags.required = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = {"target": "auto", "max_redundancy": None, "per_class": False} | state
-        if state.get("_format_version") == 1:
-            levels = [{"name": None, "values": values} for values in state.pop("_label_levels")]
-            labels = load_index(levels)
-            numbered = labels.tolist() == list(range(len(labels)))
-            state = upgrade_format_1(state, None if numbered else labels) | {"_classes": None}
-        if state.get("_format_version") == 2:
-            state |= {"_class_report": {}, "_format_version": 3}
-        if state.get("_format_version") == 3:
-            state |= {"_format_version": 4}
-        super().__setstate__(state)
+        super().__setstate__(migrate(state))
 
     def _check_options(self) -> None:
         if self.k is not None and not (isinstance(self.k, str) and self.k == "all"):
@@ -312,6 +347,23 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
             raise ValueError("per_class=True reads the target as classes, not as target='ordered'.")
         if self.max_redundancy is not None:
             check_range("max_redundancy", self.max_redundancy, 0, 1)
+        check_flag("signed", self.signed)
+        if self.progress is not None:
+            check_flag("progress", self.progress)
+        check_choice("strategy", self.strategy, Strategy)
+        if self.strategy == "forward":
+            self._check_forward()
+
+    def _check_forward(self) -> None:
+        if self.max_redundancy is not None:
+            reason = "max_redundancy: it already passes over features that repeat the picked ones"
+        elif self.per_class:
+            reason = "per_class=True: it already serves all classes at once. Pass target='classes'"
+        elif self.rank_by != "evidence":
+            reason = f"rank_by={self.rank_by!r}: it picks by what a feature adds, not by a ranking"
+        else:
+            return
+        raise ValueError(f"strategy='forward' cannot be used with {reason}.")
 
     def _check_columns(self, labels: pd.Index | None, width: int) -> None:
         """Let scikit-learn check all that it can, in its own words, and check the other labels."""
@@ -323,15 +375,25 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
             raise ValueError(f"X has {width} features, but {self.n_features_in_} were fitted.")
         check_same_labels(self, labels)
 
-    def _limit(self, comparison: Comparison) -> int:
-        """Return the most features to keep."""
-        if self.k is None and self.fdr is None:
-            rows = comparison.sorted_rows
-            n = rows.totals.sum() if rows.has_frequency_weights else rows.n_rows
-            return int(n / np.log(max(n, 2)))
-        if self.k is None or self.k == "all":
-            return comparison.y.n_columns
-        return self.k
+    def _options(self, screening: Screening) -> SelectionOptions:
+        keeps_all = self.k == "all" or (self.k is None and self.fdr is not None)
+        if keeps_all:
+            limit = screening.features.n_columns
+        elif self.k is None:
+            limit = int(screening.n_observations / np.log(max(screening.n_observations, 2)))
+        else:
+            limit = int(self.k)
+        is_forward = self.strategy == "forward" and not keeps_all
+        return SelectionOptions(
+            limit, self.fdr, self.rank_by, self.max_redundancy, self.per_class, is_forward
+        )
+
+    def _names(self, input_features: Iterable[str] | None) -> pd.Index:
+        if input_features is None:
+            return fitted_names(self)
+        names = np.asarray(list(input_features), dtype=object)
+        self.get_feature_names_out(names)  # It checks them, in scikit-learn's words.
+        return pd.Index(names)
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)

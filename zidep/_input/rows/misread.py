@@ -58,14 +58,16 @@ def could_be_labels(covariate: Covariate) -> bool:
     return 2 < len(numbers) <= 2 * _FEW_DIGIT_LABELS and not (numbers % 1).any()
 
 
-def warn_of_numbered_classes(source: Source, way_out: str) -> None:
+def warn_of_numbered_classes(source: Source, way_out: str) -> bool:
     """Warn of a column of digit labels, such as clusters, that is compared as a quantity."""
-    if found := _find_digit_labels(source):
+    found = _find_digit_labels(source)
+    if found is not None:
         where, form = found
         warn(
             f"{'The target y' if where == 'y' else capital(where)} is {form} of digits, and is "
             f"read as ordered numbers. If they name classes, such as clusters, {way_out}"
         )
+    return found is not None
 
 
 def _find_digit_labels(source: Source) -> tuple[str, str] | None:

@@ -38,7 +38,7 @@ def bad_value_error(source: Source, cause: str, row: int, column: int, value: An
                 "them with NaN. In a pipeline, place this step before any scaler. In place of "
                 "centred values or log-ratios, pass the raw counts, with their depth as exposure. "
                 "For a variable that can be negative, such as a temperature, pass signed=True to "
-                "zi_corr_pairs, zi_corr_matrix or df.zi."
+                "zi_corr_pairs, zi_corr_matrix, df.zi or ZISpearmanSelector."
             )
         case "infinite" if source.name == "coordinates":
             return ValueError(

@@ -1,0 +1,122 @@
+"""Forward selection, and the order of the picks."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_frame_equal
+from scipy import sparse
+
+from tests import naive
+from tests.samples import counts
+from zidep import ZISpearmanSelector, zi_corr_matrix
+from zidep._selection import correlations, forward
+
+N = 300
+rng = np.random.default_rng(0)
+CAUSES = rng.normal(size=(N, 3))
+# Six features follow the strongest cause, three each of the others, and eight none.
+LEVELS = np.c_[CAUSES[:, [0] * 6 + [1] * 3 + [2] * 3], rng.normal(size=(N, 8))]
+X = rng.poisson(np.exp(1.5 * LEVELS)) * 1.0
+COUNT = rng.poisson(np.exp(CAUSES @ [0.8, 0.6, -0.6]))
+TARGETS = {
+    "count": COUNT,
+    "amount": COUNT * rng.uniform(0.5, 1.5, N),
+    "two classes": np.where(COUNT > 1, "high", "low"),
+    "three classes": np.array(list("abc"))[CAUSES.argmax(axis=1)],
+}
+# Half of the columns lack a block of rows.
+GAPS = np.where((np.arange(N) < 60)[:, np.newaxis] & (np.arange(20) % 2 == 0), np.nan, X)
+SITE = np.minimum(np.arange(N) // 10, 2)
+
+
+def picks(data, y, k=8, fdr=None, **rows):
+    ranking = ZISpearmanSelector(k=k, fdr=fdr, strategy="forward").fit(data, y, **rows).ranking_
+    return ranking.argsort()[np.count_nonzero(ranking == 0) :].tolist()
+
+
+def as_columns(y):
+    if y.dtype.kind != "U":
+        return y[:, np.newaxis] * 1.0
+    labels = np.unique(y)
+    return (y[:, np.newaxis] == (labels if len(labels) > 2 else labels[:1])) * 1.0
+
+
+@pytest.mark.parametrize("data", [X, GAPS], ids=["complete", "missing"])
+@pytest.mark.parametrize("adjusted", [False, True])
+@pytest.mark.parametrize("target", TARGETS)
+def test_each_pick_adds_most_to_a_ridge_regression(monkeypatch, target, adjusted, data):
+    monkeypatch.setattr(correlations, "_BATCH", 3)
+    y, weights = TARGETS[target], 1 + np.arange(N) % 2 * adjusted
+    rows = np.arange(N).repeat(weights)
+    strata = SITE[rows] if adjusted else None
+    among, with_target = (
+        np.array([[naive.classical(a, b, strata) for b in other[rows].T] for a in data[rows].T])
+        for other in (data, as_columns(y))
+    )
+    options = {"strata": SITE, "sample_weight": weights} if adjusted else {}
+    wanted = naive.forward(among, with_target, 20, len(rows))
+    assert picks(sparse.csr_array(data), y, 20, **options) == wanted
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        {"covariates": CAUSES[:, 0], "strata": SITE},
+        {"exposure": np.exp(CAUSES[:, 0]), "groups": np.arange(N) // 2},
+        {"coordinates": np.arange(N), "sample_weight": rng.uniform(0.5, 2, N)},
+    ],
+    ids=lambda rows: " and ".join(rows),
+)
+def test_the_correlations_are_those_under_the_adjustments(path, monkeypatch, rows):
+    rho = zi_corr_matrix(np.c_[X, COUNT], method="plugin", **rows)
+    classical = rho / np.sqrt(np.outer(rho.diagonal(), rho.diagonal()))
+    wanted = naive.forward(classical[:-1, :-1], classical[:-1, -1:], 8, N)
+    assert picks(X, COUNT, **rows) == wanted
+    monkeypatch.setattr("zidep._pairwise.plan._HELD_SCORES", 0)
+    assert picks(X, COUNT, **rows) == wanted
+
+
+def test_it_finds_every_cause_where_the_ranking_repeats_one():
+    cause = np.repeat([0, 1, 2, 3], [6, 3, 3, 8])
+    assert sorted(cause[picks(X, COUNT, 3)]) == [0, 1, 2]
+    assert len(set(cause[ZISpearmanSelector(k=3).fit(X, COUNT).get_support()])) < 3
+
+
+def test_the_classes_take_turns_at_the_candidates(monkeypatch):
+    monkeypatch.setattr(forward, "_FEWEST_CANDIDATES", 3)
+    monkeypatch.setattr(forward, "_CANDIDATES_PER_PICK", 1)
+    cause = np.repeat([0, 1, 2, 3], [6, 3, 3, 8])
+    assert sorted(cause[picks(X, TARGETS["three classes"], 3)]) == [0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    "options", [{"k": "all"}, {"fdr": 0.05}, {"k": 20, "fdr": 0.05}, {"k": 50}]
+)
+def test_without_a_binding_k_it_keeps_what_the_ranking_would(options):
+    data = np.c_[X, np.zeros(N)]
+    ranked, stepwise = (
+        ZISpearmanSelector(strategy=strategy, **options).fit(data, COUNT)
+        for strategy in ("ranking", "forward")
+    )
+    assert_frame_equal(stepwise.summary(), ranked.summary())
+    assert_allclose([stepwise.scores_, stepwise.pvalues_], [ranked.scores_, ranked.pvalues_])
+    assert sorted(stepwise.ranking_) == sorted(ranked.ranking_)
+
+
+def test_without_a_discovery_nothing_is_picked():
+    assert picks(counts(N, 10), COUNT, fdr=1e-6) == []
+
+
+def test_the_ranking_strategy_numbers_its_picks_by_score():
+    fit = ZISpearmanSelector(k=4).fit(X, COUNT)
+    assert_array_equal(fit.ranking_[np.argsort(-fit.scores_)], [1, 2, 3, 4, *[0] * 16])
+
+
+@pytest.mark.parametrize(
+    "option", [{"max_redundancy": 0.5}, {"per_class": True}, {"rank_by": "rho"}], ids=str
+)
+def test_options_without_a_meaning_are_refused(option):
+    with pytest.raises(
+        ValueError, match=f"'forward' cannot be used with {next(iter(option))}.*: it"
+    ):
+        ZISpearmanSelector(strategy="forward", **option).fit(X, COUNT)

@@ -1,0 +1,105 @@
+"""The features and the target of one fit, and how to compare any of them."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from zidep._checks import check_choice
+from zidep._input import (
+    Columns,
+    open_target,
+    rank_signed_columns,
+    read_compared,
+    read_rows_by_position,
+    read_target,
+    signed_positions,
+    unwrap,
+)
+from zidep._options import RowArguments, Settings
+from zidep._pairwise import Comparison, Quantity, Side, matrices
+from zidep._scoring import compare_columns
+from zidep._selection.numbered_classes import warn_if_classes
+from zidep._typing import Array, TableLike, TargetKind, VectorLike
+
+# The ranks of a signed column have no zeros. Of a sparse table, so many are held at a time.
+_RANKED_VALUES = 2**22
+
+
+class Screening:
+    """`comparison` sets the target's columns against the features, or against their first part.
+
+    The target has a column for each of its `classes`, if it has any.
+    """
+
+    def __init__(
+        self,
+        X: TableLike,
+        y: VectorLike,
+        kind: TargetKind,
+        arguments: RowArguments,
+        settings: Settings,
+        signed: bool = False,
+    ) -> None:
+        check_choice("target", kind, TargetKind)
+        table = unwrap(X)
+        self.features = read_compared(table, signed=signed)
+        target_source = open_target(y)
+        rows = read_rows_by_position(table, self.features, arguments, target=target_source)
+        target = read_target(target_source, kind, rows)
+        self.rows, self.classes = target.rows, target.classes
+        if target.could_be_classes:
+            warn_if_classes(self.features, target.columns.column(0), self.rows)
+        if self.classes is not None and settings.method == "arends":
+            # For a class the two are equal, and this one is faster.
+            settings = settings._replace(method="plugin")
+
+        self._signed = signed
+        self._parts = _in_parts(self.features) if signed else [np.arange(self.features.n_columns)]
+        if len(self._parts) > 1:
+            self.features = self.features.by_column()
+        first = self.features if len(self._parts) == 1 else self.features.take(self._parts[0])
+        self.comparison = compare_columns(target.columns, self._ranked(first), self.rows, settings)
+
+    @property
+    def n_observations(self) -> float:
+        """Whole weights count as that many rows."""
+        rows = self.comparison.sorted_rows
+        return rows.totals.sum() if rows.has_frequency_weights else rows.n_rows
+
+    def measure(self, *quantities: Quantity) -> dict[Quantity, Array]:
+        """Return each quantity for the target's columns by all the features."""
+        parts = [matrices(comparison, *quantities) for comparison in self._comparisons()]
+        if len(parts) == 1:
+            return parts[0]
+        order = np.concatenate(self._parts).argsort()
+        return {name: np.hstack([part[name] for part in parts])[:, order] for name in quantities}
+
+    def side(self, positions: Array) -> Side:
+        """Return some features, ready to be compared."""
+        if len(self._parts) == 1:
+            return self.comparison.take(self.comparison.y_side, positions)
+        return Side(self._ranked(self.features.take(positions)))
+
+    def correlations(self, x: Side, y: Side | None) -> Array:
+        """Return classical Spearman correlations under the fit's adjustments, 0 if undefined."""
+        return np.nan_to_num(matrices(self.comparison.on_same_rows(x, y), "classical")["classical"])
+
+    def _comparisons(self) -> Iterator[Comparison]:
+        yield self.comparison
+        for positions in self._parts[1:]:
+            yield self.comparison.on_same_rows(self.comparison.x_side, self.side(positions))
+
+    def _ranked(self, features: Columns) -> Columns:
+        return rank_signed_columns(features, self.rows) if self._signed else features
+
+
+def _in_parts(features: Columns) -> list[Array]:
+    """Put a sparse table's signed columns into parts of their own, if they are many."""
+    everything, signed = np.arange(features.n_columns), signed_positions(features)
+    n_parts = min(math.ceil(len(signed) * features.n_rows / _RANKED_VALUES), len(signed))
+    if n_parts <= 1 or not sparse.issparse(features.values):
+        return [everything]
+    parts = [np.setdiff1d(everything, signed), *np.array_split(signed, n_parts)]
+    return [part for part in parts if len(part)]
