@@ -17,7 +17,8 @@ from pandas.testing import assert_frame_equal
 
 from tests.samples import METHODS, awkward, counts, related, with_covariates
 from zidep import ZISpearman, zi_corr_matrix, zi_corr_pairs
-from zidep._pairwise import comparison, progress, schedule
+from zidep._pairwise import comparison
+from zidep._workers import progress, schedule
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -173,7 +174,7 @@ def test_a_notebook_gets_a_widget_only_when_a_bar_is_due():
     cells = [
         "import time, zidep\nfor _ in range(20): zidep.zi_corr_matrix([[0, 1], [1, 0], [2, 2]])",
         "import ipywidgets\nprint(len(ipywidgets.widgets.widget._instances))",
-        "from zidep._pairwise import progress\nprogress.DELAY = 0.1\n"
+        "from zidep._workers import progress\nprogress.DELAY = 0.1\n"
         "with progress.Progress(None).stage('reading', 1): time.sleep(1.5)",
     ]
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(own) for own in cells])

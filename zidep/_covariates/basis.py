@@ -12,8 +12,8 @@ from scipy.interpolate import CubicSpline
 
 from zidep._core.arrays import as_dense
 from zidep._core.extent import DAY, WEEK, Cycle, cycles_of
-from zidep._covariates.blas import one_blas_thread
 from zidep._typing import Array, Sparse
+from zidep._workers.blas import one_blas_thread
 
 # The standard deviations of the coefficients' normal priors.
 NUMBER_SD, SPLINE_SD = 2.5, 0.3

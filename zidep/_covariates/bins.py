@@ -12,8 +12,8 @@ from scipy import sparse
 
 from zidep._core.testing.membership import RowStructure
 from zidep._covariates.basis import Covariate
-from zidep._covariates.blas import one_blas_thread
 from zidep._typing import Array, Sparse
+from zidep._workers.blas import one_blas_thread
 
 # For one covariate. With fewer bins, the spline does as well.
 _FEWEST_BINS, _MOST_BINS = 24, 256

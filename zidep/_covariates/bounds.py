@@ -7,11 +7,11 @@ import numpy as np
 
 from zidep._core.arrays import dot_rows
 from zidep._covariates.basis import Basis
-from zidep._covariates.blas import one_blas_thread
 from zidep._covariates.distributions import padded, rough_sigmoid
 from zidep._covariates.fitted import FittedColumn, grid_of, levels_of
 from zidep._covariates.levels import sums_by_bin
 from zidep._typing import Array
+from zidep._workers.blas import one_blas_thread
 
 # Rows with like distributions are pooled on a grid. A bound changes slowly with the sum of the two
 # etas, and has kinks in their difference, so the grid is finer along that. A kink's error is about

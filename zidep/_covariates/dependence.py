@@ -5,8 +5,8 @@ import numpy as np
 from zidep._core.testing.dependence import Projection, RowDependence, row_dependence, weighted
 from zidep._core.testing.membership import MembershipMatrices
 from zidep._covariates.basis import Basis
-from zidep._covariates.blas import one_blas_thread
 from zidep._typing import Array
+from zidep._workers.blas import one_blas_thread
 
 # A row's information about eta is the variance of its score. This is the most that it can be.
 _INFORMATION = 1 / 3

@@ -10,13 +10,13 @@ from zidep._core.testing.autocovariance import Autocovariance, Scores, autocovar
 from zidep._core.testing.dependence import RowDependence
 from zidep._covariates.basis import Basis
 from zidep._covariates.bins import Bins, BinSums
-from zidep._covariates.blas import one_blas_thread
 from zidep._covariates.dispersion import DispersionModel, fit_dispersion
 from zidep._covariates.distributions import Grid, moments, padded, rough_sigmoid, sigmoid
 from zidep._covariates.fit import Model, Solution, fit_models
 from zidep._covariates.levels import MISSING, SparseLevels
 from zidep._covariates.misfit import is_misfit
 from zidep._typing import Array
+from zidep._workers.blas import one_blas_thread
 
 _DESCRIBED_VALUES, _FEWEST_DESCRIBED = 2**17, 8
 

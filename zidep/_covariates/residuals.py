@@ -11,12 +11,12 @@ from scipy import sparse
 
 from zidep._core.testing.cumulants import Cumulants
 from zidep._covariates.basis import Basis
-from zidep._covariates.blas import one_blas_thread
 from zidep._covariates.dispersion import DispersionModel
 from zidep._covariates.distributions import Grid, latent_terms, sigmoid
 from zidep._covariates.fitted import Edges, FittedColumn, grid_of
 from zidep._covariates.levels import MISSING, SparseLevels
 from zidep._typing import Array, Sparse
+from zidep._workers.blas import one_blas_thread
 
 # Rows times columns that are scored at a time. Nothing of that size is kept.
 _CHUNK_VALUES = 2**17

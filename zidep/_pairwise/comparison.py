@@ -16,13 +16,13 @@ from zidep._input import Columns, Rows
 from zidep._options import Settings
 from zidep._pairwise import plan
 from zidep._pairwise.fitting import as_blocks, in_order
-from zidep._pairwise.progress import Progress
-from zidep._pairwise.schedule import Scheduler, Task
 from zidep._pairwise.sorted_rows import ModelRows, SortedRows
 from zidep._pairwise.tiles.direct import rank_scores
 from zidep._pairwise.tiles.protocol import Tile
 from zidep._pairwise.tiling import AnyBlock, BlockTiles, Side, model_tiles, rank_tiles
 from zidep._typing import Array, Matrix
+from zidep._workers.progress import Progress
+from zidep._workers.schedule import Scheduler, Task
 
 # A tile is named by the numbers of its two blocks.
 TileName: TypeAlias = tuple[int, int]

@@ -13,10 +13,10 @@ from zidep._covariates.levels import SparseLevels
 from zidep._covariates.residuals import FittedColumns
 from zidep._input import Columns
 from zidep._pairwise import plan
-from zidep._pairwise.progress import Progress
-from zidep._pairwise.schedule import Scheduler, Task
 from zidep._pairwise.sorted_rows import ModelRows
 from zidep._typing import Array, Matrix
+from zidep._workers.progress import Progress
+from zidep._workers.schedule import Scheduler, Task
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,6 @@ from zidep._core.resampling.bootstrap import Values
 from zidep._core.resampling.units import Membership, Units, units_of_cells
 from zidep._core.results import PairResult
 from zidep._covariates.basis import Basis
-from zidep._covariates.blas import one_blas_thread
 from zidep._covariates.bounds import n_times_bounds
 from zidep._covariates.dependence import dependence_given_covariates
 from zidep._covariates.fit import Solution
@@ -27,11 +26,12 @@ from zidep._options import Settings
 from zidep._pairwise import plan
 from zidep._pairwise.comparison import ModelComparison
 from zidep._pairwise.quantities import Quantity, measure
-from zidep._pairwise.schedule import Task
 from zidep._pairwise.sorted_rows import ModelRows, matrices_of
 from zidep._pairwise.tiles.protocol import LOWER, UPPER
 from zidep._pairwise.tiles.refitting import ModelledPairs
 from zidep._typing import Array
+from zidep._workers.blas import one_blas_thread
+from zidep._workers.schedule import Task
 
 _ANY_ROWS = Settings(min_periods=0)
 

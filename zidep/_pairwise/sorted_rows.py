@@ -11,11 +11,11 @@ from zidep._core.testing.dependence import RowDependence, dependence_within_stra
 from zidep._core.testing.membership import MembershipMatrices, membership_matrices
 from zidep._covariates.basis import Basis, make_basis
 from zidep._covariates.bins import Bins, make_bins
-from zidep._covariates.blas import one_blas_thread
 from zidep._covariates.dependence import dependence_given_covariates
 from zidep._covariates.fitted import TestDesign
 from zidep._input import Rows
 from zidep._typing import Array
+from zidep._workers.blas import one_blas_thread
 
 
 @dataclass(frozen=True, eq=False)

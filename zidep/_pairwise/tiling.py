@@ -9,13 +9,13 @@ from zidep._input import Columns
 from zidep._options import Settings
 from zidep._pairwise import plan
 from zidep._pairwise.fitting import FittedBlock, fit_blocks, in_order
-from zidep._pairwise.progress import Progress
-from zidep._pairwise.schedule import Scheduler
 from zidep._pairwise.sorted_rows import ModelRows, SortedRows
 from zidep._pairwise.tiles.direct import DirectTile, TargetTile
 from zidep._pairwise.tiles.protocol import Tile
 from zidep._pairwise.tiles.refitting import RefittingTile
 from zidep._typing import Array
+from zidep._workers.progress import Progress
+from zidep._workers.schedule import Scheduler
 
 if TYPE_CHECKING:
     from zidep._pairwise.compiled.blocks import Block

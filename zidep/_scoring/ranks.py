@@ -17,7 +17,6 @@ from zidep._core.testing.significance import log_pvalue, pvalue_from_log, statis
 from zidep._input import Columns, Operands, Rows
 from zidep._options import Settings
 from zidep._pairwise import Comparison, RankComparison
-from zidep._pairwise.schedule import Task
 from zidep._results import Bounds, ConfidenceInterval
 from zidep._scoring.diagnostics import warn_of_drift, warn_of_shared_cycle
 from zidep._scoring.one_pair import ONE_PAIR, measure_pair, sides_of_pair, variance_ratio
@@ -30,6 +29,7 @@ from zidep._scoring.resampling import (
 )
 from zidep._scoring.sample import Sample
 from zidep._typing import Array
+from zidep._workers.schedule import Task
 
 
 class Ranks:

@@ -11,13 +11,13 @@ from zidep._core.arrays import as_dense
 from zidep._core.latent import latent_of_tables, mehler_terms, solve
 from zidep._core.segments import Segments
 from zidep._core.table import Levels, stacks
-from zidep._covariates.blas import one_blas_thread
 from zidep._pairwise.compiled.blocks import Block
 from zidep._pairwise.compiled.launch import n_times_bounds
 from zidep._pairwise.sorted_rows import SortedRows
 from zidep._pairwise.tiles.direct import Column, joint_table
 from zidep._pairwise.tiles.protocol import Places, sides_of
 from zidep._typing import Array, Matrix
+from zidep._workers.blas import one_blas_thread
 
 # The share of filled cells from which a dense product is faster, and the decoded rows to keep.
 _LEAST_DENSE, _DECODED_VALUES = 0.1, 2**22
