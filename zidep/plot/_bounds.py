@@ -11,7 +11,7 @@ from zidep._input import ColumnChoice, Operands, open_operands
 from zidep._options import MAX_RESULT_BYTES, Options, TableOptions
 from zidep._pairwise import Comparison, strongest_pairs
 from zidep._typing import AnyMethod, Array, Names, NanPolicy, RowsLike, Scale, Seed, TableLike
-from zidep.plot._canvas import pyplot, refuse_options
+from zidep.plot._canvas import CHANCE_FDR, pyplot, refuse_options
 from zidep.plot._ranges import draw_ranges
 from zidep.plot._results import chosen_pairs, is_table_of_pairs, refuse_matrix, require_columns
 
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
 # Pairs drawn unless `top` says otherwise: of data, and of a table that the user has chosen.
 _MOST_PAIRS, _MOST_ROWS = 30, 100
-_CHANCE_FDR = 0.05
 
 
 def bounds(
@@ -141,15 +140,15 @@ def _draw_table(
     needed = ["tau" if "tau" in table.columns else "rho", "lower", "upper", "normalized", "qvalue"]
     require_columns(table, ["latent", "qvalue"] if scale == "latent" else needed)
     pairs, title = chosen_pairs(table, fdr, top)
-    is_chance = pairs["qvalue"].to_numpy() > (_CHANCE_FDR if fdr is None else fdr)
+    is_chance = pairs["qvalue"].to_numpy() > (CHANCE_FDR if fdr is None else fdr)
     return draw_ranges(pairs, is_chance, scale, title, ax)
 
 
 def _could_be_chance(
     operands: Operands, comparison: Comparison, pairs: pd.DataFrame, options: Options
 ) -> Array:
-    is_chance = (pairs["qvalue"] > _CHANCE_FDR).to_numpy()
-    might_pass = is_chance & (pairs["pvalue"] <= _CHANCE_FDR)
+    is_chance = (pairs["qvalue"] > CHANCE_FDR).to_numpy()
+    might_pass = is_chance & (pairs["pvalue"] <= CHANCE_FDR)
     if len(pairs) == operands.overlap.n_pairs or not might_pass.any():
         return is_chance
     # The q-values of a cut table are only upper bounds.
@@ -157,7 +156,7 @@ def _could_be_chance(
         comparison,
         operands.overlap,
         top=len(pairs),
-        fdr=_CHANCE_FDR,
+        fdr=CHANCE_FDR,
         max_result_bytes=options.max_result_bytes,
     )
     return is_chance & (np.arange(len(pairs)) >= len(real.x))

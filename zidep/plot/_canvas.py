@@ -1,6 +1,7 @@
 """What all pictures share: matplotlib on demand, and labels as plain text."""
 
 import textwrap
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +14,8 @@ if TYPE_CHECKING:
 
 # Without these, matplotlib reads a label with two dollar signs as mathematics.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
-# The strength of the ink for what could be chance.
+# A pair could be chance above this q-value, and is then written with ink of that strength.
+CHANCE_FDR = 0.05
 FADED = 0.56
 _TITLE_WIDTH = 75
 
@@ -47,6 +49,18 @@ def ink(strength: float = 1.0) -> Any:
     background = "white" if style["figure.facecolor"] == "none" else style["figure.facecolor"]
     colours = to_rgb(style["text.color"]), to_rgb(background)
     return tuple(np.average(colours, axis=0, weights=[strength, 1 - strength]).tolist())
+
+
+def legend_above(ax: "Axes", entries: Collection[tuple[str, Any]]) -> None:
+    """Take each entry's label and what it stands for."""
+    handles, blanks = [handle for _, handle in entries], [""] * len(entries)
+    above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
+    legend = ax.legend(
+        handles, blanks, ncols=5, frameon=False, fontsize=9, columnspacing=1, **above
+    )
+    # Passed at once, a label that starts with an underscore would be dropped.
+    for text, (label, _) in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=label, **PLAIN)
 
 
 def set_title(ax: "Axes", lines: list[str], **style: Any) -> None:

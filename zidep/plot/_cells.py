@@ -93,7 +93,9 @@ def cells_of_data(
         rows, columns = taking_part(chosen, is_square)
         n_dropped = len(is_self) - len(rows)
         n_dropped += 0 if is_square else is_self.shape[1] - len(columns)
-        if n_dropped:
+        if n_dropped == 1:
+            titles.append("1 column without such a pair is left out")
+        elif n_dropped:
             titles.append(f"{n_dropped:,} columns without such a pair are left out")
 
     part = np.ix_(rows, columns)

@@ -1,4 +1,4 @@
-"""Draw a table of pairs: each estimate as a mark on the bar of its attainable range."""
+"""Draw a table of pairs: each estimate on the bar of its attainable range, or a forest plot."""
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -7,8 +7,8 @@ import pandas as pd
 
 from zidep._functions.notes import Notes, notes_of
 from zidep._typing import Array, Scale
-from zidep.plot._canvas import FADED, PLAIN, axes, ink, set_title
-from zidep.plot._text import below_one, significant, spell_labels
+from zidep.plot._canvas import FADED, PLAIN, axes, ink, legend_above, set_title
+from zidep.plot._text import below_one, significant, spell_pairs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,13 +41,12 @@ def draw_ranges(
     has_intervals = f"{shown}_low" in pairs.columns
     places = _places(pairs, shown, is_chance)
 
-    names = spell_labels([*pairs["x"], *pairs["y"]])
-    x_names, y_names = names[: len(pairs)], names[len(pairs) :]
-    labels = [f"{x}  &  {y}" for x, y in zip(x_names, y_names, strict=True)]
+    labels = spell_pairs(pairs["x"], pairs["y"])
     ax = axes(ax, (7.5 + 0.07 * max(map(len, labels)), 1.7 + 0.3 * len(pairs)))
-    legend = _draw_bars(ax, places, is_chance, "latent" if shown == "latent" else symbol)
-    if shown == "latent":  # Every pair has the whole range.
-        legend.pop("attainable range", None)
+    if shown == "latent":  # Every pair has the whole range, so a bar would say nothing.
+        legend = _draw_points(ax, places, is_chance)
+    else:
+        legend = _draw_bars(ax, places, is_chance, symbol)
     if has_intervals:
         legend |= _draw_intervals(ax, places, notes)
     ax.axvline(0, color="#666666", linewidth=0.7)
@@ -73,8 +72,7 @@ def draw_ranges(
     suffix = " as a share of its bound" if scale == "normalized" else ""
     ax.set_xlabel(_TITLES.get(shown, _TITLES[symbol] + suffix))
     ax.spines[["left", "top", "right"]].set_visible(False)
-    above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
-    ax.legend(legend.values(), legend, ncols=5, frameon=False, fontsize=9, columnspacing=1, **above)
+    legend_above(ax, legend.items())
     set_title(ax, [title, notes.get("rows", "")], pad=24)
     return ax
 
@@ -83,8 +81,8 @@ def _places(pairs: pd.DataFrame, shown: str, is_chance: Array) -> Positions:
     columns = pairs.reindex(columns=[shown, "lower", "upper", f"{shown}_low", f"{shown}_high"])
     mark, lower, upper, low, high = columns.to_numpy(float).T
     if shown == "latent":
-        whole = np.where(np.isnan(mark), 0, 1)
-        return Positions(mark, -whole, whole, low, high)
+        no_range = np.zeros(len(mark))
+        return Positions(mark, no_range, no_range, low, high)
     if shown != "normalized":
         return Positions(mark, lower, upper, low, high)
     # Rare columns reach their bounds by luck.
@@ -108,6 +106,16 @@ def _draw_bars(ax: "Axes", places: Positions, is_chance: Array, symbol: str) -> 
     if is_chance.any():
         legend["could be chance"] = bars[is_chance.argmax()]
     return legend
+
+
+def _draw_points(ax: "Axes", places: Positions, is_chance: Array) -> dict[str, Any]:
+    """Draw a forest plot's points, and return their entries in the legend."""
+    rows = np.arange(len(is_chance))
+    style: dict[str, Any] = {"ms": 5, "zorder": 4, "clip_on": False}
+    (grey,) = ax.plot(places.mark, rows, "o", color=ink(0.35), **style)
+    (black,) = ax.plot(places.mark[~is_chance], rows[~is_chance], "o", color=ink(), **style)
+    legend = {} if is_chance.all() else {"latent correlation": black}
+    return legend | ({"could be chance": grey} if is_chance.any() else {})
 
 
 def _draw_intervals(ax: "Axes", places: Positions, notes: Notes) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Labels and numbers as text. Distinct things keep distinct labels."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -31,6 +31,11 @@ def spell_labels(labels: Iterable[Any]) -> list[str]:
     return (
         [spelled[text] for text in texts] if len(set(spelled.values())) == len(spelled) else texts
     )
+
+
+def spell_pairs(x: Collection[Any], y: Collection[Any]) -> list[str]:
+    names = spell_labels([*x, *y])
+    return [f"{a}  &  {b}" for a, b in zip(names[: len(x)], names[len(x) :], strict=True)]
 
 
 def spell_values(values: Sequence[Any]) -> list[str]:
