@@ -354,3 +354,79 @@ def forward(among, with_target, k, n):
         merit = gains * (with_target[left] ** 2).sum(axis=1) if is_noise else gains
         picked.append(left[merit.argmax()])
     return picked
+
+
+def kept_share(commoner, rarer, weights):
+    """The chance of keeping a unit at which the two weighted means of exp(-x / mu) agree."""
+    mu = min(weights[0] @ commoner, weights[1] @ rarer)
+
+    def excess(q):
+        each = [
+            stats.binom(x, q).expect(lambda k: np.exp(-k / mu))
+            for x in range(int(commoner.max()) + 1)
+        ]
+        return weights[0] @ np.take(each, commoner.astype(int)) - weights[1] @ np.exp(-rarer / mu)
+
+    return optimize.brentq(excess, 1e-9, 1) if excess(1) < 0 else 1.0
+
+
+def drawn_scores(column, by, strata, weights, rng, n_draws):
+    """Match a column by drawing, many times. Each row is scored against all draws of its cell."""
+    sides = [column[by == c] for c in (0, 1)]
+    own_weights = [weights[by == c] for c in (0, 1)]
+    draws = [np.tile(x, (n_draws, 1)) for x in sides]
+    if not (column % 1).any():
+        for c in (0, 1):
+            q = kept_share(sides[c], sides[1 - c], [own_weights[c], own_weights[1 - c]])
+            draws[c] = rng.binomial(draws[c].astype(int), q) * 1.0
+    zeros = max((x == 0).mean(axis=0) @ w for x, w in zip(draws, own_weights, strict=True))
+    found = np.empty((n_draws, len(column)))
+    for c, x in enumerate(draws):
+        order = (x + 1e-6 * rng.random(x.shape)).argsort(axis=None)
+        reached = np.tile(own_weights[c] / n_draws, n_draws)[order].cumsum()
+        x.ravel()[order[reached <= zeros]] = 0
+        for label in np.unique(strata):
+            in_cell = x[:, strata[by == c] == label]
+            found[:, (by == c) & (strata == label)] = scores(in_cell.ravel()).reshape(in_cell.shape)
+    return found
+
+
+def difference(x, y, by, strata, groups=None, n_draws=4000):
+    """Each condition's matched rho, and z of the p-value, by the steps of docs/method.md."""
+    rng, cells = np.random.default_rng(0), alike(strata)
+    m, in_cell = alike(by, strata).sum(axis=1), cells.sum(axis=1)
+    w = (m - 1) * (in_cell - m - 1) / (in_cell - 2) / m
+    w /= w[by == 0].sum()
+    g, signed = m / (m - 1), w * (2 * by - 1)
+
+    def test(u, v):
+        def moment(k):
+            return g**k * (u**k).mean(axis=0) * (v**k).mean(axis=0)
+
+        def pooled(k, factor=1):
+            central = sum(math.comb(k, i) * moment(i) * (-centre) ** (k - i) for i in range(k + 1))
+            return factor * signed**k @ (cells @ central / in_cell)
+
+        means = np.bincount(by, w * moment(1))
+        D, centre = means[1] - means[0], np.average(means, weights=np.bincount(by))
+        second, squares = pooled(2, g), g * w**2 @ moment(1) ** 2
+        separate = squares - np.bincount(by, w**2) @ means**2
+        variance = max(second - (g * w**2 @ moment(2) - squares), separate)
+        skewness = np.sign(D) * pooled(3) / second**1.5
+        kurtosis = pooled(4) / second**2 - 3 * (w**4).sum() / (g @ w**2) ** 2
+        z = deviate(abs(D) / math.sqrt(variance), skewness, (kurtosis - skewness**2) / 2, 1e-4)
+        if groups is not None:
+            residuals = w * (moment(1) - means[by]) / np.sqrt(1 - alike(by, groups) @ w)
+            error = np.linalg.norm(np.bincount(groups, residuals * (2 * by - 1)))
+            freedom = (
+                len(set(groups)) - 2 + (len(set(zip(groups, by, strict=True))) > len(set(groups)))
+            )
+            z = min(z, stats.norm.isf(stats.t.sf(abs(D) / error, freedom)))
+        return 3 * means, np.sign(D) * max(z, 0)
+
+    plain = np.empty((2, 1, len(x)))
+    for rows in np.unique(alike(by, strata), axis=0) > 0:
+        plain[:, 0, rows] = scores(x[rows]), scores(y[rows])
+    _, unmatched = test(*plain)
+    matched, z = test(*(drawn_scores(column, by, strata, w, rng, n_draws) for column in (x, y)))
+    return matched, min(abs(z), abs(unmatched)) * (z * unmatched > 0)

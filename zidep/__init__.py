@@ -5,6 +5,7 @@ Importing the package also adds the accessor `df.zi` to pandas frames.
 
 from zidep import _accessor, datasets, plot, population, simulation  # noqa: F401
 from zidep._estimators import ZIKendall, ZISpearman
+from zidep._functions.differences import zi_corr_diff
 from zidep._functions.matrix import zi_corr_matrix
 from zidep._functions.pairs import zi_corr_pairs
 from zidep._functions.size_factors import size_factors
@@ -30,6 +31,7 @@ __all__ = [
     "population",
     "simulation",
     "size_factors",
+    "zi_corr_diff",
     "zi_corr_matrix",
     "zi_corr_pairs",
     "zi_spearman_score",

@@ -7,8 +7,10 @@ import pandas as pd
 
 from zidep import plot
 from zidep._checks import check_known
+from zidep._functions.differences import refuse_other_adjustments, zi_corr_diff
 from zidep._functions.keywords import (
     BoundsKeywords,
+    DifferenceKeywords,
     HeatmapKeywords,
     JointTableKeywords,
     KendallKeywords,
@@ -180,6 +182,42 @@ class ZIAccessor:
             f"other must be one column; got {type(other).__name__} of shape {shape}. "
             "For several, use zi_corr_matrix(df, other)."
         )
+
+    def corr_diff(
+        self,
+        x: Names = None,
+        y: Names = None,
+        *,
+        numeric_only: bool = False,
+        **options: Unpack[DifferenceKeywords],
+    ) -> pd.DataFrame:
+        """List the pairs whose association differs between two conditions.
+
+        Parameters
+        ----------
+        x, y : label or list of labels, optional
+            The columns on each side, as in `spearman`.
+        numeric_only : bool, default=False
+            Leave out columns of text, dates or complex values, instead of refusing them.
+        **options
+            The options of `zidep.zi_corr_diff`, of which `by` is required.
+
+        Returns
+        -------
+        DataFrame
+            A row for each pair, as from `zidep.zi_corr_diff`.
+
+        Examples
+        --------
+        >>> import zidep
+        >>> people = zidep.datasets.load_rand_hie(full=True).query("year == 1")
+        >>> found = people.zi.corr_diff("doctor_visits", "admissions", by="female")
+        >>> found[["n_a", "n_b"]].sum().tolist()
+        [2717, 2921]
+        """
+        refuse_other_adjustments(options)
+        check_known("df.zi.corr_diff", options, DifferenceKeywords)
+        return zi_corr_diff(ColumnChoice(self._frame, x, y, numeric_only), **options)
 
     def plot_bounds(
         self,

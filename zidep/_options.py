@@ -32,6 +32,7 @@ class RowArguments(NamedTuple):
     covariates: RowsLike = None
     groups: RowsLike = None
     coordinates: RowsLike = None
+    by: RowsLike = None
 
 
 def not_requested(*names: str) -> dict[str, bool]:

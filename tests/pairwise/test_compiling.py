@@ -122,13 +122,14 @@ zidep.zi_corr_matrix(np.random.default_rng(0).poisson(0.3, (500, 200)), progress
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+@pytest.mark.parametrize("call", ["zi_corr_pairs(X", "zi_corr_diff(X, by=np.arange(400) % 2"])
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_ctrl_c_stops_a_run(n_jobs):
+def test_ctrl_c_stops_a_run(call, n_jobs):
     code = f"""
 import signal, numpy as np, zidep
 signal.signal(signal.SIGINT, signal.default_int_handler)
 X = np.random.default_rng(0).integers(9, size=(400, 60_000), dtype=np.uint8)
-zidep.zi_corr_pairs(X, top=1, n_jobs={n_jobs}, progress=True)
+zidep.{call}, top=1, n_jobs={n_jobs}, progress=True)
 """
     with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE) as process:
         try:

@@ -377,6 +377,7 @@ def test_the_latent_scale_shows_the_interval():
         ends = np.array(ax.collections[0].get_segments())[..., 0]
         assert_allclose(ends, table[["latent_low", "latent_high"]])
         assert (ax.get_xlim(), ax.get_xlabel()) == ((-1, 1), "Latent correlation")
+        assert len(ax.patches) == 0  # A forest plot has no bars.
         assert f"to {table.latent_high[0]:.2f}" in ax.texts[0].get_text()
 
 

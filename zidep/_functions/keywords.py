@@ -3,7 +3,8 @@
 A test ties each class to the signature of its function.
 """
 
-from typing import TYPE_CHECKING, Literal, TypedDict
+from collections.abc import Collection
+from typing import TYPE_CHECKING, Literal, Required, TypedDict
 
 from zidep._typing import AnyMethod, NanPolicy, RowsLike, Scale, Seed, Statistic
 
@@ -51,6 +52,17 @@ class KendallKeywords(_Comparing, _Listing, total=False):
 
 class PairsKeywords(KendallKeywords, total=False):
     method: AnyMethod
+
+
+class DifferenceKeywords(_Reading, total=False):
+    by: Required[RowsLike]
+    conditions: Collection[object] | None
+    top: int | None
+    fdr: float | None
+    groups: RowsLike
+    n_jobs: int | None
+    progress: bool | None
+    max_result_bytes: float
 
 
 class BoundsKeywords(_Comparing, _Listing, total=False):

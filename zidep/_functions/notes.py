@@ -27,6 +27,7 @@ class Notes(TypedDict, total=False):
     is_symmetric: bool  # Of a table
     confidence_level: float
     has_few_groups: bool
+    conditions: list[str]  # Of a table of differences
 
 
 def attach(result: pd.DataFrame, notes: Notes) -> pd.DataFrame:

@@ -7,8 +7,10 @@ from zidep._input.matching.choice import ColumnChoice
 from zidep._input.matching.overlap import Overlap
 from zidep._input.operands import Operands, open_operands
 from zidep._input.positional import read_rows_by_position
+from zidep._input.rows.conditions import in_two_conditions
+from zidep._input.rows.exposure import exposure_bands
 from zidep._input.rows.misread import could_be_labels
-from zidep._input.rows.reading import fractional_weights_error
+from zidep._input.rows.reading import fractional_weights_error, with_bands
 from zidep._input.rows.record import Rows
 from zidep._input.signed import rank_signed_columns, signed_positions
 from zidep._input.target import open_target, read_target
@@ -31,8 +33,10 @@ __all__ = [
     "concatenate_exactly",
     "could_be_labels",
     "cross",
+    "exposure_bands",
     "factorize",
     "fractional_weights_error",
+    "in_two_conditions",
     "index_levels",
     "is_instance",
     "open_operands",
@@ -44,4 +48,5 @@ __all__ = [
     "read_target",
     "signed_positions",
     "unwrap",
+    "with_bands",
 ]

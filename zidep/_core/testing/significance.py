@@ -6,7 +6,7 @@ from scipy import special
 from zidep._core.margins import ratio
 from zidep._core.table import Table
 from zidep._core.testing.cumulants import Cumulants
-from zidep._core.testing.tail import least_distance, normal_deviate
+from zidep._core.testing.tail import largest_deviate, least_distance, normal_deviate
 from zidep._typing import Array
 
 # Two rows cannot give evidence of anything.
@@ -46,6 +46,11 @@ def least_z(log_p: float) -> float:
     """Return a |z| below which no p-value is as small as this."""
     deviate = float(-special.ndtri_exp(log_p - np.log(2)))
     return least_distance(deviate) * (1 - 1e-9)  # Less a margin for rounding.
+
+
+def least_log_pvalue(z: Array) -> Array:
+    """Return a lower bound of log p, given |z| alone."""
+    return special.log_ndtr(-largest_deviate(z)) + np.log(2)
 
 
 def qvalues(pvalues: Array, n_tests: int | None = None) -> Array:

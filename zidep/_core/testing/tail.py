@@ -26,7 +26,12 @@ def normal_deviate(distance: Array, skewness: Array, curvature: Array, step: Arr
         gain = turn / 2 + np.log(-np.expm1(-turn) * np.sqrt(variance) / (step * w))
         # w + gain / w would fall as w rises, up to w^2 = gain. It is held to its least value there.
         deviate = w + gain / np.sqrt(np.maximum(w * w, gain))
-    return np.minimum(deviate, np.maximum(distance, _STRETCH * distance - 1))
+    return np.minimum(deviate, largest_deviate(distance))
+
+
+def largest_deviate(distance: Array) -> Array:
+    """Return the deviate that no distribution passes at this distance."""
+    return np.maximum(distance, _STRETCH * distance - 1)
 
 
 def least_distance(deviate: float) -> float:

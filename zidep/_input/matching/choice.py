@@ -87,7 +87,7 @@ def _find_side(table: Source, names: Any, taken: list[int]) -> Array | None:
     if len(used_twice):
         raise ValueError(
             f"Column {table.label(used_twice[0])!r} describes the rows, as strata, exposure, "
-            "covariates, groups, coordinates or sample_weight, so it cannot be compared too."
+            "covariates, groups, coordinates, by or sample_weight, so it cannot be compared too."
         )
     return positions
 

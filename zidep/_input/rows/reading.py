@@ -7,6 +7,7 @@ import numpy as np
 from zidep._core.testing.membership import RowStructure
 from zidep._covariates.basis import Covariate
 from zidep._input.rows.checks import warn_of_lost_rows, warn_of_survey_weights
+from zidep._input.rows.conditions import read_conditions
 from zidep._input.rows.coordinates import read_coordinates
 from zidep._input.rows.covariates import read_covariates
 from zidep._input.rows.exposure import exposure_bands, read_exposure
@@ -53,6 +54,10 @@ def read_rows(
         labels = [] if rows.structure is None else rows.structure.labels
         rows = replace(rows, structure=RowStructure(labels, places, are_dates))
         missing["coordinates"] = np.isnan(places.max(axis=1))
+    if "by" in given:
+        condition = read_conditions(given["by"][0])
+        rows = replace(rows, condition=condition)
+        missing["by"] = condition.codes < 0
     if "covariates" in given:
         covariates = read_covariates(given["covariates"])
         rows = replace(rows, covariates=tuple(covariates))
@@ -73,7 +78,7 @@ def read_rows(
         warn_of_lost_rows(int(np.count_nonzero(usable)), unmatched, incomplete, nan_policy)
     rows = rows.where(usable)
     warn_of_survey_weights(rows.copies)
-    return _with_all_in_the_models(rows) if rows.covariates else _with_bands(rows)
+    return _with_all_in_the_models(rows) if rows.covariates else with_bands(rows)
 
 
 def fractional_weights_error(what: str, instead: str = "") -> ValueError:
@@ -93,7 +98,8 @@ def _with_all_in_the_models(rows: Rows) -> Rows:
     return replace(rows, covariates=tuple(covariates))
 
 
-def _with_bands(rows: Rows) -> Rows:
+def with_bands(rows: Rows) -> Rows:
+    """Cross the strata with the bands of the exposure, if there is one."""
     if rows.exposure is None:
         return rows
     bands = exposure_bands(rows.exposure, rows.weights, rows.copies)

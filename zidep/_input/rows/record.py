@@ -31,6 +31,7 @@ class Rows:
     groups: Labels | None = None
     covariates: tuple[Covariate, ...] = ()
     structure: RowStructure | None = None
+    condition: Labels | None = None
 
     @property
     def copies(self) -> Array | None:
@@ -91,7 +92,7 @@ class Rows:
 
     def take(self, rows: Array) -> "Rows":
         taken: dict[str, Any] = {}
-        for name in ("weights", "strata", "exposure", "groups", "structure"):
+        for name in ("weights", "strata", "exposure", "groups", "structure", "condition"):
             field = getattr(self, name)
             taken[name] = None if field is None else field.take(rows)
         taken["covariates"] = tuple(covariate.take(rows) for covariate in self.covariates)

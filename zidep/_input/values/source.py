@@ -12,7 +12,7 @@ from zidep._input.values.extraction import canonical, from_column
 from zidep._typing import Array
 
 # The arguments that describe the rows, rather than hold the columns to compare.
-VECTORS = ("y", "sample_weight", "exposure", "strata", "groups", "covariates", "coordinates")
+VECTORS = ("y", "sample_weight", "exposure", "strata", "groups", "covariates", "coordinates", "by")
 # Those of them that may have several columns, which may also come as a list.
 TABLES = ("strata", "groups", "covariates", "coordinates")
 

@@ -1,0 +1,10 @@
+"""Test whether a pair's rho differs between two conditions, at matched margins (docs/method.md).
+
+This stands beside `_pairwise`, which keeps ranks only, while matching needs the values. It may
+import `_input` and everything below that.
+"""
+
+from zidep._differences.design import Design
+from zidep._differences.search import ROW_BYTES, strongest_differences
+
+__all__ = ["ROW_BYTES", "Design", "strongest_differences"]

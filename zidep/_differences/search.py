@@ -1,0 +1,219 @@
+"""Find the pairs whose difference has the strongest evidence, testing as few as possible in full.
+
+A p-value is the larger of two, without and with matching. So a pair's key, a lower bound of its
+log p, rises in steps: from a screen of all pairs, to the first test, to both. Only the pairs that
+could still be listed take the next step.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from zidep._checks import check_result_size
+from zidep._core.testing.significance import least_log_pvalue, least_z, pvalue_from_log, qvalues
+from zidep._differences.blocks import Block, cut_into_blocks, make_block
+from zidep._differences.design import Design
+from zidep._differences.statistic import largest_z, test_pairs
+from zidep._input import Columns, Overlap
+from zidep._options import Options
+from zidep._typing import Array
+from zidep._workers.progress import Progress
+from zidep._workers.schedule import Scheduler, Task
+
+# A row of the table has eleven fields of eight bytes, and a candidate less than half of that.
+ROW_BYTES, _CANDIDATE_BYTES = 88, 40
+_SCREENED, _UNMATCHED, _FINAL = range(3)
+# A search for the top pairs first looks only at those whose p-value may be this small.
+_FIRST_LEVEL = 0.01
+# It tests at least so many pairs at a time.
+_FEWEST_TESTED = 4096
+
+
+class Differences(NamedTuple):
+    """Pairs of column positions, the strongest first. `matched` has a line for each condition."""
+
+    x: Array
+    y: Array
+    matched: Array
+    pvalue: Array
+    qvalue: Array
+
+
+class _Candidates:
+    """Pairs with their keys, and the `step` that each has reached."""
+
+    def __init__(self, x: Array, y: Array, key: Array) -> None:
+        self.x, self.y, self.key = x, y, key
+        self.step = np.full(len(x), _SCREENED, np.int8)
+        self.sign = np.zeros(len(x), np.int8)
+        self.matched = np.zeros((2, len(x)))
+
+    def record(self, pairs: Array, rho: Array, log_p: Array, is_matched: bool) -> None:
+        sign = np.sign(rho[1] - rho[0])
+        if is_matched:
+            agrees = sign * self.sign[pairs] > 0
+            log_p = np.where(agrees, np.maximum(log_p, self.key[pairs]), 0)
+            self.matched[:, pairs] = rho
+        # A pair without a test keeps its NaN.
+        self.key[pairs] = np.where(np.isnan(self.key[pairs]), np.nan, log_p)
+        self.sign[pairs] = sign
+        self.step[pairs] += 1
+
+
+def strongest_differences(
+    x: Columns,
+    y: Columns | None,
+    overlap: Overlap,
+    design: Design,
+    options: Options,
+    top: int | None,
+    fdr: float | None,
+) -> Differences:
+    """Return the same rows as if all pairs had been tested in full, and the table then cut."""
+    search = _Search(x, y, overlap, design, options)
+    if fdr is not None:
+        found = search.discoveries(fdr)
+    else:
+        found = (
+            search.best(top) if top is not None and top < overlap.n_pairs else search.all_pairs()
+        )
+
+    final = np.flatnonzero(found.step == _FINAL)
+    final = final[np.lexsort((found.y[final], found.x[final], found.key[final]))]
+    if fdr is None:
+        final = final[:top]
+    pvalue = pvalue_from_log(found.key[final])
+    qvalue = qvalues(pvalue, search.n_tests)
+    listed = slice(None) if fdr is None else np.flatnonzero(qvalue <= fdr)[:top]
+    final = final[listed]
+    matched = found.matched[:, final]
+    return Differences(found.x[final], found.y[final], matched, pvalue[listed], qvalue[listed])
+
+
+class _Search:
+    def __init__(
+        self, x: Columns, y: Columns | None, overlap: Overlap, design: Design, options: Options
+    ) -> None:
+        self._overlap, self._design, self._most_bytes = overlap, design, options.max_result_bytes
+        self._scheduler, self._progress = Scheduler(options.n_jobs), Progress(options.progress)
+        self._x = self._blocks(x)
+        self._y = self._x if y is None else self._blocks(y)
+        self.n_tests = 0
+
+    def all_pairs(self) -> _Candidates:
+        found = self._screen(level=None)
+        self._advance(found, np.arange(len(found.x)))
+        self._advance(found, np.arange(len(found.x)))
+        return found
+
+    def discoveries(self, fdr: float) -> _Candidates:
+        found = self._screen(fdr)
+        while True:
+            # With lower bounds for its p-values, Benjamini-Hochberg passes too many, never too few.
+            may_pass = qvalues(pvalue_from_log(found.key), self.n_tests) <= fdr
+            unsettled = np.flatnonzero(may_pass & (found.step < _FINAL))
+            if len(unsettled) == 0:
+                return found
+            self._advance(found, unsettled)
+
+    def best(self, top: int) -> _Candidates:
+        found = self._screen(_FIRST_LEVEL)
+        if self._settle(found, top) >= np.log(_FIRST_LEVEL):
+            found = self._screen(level=None)
+            self._settle(found, top)
+        return found
+
+    def _settle(self, found: _Candidates, top: int) -> float:
+        """Test pairs until no other can be among the `top`. Return the key of the last of those."""
+        batch = max(4 * top, _FEWEST_TESTED)
+        while True:
+            is_final = found.step == _FINAL
+            keys = np.sort(found.key[is_final])
+            last = keys[top - 1] if len(keys) >= top and not np.isnan(keys[top - 1]) else np.inf
+            unsettled = np.flatnonzero(~is_final & ((found.key <= last) | (last == np.inf)))
+            if len(unsettled) == 0:
+                return last
+            if len(unsettled) > batch:
+                unsettled = unsettled[found.key[unsettled].argpartition(batch)[:batch]]
+            # Those that the first test leaves in the race get the second at once.
+            self._advance(found, unsettled)
+            is_halfway = (found.step[unsettled] == _UNMATCHED) & ~(found.key[unsettled] > last)
+            self._advance(found, unsettled[is_halfway])
+            batch *= 4
+
+    def _blocks(self, columns: Columns) -> list[Block]:
+        side, parts = columns.by_column(), cut_into_blocks(columns.n_columns, self._design)
+        blocks = []
+        with self._progress.stage("reading", columns.n_columns, "column") as advance:
+            for positions in parts:
+                blocks.append(make_block(side, positions, self._design))
+                advance(len(positions))
+        return blocks
+
+    def _screen(self, level: float | None) -> _Candidates:
+        """List the tested pairs whose p-value may be at most `level`, or all pairs."""
+        is_symmetric = self._x is self._y
+        tiles = [
+            (x, y)
+            for a, x in enumerate(self._x)
+            for y in (self._y[a:] if is_symmetric else self._y)
+        ]
+        tasks = (
+            Task((x, y, self._design), (self._overlap.is_pair(x.columns, y.columns), level))
+            for x, y in tiles
+        )
+        parts, n_found, self.n_tests = [], 0, 0
+        for *pairs, n_tests in self._run("screening", _screen_tile, tasks, len(tiles)):
+            parts.append(pairs)
+            n_found += len(pairs[0])
+            self.n_tests += n_tests
+            check_result_size("The candidate pairs", n_found * _CANDIDATE_BYTES, self._most_bytes)
+        return _Candidates(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _advance(self, found: _Candidates, pairs: Array) -> None:
+        """Take the next step with each of these pairs."""
+        if len(pairs) == 0:
+            return
+        a, b = _block_of(self._x, found.x[pairs]), _block_of(self._y, found.y[pairs])
+        batch = (a * len(self._y) + b) * _FINAL + found.step[pairs]
+        order = np.lexsort((found.y[pairs], found.x[pairs], batch))
+        batches = np.split(order, np.flatnonzero(np.diff(batch[order])) + 1)
+
+        def task(members: Array) -> Task:
+            x, y, numbers = self._x[a[members[0]]], self._y[b[members[0]]], pairs[members]
+            places = found.x[numbers] - x.columns[0], found.y[numbers] - y.columns[0]
+            is_matched = bool(found.step[numbers[0]] == _UNMATCHED)
+            return Task((x, y, self._design), (*places, is_matched, numbers))
+
+        for tested in self._run("testing", _test_tile, map(task, batches), len(batches)):
+            found.record(*tested)
+
+    def _run(
+        self, stage: str, function: Callable[..., Any], tasks: Iterator[Task], count: int
+    ) -> Iterator[Any]:
+        with self._progress.stage(stage, count, "tile") as advance:
+            for result in self._scheduler.run(function, tasks):
+                yield result
+                advance()
+
+
+def _block_of(blocks: list[Block], positions: Array) -> Array:
+    return np.searchsorted([block.columns[-1] for block in blocks], positions)
+
+
+def _screen_tile(
+    x: Block, y: Block, design: Design, is_pair: Array, level: float | None
+) -> tuple[Array, Array, Array, int]:
+    is_tested = is_pair & np.outer(x.varies, y.varies)
+    z = largest_z(x, y, design)
+    i, j = np.nonzero(is_pair if level is None else is_tested & (z >= least_z(np.log(level))))
+    key = np.where(is_tested[i, j], least_log_pvalue(z[i, j].astype(float)), np.nan)
+    positions = x.columns[i].astype(np.int32), y.columns[j].astype(np.int32)
+    return *positions, key, int(np.count_nonzero(is_tested))
+
+
+def _test_tile(
+    x: Block, y: Block, design: Design, i: Array, j: Array, is_matched: bool, numbers: Array
+) -> tuple[Array, Array, Array, bool]:
+    return numbers, *test_pairs(x, y, design, i, j, is_matched), is_matched

@@ -1,0 +1,183 @@
+"""`zi_corr_diff`: the pairs whose association differs between two conditions."""
+
+import functools
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from typing import ParamSpec
+
+import numpy as np
+import pandas as pd
+
+from zidep._checks import check_result_size
+from zidep._differences import ROW_BYTES, Design, strongest_differences
+from zidep._functions.notes import Notes, attach
+from zidep._input import Columns, Rows, in_two_conditions, open_operands, with_bands
+from zidep._options import MAX_RESULT_BYTES, Options, TableOptions
+from zidep._pairwise import RankComparison, listed_pairs
+from zidep._scoring.resampling import listed_columns
+from zidep._typing import Array, Names, NanPolicy, RowsLike, TableLike
+
+_Parameters = ParamSpec("_Parameters")
+_WAYS_OUT = {
+    "covariates": "Cut them into classes, and pass those as strata.",
+    "coordinates": "Cut the times or the map into wide blocks, and pass those as groups.",
+}
+
+
+def refuse_other_adjustments(options: Mapping[str, object]) -> None:
+    for name, way_out in _WAYS_OUT.items():
+        if name in options:
+            raise ValueError(
+                f"zi_corr_diff takes no {name}: it matches the two conditions within strata, and "
+                f"allows only for groups. {way_out}"
+            )
+
+
+def _naming_ways_out(
+    function: Callable[_Parameters, pd.DataFrame],
+) -> Callable[_Parameters, pd.DataFrame]:
+    """Python's own error for the options that only the other functions take would not help."""
+
+    @functools.wraps(function)
+    def checked(*arguments: _Parameters.args, **options: _Parameters.kwargs) -> pd.DataFrame:
+        refuse_other_adjustments(options)
+        return function(*arguments, **options)
+
+    return checked
+
+
+@_naming_ways_out
+def zi_corr_diff(
+    X: TableLike,
+    Y: TableLike | Names = None,
+    *,
+    by: RowsLike,
+    conditions: Collection[object] | None = None,
+    top: int | None = None,
+    fdr: float | None = None,
+    strata: RowsLike = None,
+    exposure: RowsLike = None,
+    groups: RowsLike = None,
+    sample_weight: RowsLike = None,
+    layer: str | None = None,
+    signed: bool = False,
+    nan_policy: NanPolicy = "omit",
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    max_result_bytes: float = MAX_RESULT_BYTES,
+) -> pd.DataFrame:
+    """List the pairs whose association differs between two conditions, strongest evidence first.
+
+    Rho depends on the shares of zeros, so a column that is merely commoner in one condition seems
+    to change all its associations. This test first makes each column equally common in both. A
+    difference counts only if it shows both with and without that matching.
+
+    Parameters
+    ----------
+    X, Y : table
+        As in `zi_corr_pairs`, but no compared column may have missing values.
+    by : vector or name
+        Each row's condition, or the name of a column of X or of an AnnData's ``obs``.
+    conditions : pair of labels, optional
+        The conditions (a, b). Rows of any other are left out. By default `by` must have two
+        labels, which are taken in sorted order, or in that of a categorical.
+    top : int, optional
+        Keep at most this many pairs. Without `fdr`, their q-values are then upper bounds.
+    fdr : float, optional
+        Keep the Benjamini-Hochberg discoveries at this false discovery rate.
+    strata : vector or table of labels, optional
+        Compare the conditions only within a stratum, such as a cell type. One with fewer than two
+        rows of either condition is left out.
+    exposure : vector, optional
+        Each row's depth, duration or area. It is taken relative to the row's own condition, so one
+        condition may have been read more deeply.
+    groups : vector of labels, optional
+        Rows that belong together, such as a donor's cells. Without it, the result is about these
+        rows and not about new donors. Each condition needs at least two groups.
+    sample_weight : vector, optional
+        Whole numbers, which count repeated rows.
+    layer, signed : optional
+        As in `zi_corr_matrix`. A signed column has no units to thin, so it is compared as it is.
+    nan_policy : {"omit", "raise"}, default="omit"
+        Whether a row that lacks its condition, stratum, exposure or group is left out or refused.
+    n_jobs, progress, max_result_bytes : optional
+        As in `zi_corr_matrix`.
+
+    Returns
+    -------
+    DataFrame
+        The columns x and y name the pair. rho_a and rho_b are what ``method="plugin"`` gives in
+        each condition alone. matched_a and matched_b are rho once each column is equally common in
+        both, and difference is matched_b - matched_a. Then come pvalue, qvalue, and the compared
+        rows n_a and n_b. A pair with a column that is constant in one condition has p NaN, comes
+        last and is not counted among the tests.
+
+    See Also
+    --------
+    zi_corr_pairs : The associations within one set of rows.
+    zidep.plot.differences : Draw this table.
+
+    Examples
+    --------
+    >>> import zidep
+    >>> people = zidep.datasets.load_rand_hie(full=True).query("year == 1")
+    >>> care = people[["doctor_visits", "other_visits"]]
+    >>> found = zidep.zi_corr_diff(care, by=people["age"] >= 18)
+    >>> found[["rho_a", "rho_b", "matched_a", "matched_b", "pvalue"]].round(2)
+       rho_a  rho_b  matched_a  matched_b  pvalue
+    0   0.06   0.12       0.06       0.07     0.3
+    """
+    options = Options.of_call(locals())
+    TableOptions(top, fdr)  # It checks them.
+    if by is None:
+        raise ValueError("by must give each row's condition, or name a column that does; got None.")
+    operands = open_operands(X, Y, options)
+    n_pairs = operands.overlap.n_pairs
+    n_listed = 0 if fdr is not None else min(n_pairs, top or n_pairs)
+    check_result_size(f"A table of {n_listed:,} pairs", n_listed * ROW_BYTES, max_result_bytes)
+
+    x, y, rows = operands.read(options)
+    rows, is_swapped = in_two_conditions(rows, conditions)
+    design = Design.of(rows, x.n_rows)
+    found = strongest_differences(x, y, operands.overlap, design, options, top, fdr)
+
+    # The conditions are swapped only here, so that swapping them changes no digit.
+    a, b = (1, 0) if is_swapped else (0, 1)
+    y = x if y is None else y
+    table = pd.DataFrame(
+        {
+            "x": x.names.to_flat_index().take(found.x),
+            "y": y.names.to_flat_index().take(found.y),
+            "rho_a": _rho_alone(x, found.x, y, found.y, _rows_of(rows, a), options),
+            "rho_b": _rho_alone(x, found.x, y, found.y, _rows_of(rows, b), options),
+            "matched_a": found.matched[a],
+            "matched_b": found.matched[b],
+            "difference": found.matched[b] - found.matched[a],
+            "pvalue": found.pvalue,
+            "qvalue": found.qvalue,
+            "n_a": np.full(len(found.x), design.n[a], np.int64),
+            "n_b": np.full(len(found.x), design.n[b], np.int64),
+        }
+    )
+    assert rows.condition is not None
+    labels = rows.condition.values
+    names = [str(label) for label in labels[[a, b]].tolist()]
+    if labels.name is not None:
+        names = [f"{labels.name} = {name}" for name in names]
+    return attach(table, Notes(rows=operands.describe(rows), conditions=names))
+
+
+def _rows_of(rows: Rows, condition: int) -> Rows:
+    """Return one condition's rows, as if they had been passed alone."""
+    assert rows.condition is not None
+    return with_bands(replace(rows, structure=None).where(rows.condition.codes == condition))
+
+
+def _rho_alone(x: Columns, i: Array, y: Columns, j: Array, rows: Rows, options: Options) -> Array:
+    if len(i) == 0:
+        return np.zeros(0)
+    (x_listed, i), (y_listed, j) = listed_columns(x, i), listed_columns(y, j)
+    comparison = RankComparison(
+        x_listed, y_listed, rows, options.settings._replace(method="plugin")
+    )
+    return listed_pairs(comparison, i, j, "estimate")["estimate"]

@@ -1,0 +1,70 @@
+"""Read each row's condition, and keep the rows of the two that are compared."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from zidep._input.rows.record import Rows
+from zidep._input.values.extraction import categories_of
+from zidep._input.values.labels import Labels, read_labels
+from zidep._input.values.source import Source
+from zidep._warnings import list_some
+
+
+def read_conditions(source: Source) -> Labels:
+    """Number the labels in sorted order, or in that of a categorical."""
+    labels = read_labels([source])
+    categories = categories_of(next(source.columns())) if source.is_frame else None
+    if categories is None or not categories.ordered:
+        return labels
+    is_present = labels.codes >= 0
+    declared = np.zeros(len(labels.values))
+    declared[labels.codes[is_present]] = categories.codes[is_present]
+    order = declared.argsort()
+    return Labels(np.append(order.argsort(), -1)[labels.codes], labels.values[order])
+
+
+def in_two_conditions(rows: Rows, conditions: Collection[object] | None) -> tuple[Rows, bool]:
+    """Return their rows, without bands, and whether the caller wants the later label first."""
+    assert rows.condition is not None
+    labels = rows.condition.values
+    a, b = _only_two(labels) if conditions is None else _find_both(labels, conditions)
+    given = rows.given_strata()
+    strata = None if given is None else Labels.of_codes(given)
+    rows = replace(rows, strata=strata, has_bands=False).where(
+        np.isin(rows.condition.codes, [a, b])
+    )
+    return rows, a > b
+
+
+def _only_two(labels: pd.Index) -> tuple[int, int]:
+    if len(labels) == 1:
+        raise ValueError(
+            f"by has only one condition, {labels.tolist()[0]!r}, so there is nothing to compare it "
+            "with. Pass the rows of both conditions. For one alone, use zi_corr_pairs."
+        )
+    if len(labels) > 2:
+        first, second = labels[:2].tolist()
+        raise ValueError(
+            f"by has {len(labels):,} conditions: {list_some(labels.tolist())}. Choose two, as in "
+            f"conditions=({first!r}, {second!r})."
+        )
+    return 0, 1
+
+
+def _find_both(labels: pd.Index, conditions: Collection[object]) -> tuple[int, int]:
+    is_ordered = pd.api.types.is_list_like(conditions, allow_sets=False)
+    if not is_ordered or len(conditions) != 2:
+        raise ValueError(f"conditions must be two labels of by, as (a, b); got {conditions!r}.")
+    known = labels.tolist()
+    for label in conditions:
+        if label not in known:
+            raise ValueError(
+                f"The condition {label!r} does not occur in by, which has {list_some(known)}."
+            )
+    a, b = map(known.index, conditions)
+    if a == b:
+        raise ValueError(f"conditions must be two different labels; got {conditions!r}.")
+    return a, b
