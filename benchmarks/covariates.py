@@ -106,21 +106,45 @@ def planted_genes(genes: sparse.csr_array) -> Iterator[Row]:
 def steps() -> Iterator[Row]:
     """Independent kinds of claim, whose rates jump at some ages of the driver and of the car."""
     pairs = np.triu_indices(60, 1)
-    for n_rows in (10_000, 176_000):
+    for n_rows in (10_000, 60_000, 176_000):
         rng = np.random.default_rng(0)
-        Z = pd.DataFrame(
-            {"driver": rng.integers(18, 85, n_rows), "car": rng.integers(0, 25, n_rows)}
-        )
+        Z = pd.DataFrame(rng.uniform([18, 0], [85, 25], (n_rows, 2)), columns=["driver", "car"])
         jumps = np.column_stack([Z["driver"] < 26, Z["driver"] > 70, Z["car"] < 2, Z["car"] > 12])
         X = rng.poisson(
             0.15 * np.exp(jumps @ rng.normal([[1], [0.6], [0.8], [-0.8]], 0.2, (4, 60)))
         )
         rates = []
-        for name in ("covariates", "strata"):
+        for options in ({"covariates": Z}, {"covariates": Z // 1}, {"strata": Z // 1}):
             with warnings.catch_warnings(record=True, action="always") as caught:
-                p = pvalues(X, **{name: Z})[pairs]
+                p = pvalues(X, **options)[pairs]
             rates.append(f"{np.mean(p <= 0.05) / 0.05:.1f}" + ", with a warning" * bool(caught))
         yield f"{n_rows:,}", *rates
+
+
+def waves() -> Iterator[Row]:
+    """X is measured in waves 1 and 2, and Y in 2 and 3. The reference is a fit on wave 2."""
+    wave = np.repeat([1, 2, 3], 1000)
+    for name, rate, ratio, older, gaps in (
+        ("Counts are three times as high", 1, 3, 0, 0),
+        ("Counts are 15% higher", 1, 1.15, 0, 0),
+        ("Rare counts are twice as high", 0.02, 2, 0, 0),
+        ("Three times as high, and people are older", 1, 3, 1.5, 0),
+        ("Three times as high, and 5% more are missing at random", 1, 3, 0, 0.05),
+    ):
+        rng, shared = np.random.default_rng(0), wave == 2
+        age = rng.standard_normal(len(wave)) + older * shared
+        means = rate * np.exp(0.2 * age) * np.where(shared, ratio, 1)
+        X, Y = rng.poisson(means[:, np.newaxis], (2, len(wave), 40)).astype(float)
+        X[rng.random(X.shape) < gaps] = Y[rng.random(Y.shape) < gaps] = np.nan
+        X[wave == 3] = Y[wave == 1] = np.nan
+        (seconds,) = best_times(partial(pvalues, X, Y, covariates=age), rounds=1)
+        p = pvalues(X, Y, covariates=age)
+        rho, wanted = (
+            zidep.zi_corr_matrix(X[rows], Y[rows], covariates=age[rows])
+            for rows in (wave > 0, shared)
+        )
+        error = np.abs(rho - wanted).max()
+        yield name, f"{np.mean(p <= 0.05) / 0.05:.2f}", f"{error:.4f}", f"{seconds:.2g} s"
 
 
 def draw_pair(n_rows: int, zeros: float, seed: int) -> tuple[np.ndarray, pd.DataFrame]:
@@ -173,7 +197,7 @@ def speed() -> Iterator[Row]:
 
 def memory(folder: Path | None) -> Iterator[Row]:
     call = "zidep.zi_corr_pairs(X, top=1000, n_jobs=-1, **cells)"
-    for n_cells in (10_000, 100_000):
+    for n_cells in (5000, 10_000):
         setup = f"""
 from pathlib import *
 X, cells = data.single_cell({folder!r}), data.depth_and_covariate({folder!r})
@@ -196,7 +220,10 @@ def main() -> None:
     print_table("Simulated columns", header, size_and_power())
     header = ("Genes", "Effect", "No adjustment", "Partial Spearman", "`exposure`", "With both")
     print_table("Simulated genes, true / false", header, planted_genes(genes))
-    print_table("Steps: rejection rates at 0.05", ("Rows", "`covariates`", "`strata`"), steps())
+    header = ("Rows", "`covariates`, exact ages", "`covariates`, whole years", "`strata`")
+    print_table("Jumps: rejection rates at 0.05", header, steps())
+    header = ("In the shared wave", "Rate at 0.05", "Rho off by at most", "Time")
+    print_table("Columns from different waves", header, waves())
     print_table("Speed", ("Work", "zidep", "Poisson GLMs", "Speed-up"), speed())
     print_table("Memory", ("Work", "Time", "Peak"), memory(folder))
     print_table("95% intervals cover", ("Rows", "Zeros", "Rho", "Normalized", "Latent"), coverage())

@@ -111,6 +111,22 @@ def drifting_rows() -> Iterator[Row]:
     yield "The same, time as a covariate", *sizes(pvalues(X, groups=group, covariates=time)[pairs])
 
 
+def uneven_designs() -> Iterator[Row]:
+    """Independent columns, where the groups or the missing values are far from even."""
+    rng = np.random.default_rng(0)
+    person = np.r_[np.arange(20).repeat(20), 20:2020]
+    X = panel_counts(rng.standard_normal((2020, N_COLUMNS))[person], rng).astype(float)
+    X[400:, :150] = np.nan
+    p = pvalues(X[:, :150], X[:, 150:], groups=person)
+    yield "Half of the columns exist only for the 20 of 2,020 people who came back", *sizes(p)
+
+    group = np.r_[np.zeros(200, int), np.arange(1, 61).repeat(15)]
+    level = rng.standard_normal((61, N_COLUMNS))[group]
+    level[:200] = rng.standard_normal((200, N_COLUMNS))
+    p = pvalues(panel_counts(level, rng), groups=group)[np.triu_indices(N_COLUMNS, 1)]
+    yield '60 groups of 15 rows, and 200 unrelated rows labelled "unknown"', *sizes(p)
+
+
 def cost(genes: sparse.csr_array) -> Iterator[Row]:
     common = genes[:, data.cells_per_gene(genes) >= 270]
     for X, options in ((genes, {"top": 1000}), (common, {"fdr": 0.05})):
@@ -207,6 +223,7 @@ def main() -> None:
     header = ("Design", "Without", "One row of each", "`groups`", "Rate at 0.05", "At 0.001")
     print_table("Simulated panels, true / false", header, simulated_panels())
     print_table("Rows that drift", ("Design", "Rate at 0.05", "At 0.001"), drifting_rows())
+    print_table("Uneven designs", ("Design", "Rate at 0.05", "At 0.001"), uneven_designs())
     print_table("Cost", ("Search", "Against no groups"), cost(data.single_cell(folder)))
     print_table("95% intervals cover", ("Design", "Rho", "Normalized", "Warns"), coverage(folder))
     header = ("Data", "Depth", "Spearman on log-ratios", "Size factors")

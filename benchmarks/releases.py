@@ -20,9 +20,9 @@ from benchmarks import data
 from benchmarks.report import Row, print_setup, print_table
 
 ROOT = Path(__file__).parents[1]
-VERSIONS = {"0.1": "4a46142", "0.3": "09b3b44"}
+VERSIONS = {"0.4": "e746a88", "0.1": "4a46142"}
 # The versions take turns for so many rounds, or until the older one has used so many seconds.
-ROUNDS, BUDGET = 15, 60
+ROUNDS, BUDGET = 9, 15
 # For each line that names a file with a call, this times that call.
 TIMER = """
 import pickle, sys, time, warnings, zidep
@@ -54,7 +54,7 @@ def seconds(timer: subprocess.Popen, folder: Path, call: Call, n_jobs: int = -1)
     return float(timer.stdout.readline())
 
 
-def races(version: str, work: dict[str, Call], *, compiles: bool) -> Iterator[Row]:
+def races(version: str, work: dict[str, Call]) -> Iterator[Row]:
     archive = subprocess.check_output(["git", "archive", VERSIONS[version], "zidep"], cwd=ROOT)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -62,7 +62,7 @@ def races(version: str, work: dict[str, Call], *, compiles: bool) -> Iterator[Ro
             files.extractall(folder, filter="data")
         with start_timer(ROOT) as ours, start_timer(folder) as theirs:
             for title, call in work.items():
-                for timer in (ours, theirs) if compiles else (ours,):
+                for timer in (ours, theirs):
                     seconds(timer, folder, call)
                 own, alone, other = [], [], []
                 while len(own) < 3 or (len(own) < ROUNDS and sum(other) < BUDGET):
@@ -102,12 +102,12 @@ def main() -> None:
     folder = data.folder_argument(__doc__)
     print_setup("numpy", "numba")
     header = ("Work", "Now", "Before", "Speed-up", "Two threads against one")
-    adjusted = races("0.3", adjusted_work(folder), compiles=False)
-    print_table("With covariates, beside version 0.3", header, adjusted)
+    adjusted = races("0.4", adjusted_work(folder))
+    print_table("With covariates, beside version 0.4", header, adjusted)
     shapes = data.hard_shapes(data.single_cell(folder))
     plain = {title: Call("zi_corr_matrix", (X,), {}) for title, X in shapes.items()}
     for version in VERSIONS:
-        print_table(f"Beside version {version}", header, races(version, plain, compiles=True))
+        print_table(f"Beside version {version}", header, races(version, plain))
 
 
 if __name__ == "__main__":
