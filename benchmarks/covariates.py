@@ -199,7 +199,7 @@ def memory(folder: Path | None) -> Iterator[Row]:
     call = "zidep.zi_corr_pairs(X, top=1000, n_jobs=-1, **cells)"
     for n_cells in (5000, 10_000):
         setup = f"""
-from pathlib import *
+from pathlib import PosixPath
 X, cells = data.single_cell({folder!r}), data.depth_and_covariate({folder!r})
 rows = np.random.default_rng(0).integers(X.shape[0], size={n_cells})
 X, cells = X[rows], {{name: values[rows] for name, values in cells.items()}}

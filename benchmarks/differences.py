@@ -113,8 +113,8 @@ DESIGNS: dict[str, Callable[[np.random.Generator], Case]] = {
     "3 donors against 17": partial(
         donors, samples=[(d, int(d > 2)) for d in range(20)], n_rows=500
     ),
-    "12 donors in both conditions": partial(donors, samples=in_both(12), n_rows=200),
-    "8 donors in both conditions": partial(donors, samples=in_both(8), n_rows=200),
+    "12 donors in both conditions": partial(donors, samples=in_both(12), n_rows=500),
+    "8 donors in both conditions": partial(donors, samples=in_both(8), n_rows=500),
 }
 
 
@@ -226,9 +226,11 @@ def speed(folder: Path | None) -> Iterator[Row]:
 
 
 def memory(folder: Path | None) -> Iterator[Row]:
-    setup = (
-        f"from pathlib import *\nX = data.single_cell({folder!r})\nby = np.arange(X.shape[0]) % 2"
-    )
+    setup = f"""
+from pathlib import PosixPath
+X = data.single_cell({folder!r})
+by = np.arange(X.shape[0]) % 2
+"""
     call = "zidep.zi_corr_diff(X, by=by, exposure=X.sum(axis=1), top=1000, n_jobs=-1)"
     yield "Top 1,000 of all genes", *peak_of(setup, call)
 
