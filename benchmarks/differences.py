@@ -172,7 +172,8 @@ def commonest(folder: Path | None, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 def real_splits(folder: Path) -> Iterator[Row]:
     """The rows are split at random, so every discovery is false."""
-    genes, depth = commonest(folder, 400)
+    many, depth = commonest(folder, 2000)
+    genes = many[:, :400]
     rand = zidep.datasets.load_rand_hie()
     motor = pd.read_csv(folder / "fremotor1freq0304a.csv.gz").iloc[:, 2:]
     gut = pd.read_csv(folder / "amgut1_filt.csv.gz", index_col=0).to_numpy()
@@ -181,10 +182,17 @@ def real_splits(folder: Path) -> Iterator[Row]:
         return X, {"by": rng.random(len(X)) < share, **options}
 
     cases: dict[str, tuple[int, Callable[[np.random.Generator], Case]]] = {
-        "400 PBMC genes, one half at half the depth": (3, partial(halves, genes, depth, 0.5)),
+        "The 400 commonest PBMC genes, one half at half the depth": (
+            3,
+            partial(halves, genes, depth, 0.5),
+        ),
         "The same, each gene thinned by its own share": (
             3,
             lambda rng: halves(genes, depth, rng.uniform(0.2, 1, 400), rng),
+        ),
+        "Every fifth of the 2,000 commonest, one half at half the depth": (
+            3,
+            partial(halves, many[:, ::5], depth, 0.5),
         ),
         "Gut survey, halves": (20, partial(split, gut, 0.5, exposure=gut.sum(axis=1))),
         "Gut survey, a fifth against the rest": (20, partial(split, gut, 0.2)),

@@ -218,7 +218,7 @@ def main() -> None:
     print_setup("numpy", "scipy")
     header = ("Panel", "Without: 0.05", "0.001", "`groups`: 0.05", "0.001")
     print_table(
-        "Rejection rates on real panels, dealt out anew", header, size_on_real_panels(folder)
+        "Rejection rates on real panels, shuffled by group", header, size_on_real_panels(folder)
     )
     header = ("Design", "Without", "One row of each", "`groups`", "Rate at 0.05", "At 0.001")
     print_table("Simulated panels, true / false", header, simulated_panels())

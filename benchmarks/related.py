@@ -149,8 +149,8 @@ def real(folder: Path) -> Iterator[Row]:
     mite = pd.read_csv(folder / "mite.csv", keep_default_na=False)
     plots = pd.read_csv(folder / "bci.csv")[["UTM.EW", "UTM.NS"]]
     for name, X, coordinates in (
-        ("Flu, each district turned by some weeks", turned, week),
-        ("Flu, each district's winters dealt anew", dealt, week),
+        ("Flu, each district shifted by some weeks", turned, week),
+        ("Flu, each district's winters shuffled", dealt, week),
         ("Flu, as it was", cases, week),
         ("Mites", mite.iloc[:, 7:], mite[["x", "y"]]),
         ("Forest plots", data.trees(folder), plots),
