@@ -133,14 +133,15 @@ def measure(
     quantities: Collection[Quantity], places: Places | None, tile: Tile
 ) -> dict[Quantity, Array]:
     """Return each quantity for some pairs, or for the whole tile."""
-    found = _measure(quantities, places, tile)
     pairs = Pairs(tile, places)
+    found = _measure(quantities, pairs)
     wanted = pairs.mask
     better: dict[Quantity, Array] = {}
     is_refitted = np.zeros(wanted.shape, dtype=bool)
     for refitted in tile.refitted(wanted):
         is_refitted[refitted.places] = True
-        for name, values in _measure(quantities, refitted.new_places, refitted.tile).items():
+        refitted_pairs = Pairs(refitted.tile, refitted.new_places)
+        for name, values in _measure(quantities, refitted_pairs).items():
             if name not in better:
                 better[name] = np.zeros(wanted.shape)
             better[name][refitted.places] = values
@@ -149,10 +150,8 @@ def measure(
     return found
 
 
-def _measure(
-    quantities: Collection[Quantity], places: Places | None, tile: Tile
-) -> dict[Quantity, Array]:
-    pairs, names = Pairs(tile, places), set(quantities)
+def _measure(quantities: Collection[Quantity], pairs: Pairs) -> dict[Quantity, Array]:
+    tile, names = pairs.tile, set(quantities)
     needs = Needs(
         statistic=bool(names & {"pvalue", "log_pvalue", "z", "classical", "latent"}),
         estimate=bool(names & {"estimate", "normalized"}),

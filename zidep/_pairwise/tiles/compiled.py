@@ -57,7 +57,8 @@ class CompiledTile:
         if needs.estimate and method == "kendall":
             estimate = totals.n_tau
         elif needs.estimate:
-            estimate = 3 * totals.n2_statistic
+            estimate = totals.n2_statistic  # Working in place spares a large array.
+            estimate *= 3
             if method == "arends":
                 estimate += totals.n2_excess
             estimate /= all_rows**2
@@ -114,9 +115,10 @@ class CompiledTile:
         return CompiledTile(x, y, self.is_diagonal, rows, self.settings)
 
     def _add_up(self, wanted: Array, needs: Needs, method: str) -> Totals:
-        """Return the fast kernels the pairs that suit them, and take the rest one at a time."""
+        """Run the fast kernels on the pairs that suit them, and take the rest one at a time."""
         x, y, rows = self.x, self.y, self.rows
-        totals = Totals(*(np.zeros(wanted.shape) for _ in Totals._fields))
+        # The allocator keeps one large array for the next tile, and hands several small ones back.
+        totals = Totals(*np.zeros((len(Totals._fields), *wanted.shape)))
         if not any(needs):  # Only missing values can change the number of rows.
             wanted = wanted & self._incomplete()
         elif not needs.positives:
