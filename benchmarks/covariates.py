@@ -27,7 +27,7 @@ def main_effects(Z: pd.DataFrame) -> np.ndarray:
 
 
 def partial_spearman(X: np.ndarray, Z: pd.DataFrame) -> np.ndarray:
-    """Give the p-values of correlating the ranks, once the covariates' ranks are regressed out."""
+    """Return the p-values of rank correlations, once the covariates' ranks are regressed out."""
     design = sm.add_constant(stats.rankdata(main_effects(Z), axis=0))
     ranks = stats.rankdata(X, axis=0)
     residuals = ranks - design @ np.linalg.lstsq(design, ranks, rcond=None)[0]
@@ -37,7 +37,7 @@ def partial_spearman(X: np.ndarray, Z: pd.DataFrame) -> np.ndarray:
 
 
 def effects(Z: pd.DataFrame, kind: str, n_columns: int, rng: np.random.Generator) -> np.ndarray:
-    """Give each column a linear predictor. All columns share a part of it."""
+    """Return a linear predictor for each column. All columns share a part of it."""
     linear = stats.zscore(stats.rankdata(main_effects(Z), axis=0))
     age, income, school, _, female = linear.T[:5]
     parts = [*linear.T, age**2, np.abs(income), np.sin(2 * school)]
@@ -48,7 +48,7 @@ def effects(Z: pd.DataFrame, kind: str, n_columns: int, rng: np.random.Generator
 
 
 def columns(Z: pd.DataFrame, kind: str, noise: np.ndarray, seed: int) -> np.ndarray:
-    """Give counts with 30 to 98% zeros. Given the covariates, only `noise` links them."""
+    """Return counts with 30 to 98% zeros. Given the covariates, only `noise` links them."""
     rng, n_columns = np.random.default_rng(seed), noise.shape[1]
     zeros = rng.uniform(0.3, 0.98, n_columns)
     level = effects(Z, kind, n_columns, rng) + noise

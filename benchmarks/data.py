@@ -34,7 +34,7 @@ def log_normalized(genes: sparse.csr_array) -> sparse.csr_array:
 
 
 def hard_shapes(genes: sparse.csr_array) -> dict[str, Any]:
-    """Give the tables on which the default method has most to do beside its peers."""
+    """Return the tables on which the default method has most to do beside its peers."""
     rare = sparse_features(20_000, 4000, 0.01)
     logged = log_normalized(genes)[:, cells_per_gene(genes) >= 30]
     return {
@@ -48,7 +48,7 @@ def hard_shapes(genes: sparse.csr_array) -> dict[str, Any]:
 def planted_sets(
     n_rows: int, n_columns: int, n_sets: int, correlation: float, seed: int = 1
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give normal columns with some correlated sets of ten, and which of the pairs those are."""
+    """Return normal columns with some correlated sets of ten, and which of the pairs those are."""
     rng, family = np.random.default_rng(seed), np.arange(n_columns)
     family[: 10 * n_sets] //= 10
     common, own = rng.standard_normal((2, n_rows, n_columns))
@@ -75,7 +75,7 @@ def planted_genes(
 
 
 def people(n_rows: int, seed: int) -> pd.DataFrame:
-    """Give eight related covariates, as a health survey would have them."""
+    """Return eight related covariates, as a health survey would have them."""
     rng = np.random.default_rng([seed, 8])
     age, income = rng.uniform(18, 90, n_rows), rng.lognormal(0, 1, n_rows)
     chronic = rng.poisson(np.exp(age / 50 - 1))
@@ -99,7 +99,7 @@ def trees(folder: Path) -> pd.DataFrame:
 
 
 def single_cell(folder: Path | None) -> sparse.csr_array:
-    """Give the genes found in 3 cells or more: of PBMC 3k, or simulated ones."""
+    """Return the genes found in 3 cells or more: of PBMC 3k, or simulated ones."""
     matrix = sparse.csr_array(
         sparse.load_npz(folder / "pbmc3k_counts.npz") if folder else _simulate_cells()
     )
@@ -107,7 +107,7 @@ def single_cell(folder: Path | None) -> sparse.csr_array:
 
 
 def depth_and_covariate(folder: Path | None) -> dict[str, np.ndarray]:
-    """Give each cell's depth and mitochondrial share. Any 13 genes stand in for simulated cells."""
+    """Return each cell's depth and mitochondrial share. Simulated cells use any 13 genes."""
     genes = sparse.csr_array(
         sparse.load_npz(folder / "pbmc3k_counts.npz") if folder else _simulate_cells()
     )

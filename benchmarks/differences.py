@@ -119,7 +119,7 @@ DESIGNS: dict[str, Callable[[np.random.Generator], Case]] = {
 
 
 def pvalues(X: Any, **options: Any) -> np.ndarray:
-    """Give them in the order of the upper triangle."""
+    """Return the p-values in the order of the upper triangle."""
     with warnings.catch_warnings(action="ignore"):
         table = zidep.zi_corr_diff(np.asarray(X), n_jobs=-1, **options)
     return table.sort_values(["x", "y"])["pvalue"].to_numpy()

@@ -23,7 +23,7 @@ pvalues = partial(zidep.zi_corr_matrix, statistic="pvalue", n_jobs=-1)
 
 
 def dealt_out(column: np.ndarray, group: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Give each group the values of another group of its size. The rows come group by group."""
+    """Shuffle whole groups among those of one size. The rows come group by group."""
     sizes, dealt = np.bincount(group)[group], column.copy()
     for size in np.unique(sizes):
         dealt[sizes == size] = rng.permutation(column[sizes == size].reshape(-1, size)).ravel()

@@ -43,7 +43,7 @@ def hits(F: ZeroInflated, G: ZeroInflated, copula: object, n: int, seed: int) ->
 
 
 def classical_limit(F: ZeroInflated, G: ZeroInflated, rho: float) -> float:
-    """Give what SciPy's statistic tends to, so that its interval is judged on its own terms."""
+    """Return what SciPy's statistic tends to, so that its interval is judged on its own terms."""
     masses = (np.diff(margin.cdf(np.arange(-1, 200))) for margin in (F, G))
     return rho / np.sqrt(np.prod([1 - (mass**3).sum() for mass in masses]))
 

@@ -46,7 +46,7 @@ def size() -> Iterator[Row]:
 
 
 def random_margin(n: int, rng: np.random.Generator) -> np.ndarray:
-    """Give the rows at two to four values. The commonest may be at any place among them."""
+    """Return the rows at two to four values. The commonest may be at any place among them."""
     n_others = rng.integers(1, 4)
     others = rng.integers(1, min((40, 12, 4)[n_others - 1], n // (n_others + 1)) + 1, n_others)
     return np.insert(others, rng.integers(n_others + 1) * (rng.random() < 0.7), n - others.sum())

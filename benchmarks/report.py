@@ -18,7 +18,7 @@ Row = tuple[object, ...]
 
 
 def discoveries(pvalues: np.ndarray, fdr: float = 0.05) -> np.ndarray:
-    """Give the mask of Benjamini-Hochberg discoveries. NaN is no test."""
+    """Return the mask of Benjamini-Hochberg discoveries. NaN is no test."""
     tested = ~np.isnan(pvalues)
     found = np.zeros_like(tested)
     found[tested] = stats.false_discovery_control(np.minimum(pvalues[tested], 1)) <= fdr
@@ -26,7 +26,7 @@ def discoveries(pvalues: np.ndarray, fdr: float = 0.05) -> np.ndarray:
 
 
 def best_times(*calls: Callable[[], Any], rounds: int = 5, budget: float = 20) -> list[float]:
-    """Give each call's best time. The calls take turns, so a busy moment hits them all alike.
+    """Return each call's best time. The calls take turns, so a busy moment hits them all alike.
 
     A call that has used up its `budget` in seconds sits out the remaining rounds.
     """
@@ -49,7 +49,7 @@ def in_new_process(code: str, **environment: str) -> list[float]:
 
 
 def peak_of(setup: str, call: str) -> tuple[str, str]:
-    """Give the time of one call in a new process, and that process's peak memory. Linux only."""
+    """Return the time of one call in a new process, and that process's peak memory. Linux only."""
     # Unlike getrusage, this peak is not inherited from the parent process.
     seconds, kilobytes = in_new_process(f"""
 import time, numpy as np, scipy.sparse, zidep

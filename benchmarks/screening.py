@@ -48,12 +48,12 @@ def draw(target: str, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def classical(X: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give classical Spearman's t test, which is the F test of the ranks."""
+    """Return classical Spearman's t test, which is the F test of the ranks."""
     return f_regression(stats.rankdata(X, axis=0), stats.rankdata(y))
 
 
 def measure(target: str, seed: int) -> dict[str, tuple[float, float]]:
-    """Give each score's recall among its best features, and its false discovery proportion."""
+    """Return each score's recall among its best features, and its false discovery proportion."""
     X, y, planted = draw(target, seed)
     with warnings.catch_warnings(action="ignore"):
         summary = zidep.ZISpearmanSelector().fit(X, y).summary()

@@ -90,7 +90,7 @@ def by_mutual_information(task: Task) -> np.ndarray:
 
 
 def pool_of(task: Task) -> tuple[np.ndarray, np.ndarray]:
-    """Give the best features by F that are not constant, and their logarithms."""
+    """Return the best features by F that are not constant, and their logarithms."""
     pool = by_f(task)[:POOL]
     logs = task.X[:, pool].log1p().toarray()
     varies = logs.std(axis=0) > 0

@@ -35,7 +35,7 @@ class Margin:
 
     @cached_property
     def scores(self) -> Array:
-        """Return each level the mass below it less the mass above it.
+        """Return, for each level, the mass below it less the mass above it.
 
         Divided by the total this is u(x) = P(X < x) - P(X > x). Undivided, it is exact for counts.
         """

@@ -48,7 +48,7 @@ class Segments:
         return self.sum(mask) > 0
 
     def repeat(self, per_segment: Array) -> Array:
-        """Return each item its segment's value, in a shape that broadcasts to the items."""
+        """Return the value of each item's segment, in a shape that broadcasts to the items."""
         return per_segment if self.count == 1 else per_segment.take(self.owner, axis=-1)
 
     def cumsum(self, values: Array) -> Array:

@@ -186,7 +186,7 @@ def _join(axes: list[Axis]) -> Axis:
 
 
 def _axis(values: Array, codes: Array, strata: Array) -> Axis:
-    """Return each stratum the levels that occur in it, and zero."""
+    """Return each stratum's levels: those that occur in it, and zero."""
     count = int(strata.max(initial=0)) + 1
     all_strata = np.append(strata, np.arange(count))
     with_zeros = np.append(codes, np.zeros(count, codes.dtype))

@@ -62,11 +62,11 @@ class SparseLevels(NamedTuple):
         return mask
 
     def without_missing(self, weights: Array) -> Array:
-        """Return each column a copy of its rows' weights, with 0 where it is missing."""
+        """Return a copy of the weights for each column, with 0 where it is missing."""
         return self.where(self.level == MISSING).zeroed_in(weights)
 
     def zeroed_in(self, weights: Array) -> Array:
-        """Return each column a copy of its rows' weights, with 0 in these cells."""
+        """Return a copy of the weights for each column, with 0 in these cells."""
         weights = np.broadcast_to(weights, self.shape).copy()
         weights.ravel()[self.cell] = 0
         return weights

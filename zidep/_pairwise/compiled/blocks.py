@@ -23,7 +23,7 @@ class Block:
     """All that a task needs to know of some columns, whose positions are `columns`.
 
     `by_stratum` lists the margins stratum by stratum, and `by_levels` does so with the fewest
-    levels first. The columns have a `autocovariance` if rows are related.
+    levels first. The columns have an `autocovariance` if rows are related.
     """
 
     columns: Array

@@ -1,4 +1,4 @@
-"""Return each kernel its working memory, and call it in the pieces that the plan sets.
+"""Allocate each kernel's working memory, and call it in the pieces that the plan sets.
 
 X is the sparser block, and every result is an array of X's columns by Y's.
 """

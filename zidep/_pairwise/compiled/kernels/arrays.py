@@ -34,8 +34,8 @@ class Entries(NamedTuple):
 class Masses(NamedTuple):
     """What follows from a block's entries and the weights.
 
-    Each level has its `cumulative` mass and its `shifted`. Each margin has the `mean_shifted` of
-    its rows and a record in `moments`, and each column its `missing` mass.
+    Each level has its `cumulative` mass and its `shifted` score. Each margin has the mean of those
+    scores and a record in `moments`, and each column its `missing` mass.
     """
 
     cumulative: Array

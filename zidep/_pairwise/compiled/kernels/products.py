@@ -88,7 +88,7 @@ def _copy_rows(x: Entries, margins: Array, chunk: Chunk, work: Workspace) -> Non
 
 @helper
 def _write_scores(y: Encoded, margins: Array, chunk: Chunk, work: Workspace) -> None:
-    """Return each row of the chunk the scores of zero, and then correct the rows with an entry."""
+    """Fill the chunk with the scores of zero, and then correct the rows with an entry."""
     entries, masses = y
     clear(work.zero_scores, WIDTH)
     for margin in margins:
