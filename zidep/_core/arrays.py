@@ -1,4 +1,4 @@
-"""Small steps that work alike on dense and on sparse arrays."""
+"""Small steps on dense and sparse arrays."""
 
 import numpy as np
 from scipy import sparse
@@ -8,6 +8,14 @@ from zidep._typing import Array, Matrix
 
 def as_dense(matrix: Matrix) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def positions_by_key(keys: Array) -> list[Array]:
+    """Return the positions of each distinct key. The keys rise, and so do each one's positions."""
+    if len(keys) == 0:
+        return []
+    order = keys.argsort(kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
 
 
 def dot_rows(first: Array, second: Array) -> Array:

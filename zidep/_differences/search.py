@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zidep._checks import check_result_size
+from zidep._core.arrays import positions_by_key
 from zidep._core.testing.significance import least_log_pvalue, least_z, pvalue_from_log, qvalues
 from zidep._differences.blocks import Block, cut_into_blocks, make_block
 from zidep._differences.design import Design
@@ -175,10 +176,9 @@ class _Search:
         """Take the next step with each of these pairs."""
         if len(pairs) == 0:
             return
+        pairs = pairs[np.lexsort((found.y[pairs], found.x[pairs]))]
         a, b = _block_of(self._x, found.x[pairs]), _block_of(self._y, found.y[pairs])
-        batch = (a * len(self._y) + b) * _FINAL + found.step[pairs]
-        order = np.lexsort((found.y[pairs], found.x[pairs], batch))
-        batches = np.split(order, np.flatnonzero(np.diff(batch[order])) + 1)
+        batches = positions_by_key((a * len(self._y) + b) * _FINAL + found.step[pairs])
 
         def task(members: Array) -> Task:
             x, y, numbers = self._x[a[members[0]]], self._y[b[members[0]]], pairs[members]

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from zidep._core.arrays import positions_by_key
 from zidep._pairwise.comparison import Comparison, Reducer, TileName
 from zidep._pairwise.quantities import Quantity, measure
 from zidep._typing import Array
@@ -90,6 +91,4 @@ def _members_of_tiles(x_block: Array, y_block: Array) -> dict[TileName, Array]:
     if len(x_block) == 0:
         return {}
     tile = x_block * (y_block.max() + 1) + y_block
-    order = tile.argsort(kind="stable")
-    cuts = np.flatnonzero(np.diff(tile[order])) + 1
-    return {(int(x_block[k[0]]), int(y_block[k[0]])): k for k in np.split(order, cuts)}
+    return {(int(x_block[k[0]]), int(y_block[k[0]])): k for k in positions_by_key(tile)}

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from zidep._core.arrays import positions_by_key
 from zidep._core.table import encode
 from zidep._covariates.basis import Basis
 from zidep._input import Columns
@@ -192,8 +193,7 @@ def cut_into_held_pairs(x: Array, y: Array, n_rows: int) -> Iterator[HeldPairs]:
     width = max(_HELD_VALUES // n_rows // 2, 1)
     x_part, y_part = (np.unique(side, return_inverse=True)[1] // width for side in (x, y))
     part = x_part * len(y) + y_part
-    order = part.argsort(kind="stable")
-    for pairs in np.split(order, np.flatnonzero(np.diff(part[order], append=-1)) + 1)[:-1]:
+    for pairs in positions_by_key(part):
         columns, places = np.unique(np.append(x[pairs], y[pairs]), return_inverse=True)
         yield HeldPairs(pairs, columns, *np.split(places, 2))
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from zidep._core.arrays import positions_by_key
 from zidep._core.bounds import relaxed_bounds, sharp_bounds
 from zidep._core.measures import MEASURES
 from zidep._core.resampling.bootstrap import Resampled
@@ -110,16 +111,14 @@ def _pvalues_of_related(sample: Sample, parts: Segments) -> Array:
     assert sample.columns is not None
     assert sample.rows.strata is not None
     part = parts.owner[sample.rows.strata.codes]
-    by_part = np.split(part.argsort(kind="stable"), np.bincount(part).cumsum()[:-1])
     pvalues = np.full(parts.count, np.nan)
-    for number, members in enumerate(by_part):
+    for members in positions_by_key(part):
         # Any strata within a part are bands of exposure.
         rows = replace(sample.rows.take(members), kept=None, has_bands=True)
-        if len(members) and rows.has_pvalues:
+        if rows.has_pvalues:
             sides = sides_of_pair(Columns(sample.columns.values[members]))
-            pvalues[number] = measure_pair(RankComparison(*sides, rows, ONE_PAIR), "pvalue")[
-                "pvalue"
-            ]
+            comparison = RankComparison(*sides, rows, ONE_PAIR)
+            pvalues[part[members[0]]] = measure_pair(comparison, "pvalue")["pvalue"]
     return pvalues
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from zidep._core.arrays import positions_by_key
 from zidep._covariates.fitted import FittedColumn, fit_columns, levels_of
 from zidep._covariates.levels import MISSING
 from zidep._covariates.residuals import CompleteRows
@@ -98,12 +99,14 @@ def _refit(
 
 def _by_pattern(patterns: Array) -> Iterator[Array]:
     """Share out the pairs' numbers, without parting those of one pattern."""
-    order = patterns.argsort(kind="stable")
-    start = 0
-    for end in (np.flatnonzero(np.diff(patterns[order], append=-1)) + 1).tolist():
-        if end - start >= _FEWEST_PAIRS or end == len(order):
-            yield order[start:end]
-            start = end
+    held: list[Array] = []
+    for numbers in positions_by_key(patterns):
+        held.append(numbers)
+        if sum(map(len, held)) >= _FEWEST_PAIRS:
+            yield np.concatenate(held)
+            held = []
+    if held:
+        yield np.concatenate(held)
 
 
 def _without(column: FittedColumn, partner: FittedColumn) -> FittedColumn:
