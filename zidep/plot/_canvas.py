@@ -51,6 +51,17 @@ def ink(strength: float = 1.0) -> Any:
     return tuple(np.average(colours, axis=0, weights=[strength, 1 - strength]).tolist())
 
 
+def label_rows(ax: "Axes", labels: list[str], texts: list[str], is_chance: Array) -> None:
+    """Name each row's pair on the left, and write its text on the right, faded if it is chance."""
+    beside = ax.get_yaxis_transform()
+    for row, text in enumerate(texts):
+        colour = ink(FADED) if is_chance[row] else ink()
+        ax.text(1.02, row, text, va="center", fontsize=9, color=colour, transform=beside, **PLAIN)
+    ax.set_yticks(range(len(labels)), labels, fontsize=9, **PLAIN)
+    ax.tick_params(axis="y", length=0)
+    ax.spines[["left", "top", "right"]].set_visible(False)
+
+
 def legend_above(ax: "Axes", entries: Collection[tuple[str, Any]]) -> None:
     """Take each entry's label and what it stands for."""
     handles, blanks = [handle for _, handle in entries], [""] * len(entries)

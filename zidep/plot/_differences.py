@@ -8,7 +8,16 @@ import pandas as pd
 from zidep._checks import check_count
 from zidep._functions.notes import attached_notes
 from zidep._typing import Array
-from zidep.plot._canvas import CHANCE_FDR, FADED, PLAIN, axes, ink, legend_above, pyplot, set_title
+from zidep.plot._canvas import (
+    CHANCE_FDR,
+    FADED,
+    axes,
+    ink,
+    label_rows,
+    legend_above,
+    pyplot,
+    set_title,
+)
 from zidep.plot._results import chosen_pairs
 from zidep.plot._text import significant, spell_pairs
 
@@ -76,19 +85,11 @@ def differences(table: pd.DataFrame, *, top: int | None = 20, ax: "Axes | None" 
     )
     legend = _draw_ends(ax, ends, is_real, notes.get("conditions", ["a", "b"]), grey)
 
-    beside = ax.get_yaxis_transform()
-    for row, (difference, qvalue) in enumerate(
-        zip(ends[1] - ends[0], pairs["qvalue"], strict=True)
-    ):
-        colour = ink() if is_real[row] else ink(FADED)
-        text = _describe(difference, qvalue)
-        ax.text(1.02, row, text, va="center", fontsize=9, color=colour, transform=beside, **PLAIN)
     ax.axvline(0, color=ink(FADED), linewidth=0.7, zorder=0)
     ax.set_ylim(len(pairs) - 0.5, -0.5)
-    ax.set_yticks(rows, labels, fontsize=9, **PLAIN)
-    ax.tick_params(axis="y", length=0)
+    texts = list(map(_describe, ends[1] - ends[0], pairs["qvalue"]))
+    label_rows(ax, labels, texts, ~is_real)
     ax.set_xlabel("Spearman's rho, once each column is equally common in both conditions")
-    ax.spines[["left", "top", "right"]].set_visible(False)
     legend_above(ax, legend)
     set_title(ax, [title, notes.get("rows", "")], pad=24)
     return ax

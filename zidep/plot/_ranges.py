@@ -7,7 +7,7 @@ import pandas as pd
 
 from zidep._functions.notes import Notes, notes_of
 from zidep._typing import Array, Scale
-from zidep.plot._canvas import FADED, PLAIN, axes, ink, legend_above, set_title
+from zidep.plot._canvas import FADED, axes, ink, label_rows, legend_above, set_title
 from zidep.plot._text import below_one, significant, spell_pairs
 
 if TYPE_CHECKING:
@@ -54,24 +54,19 @@ def draw_ranges(
     ax.set_ylim(len(pairs) - 0.5, -0.5)
     legend |= _mark_cut_bars(ax, places)
 
-    beside = ax.get_yaxis_transform()
     if shown == "latent":
-        texts = map(_describe_latent, places.mark, places.low, places.high, is_chance)
+        texts = list(map(_describe_latent, places.mark, places.low, places.high, is_chance))
     else:
-        texts = map(_describe, pairs[symbol], pairs["normalized"], is_chance)
+        texts = list(map(_describe, pairs[symbol], pairs["normalized"], is_chance))
     for row, text in enumerate(texts):
         is_drawn = text != _UNDEFINED and not np.isnan(places.mark[row])
         if has_intervals and is_drawn and np.isnan(places.low[row]):
-            text += "; too few rows for an interval"
-        colour = ink(FADED) if is_chance[row] else ink()
-        ax.text(1.02, row, text, va="center", fontsize=9, color=colour, transform=beside, **PLAIN)
+            texts[row] += "; too few rows for an interval"
+    label_rows(ax, labels, texts, is_chance)
 
-    ax.set_yticks(range(len(pairs)), labels, fontsize=9, **PLAIN)
-    ax.tick_params(axis="y", length=0)
     ax.locator_params(axis="x", nbins=5 if scale == "auto" else 4)
     suffix = " as a share of its bound" if scale == "normalized" else ""
     ax.set_xlabel(_TITLES.get(shown, _TITLES[symbol] + suffix))
-    ax.spines[["left", "top", "right"]].set_visible(False)
     legend_above(ax, legend.items())
     set_title(ax, [title, notes.get("rows", "")], pad=24)
     return ax
