@@ -308,8 +308,8 @@ def _choose_products(terms: list[Term], weights: Array) -> list[tuple[Term, Term
     for first, second in itertools.combinations(terms, 2):
         width = first.width * second.width
         if width <= room:
-            membership = round(_covariance_size(first, second, shares), 8)
-            by_rank.setdefault((width, -membership), []).append((first, second))
+            covariance = round(_covariance_size(first, second, shares), 8)
+            by_rank.setdefault((width, -covariance), []).append((first, second))
     chosen = []
     for (width, _), tied in sorted(by_rank.items(), key=lambda item: item[0]):
         room -= width * len(tied)

@@ -144,9 +144,8 @@ def _relative(exposure: Array, condition: Array, copies: Array) -> Array:
     """Divide by the geometric mean of each row's own condition."""
     is_positive = exposure > 0
     logs = np.log(np.where(is_positive, exposure, 1))
-    means = np.bincount(condition, logs * copies) / np.bincount(
-        condition, is_positive * copies
-    ).clip(1)
+    n_positive = np.bincount(condition, is_positive * copies)
+    means = np.bincount(condition, logs * copies) / n_positive.clip(1)
     return exposure / np.exp(means)[condition]
 
 
