@@ -370,25 +370,51 @@ def kept_share(commoner, rarer, weights):
     return optimize.brentq(excess, 1e-9, 1) if excess(1) < 0 else 1.0
 
 
+def drawn_values(sides, weights, is_count, rng, n_draws):
+    """Thin the commoner side, and then move the lowest values to zero, many times."""
+    weights = [w / w.sum() for w in weights]
+    draws = [np.tile(x, (n_draws, 1)) for x in sides]
+    if is_count:
+        for c in (0, 1):
+            q = kept_share(sides[c], sides[1 - c], [weights[c], weights[1 - c]])
+            draws[c] = rng.binomial(draws[c].astype(int), q) * 1.0
+    zeros = max((x == 0).mean(axis=0) @ w for x, w in zip(draws, weights, strict=True))
+    for x, w in zip(draws, weights, strict=True):
+        order = (x + 1e-6 * rng.random(x.shape)).argsort(axis=None)
+        x.ravel()[order[np.tile(w / n_draws, n_draws)[order].cumsum() <= zeros]] = 0
+    return draws
+
+
+def pools(column, by, strata):
+    """Strata under 50 rows of a condition are matched together, unless Cochran's Q parts them."""
+    is_small = alike(by, strata).sum(axis=1) < 50
+    is_small = alike(strata) @ is_small > 0
+    bounded = 1.0 * (column > 0) if (column % 1).any() else 1 - np.exp(-column / column.mean())
+    changes, weights = [], []
+    for label in np.unique(strata[is_small]):
+        a, b = (bounded[(strata == label) & (by == c)] for c in (0, 1))
+        if np.ptp(np.r_[a, b]) > 0:
+            changes.append((b.mean() - a.mean()) / np.r_[a, b].std(ddof=1))
+            weights.append(1 / (1 / len(a) + 1 / len(b)))
+    freedom = len(changes) - 1
+    if freedom > 0:
+        q = np.cov(changes, aweights=weights, ddof=0) * sum(weights)
+        if q > freedom + 2 * math.sqrt(2 * freedom):
+            return strata
+    return np.where(is_small, -1, strata)
+
+
 def drawn_scores(column, by, strata, weights, rng, n_draws):
     """Match a column by drawing, many times. Each row is scored against all draws of its cell."""
-    sides = [column[by == c] for c in (0, 1)]
-    own_weights = [weights[by == c] for c in (0, 1)]
-    draws = [np.tile(x, (n_draws, 1)) for x in sides]
-    if not (column % 1).any():
-        for c in (0, 1):
-            q = kept_share(sides[c], sides[1 - c], [own_weights[c], own_weights[1 - c]])
-            draws[c] = rng.binomial(draws[c].astype(int), q) * 1.0
-    zeros = max((x == 0).mean(axis=0) @ w for x, w in zip(draws, own_weights, strict=True))
-    found = np.empty((n_draws, len(column)))
-    for c, x in enumerate(draws):
-        order = (x + 1e-6 * rng.random(x.shape)).argsort(axis=None)
-        reached = np.tile(own_weights[c] / n_draws, n_draws)[order].cumsum()
-        x.ravel()[order[reached <= zeros]] = 0
-        for label in np.unique(strata):
-            in_cell = x[:, strata[by == c] == label]
-            found[:, (by == c) & (strata == label)] = scores(in_cell.ravel()).reshape(in_cell.shape)
-    return found
+    drawn, pool = np.empty((n_draws, len(column))), pools(column, by, strata)
+    for label in np.unique(pool):
+        a, b = ((pool == label) & (by == c) for c in (0, 1))
+        drawn[:, a], drawn[:, b] = drawn_values(
+            [column[a], column[b]], [weights[a], weights[b]], not (column % 1).any(), rng, n_draws
+        )
+    for rows in np.unique(alike(by, strata), axis=0) > 0:
+        drawn[:, rows] = scores(drawn[:, rows].ravel()).reshape(n_draws, -1)
+    return drawn
 
 
 def difference(x, y, by, strata, groups=None, n_draws=4000):

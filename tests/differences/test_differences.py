@@ -15,7 +15,7 @@ from scipy import sparse, stats
 from tests import naive
 from tests.samples import awkward
 from zidep import DataWarning, plot, zi_corr_diff, zi_corr_matrix
-from zidep._differences import blocks, search, statistic
+from zidep._differences import blocks, scores, search
 from zidep._functions.keywords import DifferenceKeywords
 
 
@@ -53,9 +53,9 @@ def by_pair(found):
 @pytest.fixture
 def small_blocks(monkeypatch):
     monkeypatch.setattr(blocks, "_WIDEST", 3)
-    monkeypatch.setattr(blocks, "_KEPT_VALUES", 0)
+    monkeypatch.setattr(scores, "_MOST_ROWS", 70)
     monkeypatch.setattr(search, "_FEWEST_TESTED", 1)
-    monkeypatch.setattr(statistic, "_LEAST_FILLED", 2)
+    monkeypatch.setattr(scores, "_MOST_WASTED", 0)
 
 
 @pytest.mark.parametrize("are_amounts", [False, True])

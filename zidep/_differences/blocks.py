@@ -1,4 +1,4 @@
-"""Some columns on the design's rows, which stay sparse until their scores are needed."""
+"""Some columns on the design's rows, with their scores before and after matching."""
 
 import math
 from dataclasses import dataclass, field
@@ -6,103 +6,80 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from zidep._core.arrays import dense_row
 from zidep._core.table import sparse_scores
 from zidep._differences.design import Design
-from zidep._differences.matching import POWERS, Moments, matched_moments
-from zidep._input import Columns
-from zidep._typing import Array, Sparse
+from zidep._differences.matching import POWERS, matched_moments
+from zidep._differences.scores import SparseScores
+from zidep._input import Columns, recover_counts
+from zidep._typing import Array
 
-# A block has at most this many columns, and this many columns times rows.
-_WIDEST, _BLOCK_VALUES = 512, 2**23
-# A side keeps its screening scores if it has no more than these.
-_KEPT_VALUES = 2**26
+_WIDEST = 512
 
 
 @dataclass(eq=False)
-class Block:
-    """The columns at the positions `columns`, as matrices of columns by rows.
+class ScoredColumns:
+    """The columns at the positions `columns`. `values` has the counts behind each that `is_count`.
 
-    `shifted` has the scores within the halves of the cells, less that of zero. A column `varies` if
+    The `scores` are those within the halves of the cells, times the root of g. A column `varies` if
     it does so in both conditions.
     """
 
     columns: Array
-    values: Sparse
-    shifted: Sparse
+    values: sparse.csc_array
     is_count: Array
+    scores: SparseScores
     varies: Array
-    kept_for_screening: Array | None = None
-    _matched: dict[int, Moments] = field(default_factory=dict)
+    _matched: dict[int, tuple[Array, Array, Array]] = field(default_factory=dict)
 
-    def scores(self, places: Array, design: Design) -> Array:
-        """Return some columns' scores without matching, times the root of g."""
-        scores = self.shifted[places].toarray()
-        sums = np.add.reduceat(scores * design.copies, design.halves.first, axis=1)
-        scores -= (sums / design.sizes.ravel()).repeat(design.halves.lengths, axis=1)
-        scores *= design.per_row(np.sqrt(design.inflation))
-        return scores
-
-    def screening_scores(self, design: Design) -> Array:
-        """Return all scores in single precision, times the roots of weights that average 1."""
-        if self.kept_for_screening is not None:
-            return self.kept_for_screening
-        scores = self.scores(np.arange(len(self.columns)), design)
-        scores *= np.sqrt(design.weights * design.n_rows)
-        return scores.astype(np.float32)
-
-    def matched(self, places: Array, design: Design) -> Array:
-        """Return the moments of some columns' matched scores, as powers by columns by rows."""
-        moments = np.empty((len(POWERS), len(places), design.n_rows))
-        for k, place in enumerate(places.tolist()):
-            if place not in self._matched:
-                column = dense_row(self.values, place)
-                self._matched[place] = matched_moments(column, self.is_count[place], design)
-            of_zero, rows, of_rows = self._matched[place]
-            moments[:, k] = of_zero.repeat(design.halves.lengths, axis=1)
-            moments[:, k, rows] = of_rows
-        moments *= (design.per_row(np.sqrt(design.inflation)) ** POWERS)[:, np.newaxis]
+    def matched(self, places: Array, design: Design) -> list[SparseScores]:
+        """Return the first four moments of some columns' matched scores."""
+        each = [self._match(place, design) for place in places.tolist()]
+        halves, of_zero, shifted = zip(*each, strict=True)
+        half, first_of_each = np.concatenate(halves), np.cumsum([0, *map(len, halves)])
+        entries, shape = self.values[:, places], (design.halves.count, len(places))
+        moments = []
+        for zero_part, shifted_part in zip(np.hstack(of_zero), np.hstack(shifted), strict=True):
+            by_half = sparse.csc_array((zero_part, half, first_of_each), shape)
+            by_row = sparse.csc_array(
+                (shifted_part, entries.indices, entries.indptr), entries.shape
+            )
+            moments.append(SparseScores(by_half.tocsr(), by_row.tocsr(), design.halves.owner))
         return moments
 
+    def _match(self, place: int, design: Design) -> tuple[Array, Array, Array]:
+        """Return the halves with a positive value, zero's moments there, and the shifted ones."""
+        if place not in self._matched:
+            entries = slice(*self.values.indptr[place : place + 2])
+            rows, values = self.values.indices[entries], self.values.data[entries]
+            of_zero, of_rows = matched_moments(rows, values, self.is_count[place], design)
+            half, scale = design.halves.owner[rows], np.sqrt(design.inflation.ravel()) ** POWERS
+            shifted = (of_rows - of_zero[:, half]) * scale[:, half]
+            used = np.unique(half)
+            self._matched[place] = used, (of_zero * scale)[:, used], shifted
+        return self._matched[place]
 
-def cut_into_blocks(n_columns: int, design: Design) -> list[Array]:
-    width = int(np.clip(_BLOCK_VALUES // design.n_rows, 1, _WIDEST))
-    return np.array_split(np.arange(n_columns), math.ceil(n_columns / width))
+
+def cut_into_blocks(n_columns: int) -> list[Array]:
+    return np.array_split(np.arange(n_columns), math.ceil(n_columns / _WIDEST))
 
 
-def make_block(side: Columns, positions: Array, design: Design) -> Block:
+def score_columns(side: Columns, positions: Array, design: Design) -> ScoredColumns:
     entries = side.take(positions).entries(design.order)
-    _refuse_missing(entries, side, positions)
-    scores, zero_scores = sparse_scores(entries, design.copies, design.halves.owner)
-    places, shape = (entries.col, entries.row), entries.shape[::-1]
+    half = design.halves.owner
+    scores, zero_scores = sparse_scores(entries, design.copies, half)
+    varies = np.zeros((2, len(positions)), dtype=bool)
+    condition = half[entries.row] // design.sizes.shape[1]
+    varies[condition[scores != 0], entries.col[scores != 0]] = True
 
-    def any_in_column(is_so: Array) -> Array:
-        return np.bincount(entries.col[is_so], minlength=len(positions)) > 0
+    shifted = (scores - zero_scores) * np.sqrt(design.inflation.ravel())[half[entries.row]]
+    by_row = sparse.csr_array((shifted, (entries.row, entries.col)), entries.shape)
+    # The scores add up to 0 in each half, which gives that of zero.
+    shares = design.copies / design.per_row(design.sizes)
+    of_zero = -sparse.csr_array((shares, (half, np.arange(design.n_rows)))) @ by_row
 
     # Ranks, and the codes of ordered text, have no units to thin.
-    is_count = ~any_in_column(entries.data % 1 > 0)
-    is_count &= ~np.isin(positions, [*side.originals, *side.categories])
-    in_second = entries.row >= design.conditions[1].start
-    block = Block(
-        columns=positions,
-        values=sparse.csr_array((entries.data, places), shape),
-        shifted=sparse.csr_array((scores - zero_scores, places), shape),
-        is_count=is_count,
-        varies=any_in_column((scores != 0) & in_second) & any_in_column((scores != 0) & ~in_second),
-    )
-    if side.n_columns * design.n_rows <= _KEPT_VALUES:
-        block.kept_for_screening = block.screening_scores(design)
-    return block
-
-
-def _refuse_missing(entries: sparse.coo_array, side: Columns, positions: Array) -> None:
-    if not side.has_missing or not (is_missing := np.isnan(entries.data)).any():
-        return
-    column = entries.col[is_missing].min()
-    name = side.names[[positions[column]]].tolist()[0]
-    raise ValueError(
-        f"Column {name!r} has {np.count_nonzero(is_missing & (entries.col == column)):,} missing "
-        "values, and zi_corr_diff takes none: it matches each column once, for all its pairs. Drop "
-        "those rows or that column first, as with dropna(). If columns were measured in different "
-        "waves, compare each wave's columns on its own rows."
+    has_units = ~np.isin(positions, [*side.originals, *side.categories])
+    values, is_count = recover_counts(entries, design.copies, has_units)
+    return ScoredColumns(
+        positions, values, is_count, SparseScores(of_zero, by_row, half), varies[0] & varies[1]
     )

@@ -2,31 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
-from scipy import sparse
 
 from zidep._core.segments import Segments
-from zidep._input import Rows, exposure_bands, fractional_weights_error
-from zidep._typing import Array, Sparse
-from zidep._warnings import warn
+from zidep._differences.cells import cell_weights, find_cells
+from zidep._input import Rows, fractional_weights_error
+from zidep._typing import Array
 
-# A cell needs so many rows in each condition, and a condition so many groups.
-_FEWEST_ROWS = _FEWEST_GROUPS = 2
-# The shares of the rows that may be left out without a warning: by the strata, and in all.
-_MOST_LOST_TO_STRATA, _MOST_LOST = 0.1, 0.5
-
-
-class Clusters(NamedTuple):
-    """For each condition: the rows' weights by groups, and each group's share of them.
-
-    `freedom` is that of the cluster-robust t test.
-    """
-
-    weights: tuple[Sparse, Sparse]
-    leverage: Array
-    freedom: float
+_FEWEST_GROUPS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +20,14 @@ class Design:
 
     A cell is a stratum, crossed with a band of exposure. Its two `halves` are its rows in each
     condition, and `sizes[condition, cell]` counts them. A row stands for `copies` observations.
+    Each cell has its `stratum`, and each row its `group`.
     """
 
     order: Array
     halves: Segments
     sizes: Array
     copies: Array
+    stratum: Array
     group: Array | None
 
     @classmethod
@@ -52,21 +39,18 @@ class Design:
         condition = rows.condition.codes
         copies = np.ones(len(condition)) if rows.weights is None else rows.weights
         stratum = np.zeros(len(condition), np.intp) if rows.strata is None else rows.strata.codes
-        cell = stratum
-        if rows.exposure is not None:
-            band = exposure_bands(_relative(rows.exposure, condition, copies), copies, copies).codes
-            _, cell = np.unique(stratum * (band.max() + 1) + band, return_inverse=True)
-        is_compared = _has_both(cell, condition, copies)
-        _check_lost_rows(rows, copies, _has_both(stratum, condition, copies), is_compared)
+        cell = find_cells(rows, stratum, copies)
 
-        kept = np.flatnonzero(is_compared)
-        cells, cell = np.unique(cell[kept], return_inverse=True)
+        kept = np.flatnonzero(cell >= 0)
+        cells, first, cell = np.unique(cell[kept], return_index=True, return_inverse=True)
+        _, stratum = np.unique(stratum[kept[first]], return_inverse=True)
         half = condition[kept] * len(cells) + cell
         kept = kept[half.argsort(kind="stable")]
         halves = Segments(np.sort(half), 2 * len(cells))
         group = None if rows.groups is None else _groups(rows.take(kept))
         sizes = halves.sum(copies[kept]).reshape(2, -1)
-        return cls(rows.pick(np.arange(n_rows))[kept], halves, sizes, copies[kept], group)
+        order = rows.pick(np.arange(n_rows))[kept]
+        return cls(order, halves, sizes, copies[kept], stratum, group)
 
     @property
     def n_rows(self) -> int:
@@ -85,9 +69,8 @@ class Design:
     @cached_property
     def half_weights(self) -> Array:
         """One observation's weight w, by condition and cell. They add up to 1 in each condition."""
-        a, b = self.sizes
-        cell_weight = (a - 1) * (b - 1) / (a + b - 2)
-        return cell_weight / cell_weight.sum() / self.sizes
+        weights = cell_weights(self.sizes)
+        return weights / weights.sum() / self.sizes
 
     @cached_property
     def weights(self) -> Array:
@@ -121,69 +104,19 @@ class Design:
         return (self.sizes * self.half_weights**2).sum(axis=1)
 
     @cached_property
-    def clusters(self) -> Clusters | None:
-        if self.group is None:
-            return None
-        shape, row = (self.n_rows, self.group.max() + 1), np.arange(self.n_rows)
-        a, b = (
-            sparse.csr_array((self.weights[rows], (row[rows], self.group[rows])), shape)
-            for rows in self.conditions
-        )
-        leverage = np.array([a.sum(axis=0), b.sum(axis=0)])
-        freedom = shape[1] - (1 if (leverage > 0).all(axis=0).any() else 2)
-        # If a few groups carry one condition, there is less freedom than that (Welch).
-        variances = (leverage**2).sum(axis=1)
-        by_welch = variances.sum() ** 2 / (variances**3 / (1 - variances)).sum()
-        return Clusters((a, b), leverage, min(freedom, by_welch))
+    def weights_by_condition(self) -> Array:
+        """A line for each condition, with its own rows' weights and zeros elsewhere."""
+        is_second = np.arange(self.n_rows) >= self.conditions[1].start
+        return self.weights * [~is_second, is_second]
+
+    @cached_property
+    def leverage(self) -> Array:
+        """Each group's share of each condition's weight."""
+        assert self.group is not None
+        return np.array([np.bincount(self.group, line) for line in self.weights_by_condition])
 
     def per_row(self, per_half: Array) -> Array:
         return per_half.ravel()[self.halves.owner]
-
-
-def _relative(exposure: Array, condition: Array, copies: Array) -> Array:
-    """Divide by the geometric mean of each row's own condition."""
-    is_positive = exposure > 0
-    logs = np.log(np.where(is_positive, exposure, 1))
-    n_positive = np.bincount(condition, is_positive * copies)
-    means = np.bincount(condition, logs * copies) / n_positive.clip(1)
-    return exposure / np.exp(means)[condition]
-
-
-def _has_both(cell: Array, condition: Array, copies: Array) -> Array:
-    """Say for each row whether its cell has enough rows in both conditions."""
-    sizes = np.bincount(2 * cell + condition, copies, 2 * cell.max() + 2).reshape(-1, 2)
-    return (sizes.min(axis=1) >= _FEWEST_ROWS)[cell]
-
-
-def _check_lost_rows(
-    rows: Rows, copies: Array, in_shared_stratum: Array, is_compared: Array
-) -> None:
-    if not in_shared_stratum.any() and rows.strata is None:
-        raise ValueError(f"Each condition needs at least {_FEWEST_ROWS} rows, but one has only 1.")
-    advice = (
-        "Conditions are compared only within a stratum. Merge the strata. If each belongs to one "
-        "condition, as a donor or a batch may, pass them as groups instead."
-    )
-    if not in_shared_stratum.any():
-        raise ValueError(
-            f"No stratum has both conditions, with {_FEWEST_ROWS} rows of each. {advice}"
-        )
-
-    n, lost = copies.sum(), copies[~in_shared_stratum].sum()
-    if lost > _MOST_LOST_TO_STRATA * n and is_compared.any():
-        warn(
-            f"Rows are left out, {lost:,.0f} of {n:,.0f}: their stratum has only one condition, or "
-            f"only one row of the other. {advice}"
-        )
-    elif (lost := copies[~is_compared].sum()) > _MOST_LOST * n:
-        message = (
-            f"Rows are left out, {lost:,.0f} of {n:,.0f}: their band of exposure lacks "
-            f"{_FEWEST_ROWS} rows of each condition. Use fewer strata, or cut the exposure into a "
-            "few classes and pass those as strata."
-        )
-        if not is_compared.any():
-            raise ValueError(message)
-        warn(message)
 
 
 def _groups(rows: Rows) -> Array:

@@ -2,14 +2,16 @@
 
 A count is thinned where it is commoner. Then, as for an amount, the lowest positive values become
 zeros until the shares of zeros agree. A row's score is then random, and has four moments.
+
+This is done in each pool, which is a stratum or all the small ones. Pool k has the two sides 2 k
+and 2 k + 1, one for each condition.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy import optimize, sparse, special
+from scipy import sparse, special
 
 from zidep._core.counting import number_pairs
+from zidep._core.segments import Segments
 from zidep._core.table import Levels, encode, row_scores
 from zidep._differences.design import Design
 from zidep._typing import Array
@@ -17,115 +19,136 @@ from zidep._typing import Array
 POWERS = np.arange(1, 5)[:, np.newaxis]
 # Thinned counts keep their own values up to here. Larger ones fall into so many ranges.
 _SINGLE_VALUES, _RANGES = 32, 96
+# With fewer rows of a condition, a stratum's own shares are noisy enough to cost power.
+_FEWEST_ROWS_ALONE = 50
+_MOST_STEPS = 100
 
 
-class Moments(NamedTuple):
-    """The moments of the score: for zero in each half of a cell, and for the positive `rows`."""
+def matched_moments(
+    rows: Array, values: Array, is_count: bool, design: Design
+) -> tuple[Array, Array]:
+    """Take a column's positive values. Return the moments of zero in each half, and of `rows`."""
+    n_halves, n_cells = design.halves.count, design.sizes.shape[1]
+    # Rows of one kind have the same half and value. Every half has the kind of zero.
+    distinct, codes = encode(np.append(values, np.zeros(n_halves)))
+    halves = np.append(design.halves.owner[rows], np.arange(n_halves))
+    half, code, kind = number_pairs(halves, codes, n_halves, len(distinct))
+    kind = kind[: len(rows)]
+    copies = np.bincount(kind, design.copies[rows], len(half)).astype(float)
+    copies[code == 0] = design.sizes.ravel() - np.bincount(half, copies)
 
-    of_zero: Array
-    rows: Array
-    of_rows: Array
+    condition, cell = np.divmod(half, n_cells)
+    pool = _pools(distinct[code], is_count, copies, condition, design.stratum[cell])
+    n_sides = 2 * (pool.max() + 1)
+    side, side_code, level = number_pairs(2 * pool + condition, code, n_sides, len(distinct))
+    weights = np.bincount(level, copies * design.half_weights.ravel()[half])
+    shares = weights / np.bincount(side, weights)[side]
+    outcomes, chances = _matching(distinct[side_code], shares, Segments(side, n_sides), is_count)
+
+    ways = chances[level].tocoo()
+    scores = row_scores(Levels(outcomes, ways.col), copies[ways.row] * ways.data, half[ways.row])
+    terms, moments = ways.data.copy(), np.empty((len(POWERS), len(half)))
+    for moment in moments:
+        terms *= scores
+        moment[:] = np.bincount(ways.row, terms, len(half))
+    return moments[:, code == 0], moments[:, kind]
 
 
-class _Condition(NamedTuple):
-    """One column's distinct `values` in one condition, and their weighted `shares`.
+def _pools(values: Array, is_count: bool, copies: Array, condition: Array, stratum: Array) -> Array:
+    """Number each kind's pool. Small strata share one, unless the column changes unlike in them."""
+    key = 2 * stratum + condition
+    sizes = np.bincount(key, copies).reshape(-1, 2).T
+    is_small = sizes.min(axis=0) < _FEWEST_ROWS_ALONE
+    if np.count_nonzero(is_small) < 2:
+        return stratum
 
-    Rows of one kind have the same cell and value. Each kind has its `cell`, `level` and `copies`.
+    mean = max(np.average(values, weights=copies), 1e-9)
+    bounded = -np.expm1(-values / mean) if is_count else values > 0
+    sums, squares = (np.bincount(key, copies * bounded**k).reshape(-1, 2).T for k in (1, 2))
+    if _changes_differ(sizes[:, is_small], sums[:, is_small], squares[:, is_small]):
+        return stratum
+    return np.where(is_small, 0, np.cumsum(~is_small))[stratum]
+
+
+def _changes_differ(sizes: Array, sums: Array, squares: Array) -> bool:
+    """Say if Cochran's Q of the strata's standardized changes is two deviations above its mean."""
+    n = sizes.sum(axis=0)
+    variance = (squares.sum(axis=0) - sums.sum(axis=0) ** 2 / n) / (n - 1)
+    varies = variance > 1e-12
+    freedom = np.count_nonzero(varies) - 1
+    if freedom < 1:
+        return False
+    a, b = (sums / sizes)[:, varies]
+    change, weights = (b - a) / np.sqrt(variance[varies]), (sizes.prod(axis=0) / n)[varies]
+    q = weights @ (change - np.average(change, weights=weights)) ** 2
+    return bool(q > freedom + 2 * np.sqrt(2 * freedom))
+
+
+def _matching(
+    values: Array, shares: Array, sides: Segments, is_count: bool
+) -> tuple[Array, sparse.csr_array]:
+    """Take each side's margin. Return the outcomes, and each value's chance of each of them."""
+    kept = _kept_shares(values, shares, sides) if is_count else np.ones(sides.count)
+    source, outcome, chance = _thinning(values, kept[sides.owner])
+    outcomes, code = encode(outcome)
+
+    side, _, level = number_pairs(sides.owner[source], code, sides.count, len(outcomes))
+    margin = np.bincount(level, shares[source] * chance)
+    moved = _moved_to_zero(margin, Segments(side, sides.count))[level]
+    chances = np.append(chance * (1 - moved), chance * moved)
+    places = np.tile(source, 2), np.append(code, np.zeros_like(code))
+    return outcomes, sparse.csr_array((chances, places), (len(values), len(outcomes)))
+
+
+def _kept_shares(values: Array, shares: Array, sides: Segments) -> Array:
+    """Find each side's chance q of keeping a unit, at which a pool's means of exp(-x / mu) agree.
+
+    mu is the smaller mean. After thinning, exp(-x / mu) has the mean (1 - q (1 - exp(-1 / mu)))^x.
     """
+    smaller_mean = -_larger_of_pool(-sides.sum(shares * values))
+    loss = -np.expm1(-1 / np.maximum(smaller_mean, 1e-9))
+    at_start = sides.sum(shares * (1 - loss[sides.owner]) ** values)
+    goal = _larger_of_pool(at_start)
+    is_commoner = goal - at_start > 1e-12
 
-    values: Array
-    shares: Array
-    kind_of_row: Array
-    cell: Array
-    level: Array
-    copies: Array
-
-
-def matched_moments(column: Array, is_count: bool, design: Design) -> Moments:
-    """Take a column's values in the design's order."""
-    both = [_condition(column, c, design) for c in (0, 1)]
-    kept = _kept_shares(both) if is_count else [1.0, 1.0]
-    chances = [
-        None if q == 1 else _thinning(side.values, q) for side, q in zip(both, kept, strict=True)
-    ]
-    margins = [
-        side.shares if chance is None else side.shares @ chance
-        for side, chance in zip(both, chances, strict=True)
-    ]
-    zeros = max(margin[0] for margin in margins)
-
-    of_zero, of_rows = [], []
-    for side, chance, margin in zip(both, chances, margins, strict=True):
-        below = margin.cumsum() - margin
-        to_zero = np.clip((zeros - below) / np.maximum(margin, 1e-300), 0, 1)
-        by_kind = _moved(side, to_zero) if chance is None else _thinned(side, chance, to_zero)
-        of_zero.append(by_kind[:, side.level == 0])
-        of_rows.append(by_kind[:, side.kind_of_row[side.level[side.kind_of_row] > 0]])
-    return Moments(np.hstack(of_zero), np.flatnonzero(column), np.hstack(of_rows))
+    # The mean is convex and falls with q, so Newton's steps from 0 never overshoot.
+    kept, one_less = np.where(is_commoner, 0.0, 1.0), np.maximum(values - 1, 0)
+    for _ in range(_MOST_STEPS):
+        base = (1 - kept * loss)[sides.owner]
+        excess = sides.sum(shares * base**values) - goal
+        slope = loss * sides.sum(shares * values * base**one_less)
+        step = excess / np.where(is_commoner, slope, np.inf)
+        kept += step
+        if np.abs(step).max() < 1e-9 * kept.min() + 1e-15:
+            break
+    return kept.clip(0, 1)
 
 
-def _condition(column: Array, condition: int, design: Design) -> _Condition:
-    rows, n_cells = design.conditions[condition], design.sizes.shape[1]
-    values, codes = encode(column[rows])
-    # Every cell has the kind of zero, whether or not a row is of it.
-    cells = np.append(design.halves.owner[rows] - condition * n_cells, np.arange(n_cells))
-    codes = np.append(codes, np.zeros(n_cells, codes.dtype))
-    cell, code, kind = number_pairs(cells, codes, n_cells, len(values))
-    used, level = np.unique(code, return_inverse=True)
-    copies = np.bincount(kind[:-n_cells], design.copies[rows], len(cell))
-    shares = np.bincount(level, copies * design.half_weights[condition, cell])
-    return _Condition(values[used], shares, kind[:-n_cells], cell, level, copies)
-
-
-def _kept_shares(both: list[_Condition]) -> list[float]:
-    """Find the chance of keeping a unit at which the means of exp(-x / mu) agree."""
-    smaller_mean = min(float(side.shares @ side.values) for side in both)
-    loss = -np.expm1(-1 / max(smaller_mean, 1e-9))
-
-    def transform(side: _Condition, kept: float) -> float:
-        return side.shares @ (1 - kept * loss) ** side.values
-
-    at_start = [transform(side, 1) for side in both]
-    commoner, goal = int(np.argmin(at_start)), max(at_start)
-    kept = [1.0, 1.0]
-    if transform(both[commoner], 0) <= goal:  # The other condition has only zeros.
-        kept[commoner] = 0.0
-    elif goal - at_start[commoner] > 1e-12:
-        kept[commoner] = optimize.brentq(lambda q: transform(both[commoner], q) - goal, 0, 1)
-    return kept
-
-
-def _thinning(values: Array, kept: float) -> Array:
-    """Return the chance that each value turns into each smaller value, or range of them."""
-    top = values[-1]
+def _thinning(values: Array, kept: Array) -> tuple[Array, Array, Array]:
+    """List what each value can turn into: its position, the outcome, and the binomial chance."""
+    is_thinned = kept < 1
+    top = values[is_thinned].max(initial=0)
     ends = np.arange(min(top, _SINGLE_VALUES) + 1)
     if top > _SINGLE_VALUES:
         ends = np.union1d(ends, np.geomspace(1, top, _RANGES).round())
+    ways = Segments.of_lengths(np.where(is_thinned, ends.searchsorted(values) + 1, 1))
+    source = ways.owner
+    step = np.arange(len(source)) - ways.first[source]
+    outcome = np.where(is_thinned[source], ends[np.minimum(step, len(ends) - 1)], values[source])
+
     # This is the binomial distribution function, for any number of units.
-    beyond = values[:, np.newaxis] - ends
-    up_to = np.where(beyond > 0, special.betainc(np.maximum(beyond, 1), ends + 1, 1 - kept), 1)
-    return np.diff(up_to, prepend=0)
+    beyond, up_to = values[source] - outcome, np.ones(len(source))
+    less = np.flatnonzero(beyond > 0)
+    up_to[less] = special.betainc(beyond[less], outcome[less] + 1, 1 - kept[source[less]])
+    return source, outcome, np.where(step == 0, up_to, np.diff(up_to, prepend=0))
 
 
-def _thinned(side: _Condition, chance: Array, to_zero: Array) -> Array:
-    """Return each kind's moments, if its value turns into others by `chance`, and then to zero."""
-    becomes_zero = chance[:, 0] + chance[:, 1:] @ to_zero[1:]
-    chance = chance * (1 - to_zero)
-    chance[:, 0] = becomes_zero
-    margins = sparse.csr_array((side.copies, (side.cell, side.level))) @ chance
-    margins /= margins.sum(axis=1, keepdims=True)
-    scores = (2 * margins.cumsum(axis=1) - margins - 1)[side.cell]
-    terms, moments = chance[side.level], []
-    for _ in POWERS:
-        terms *= scores
-        moments.append(terms.sum(axis=1))
-    return np.array(moments)
+def _moved_to_zero(margin: Array, sides: Segments) -> Array:
+    """Return the share of each level that becomes zero, so that a pool's shares of zeros agree."""
+    zeros = _larger_of_pool(margin[sides.first])
+    below = sides.cumsum(margin) - margin
+    return np.clip((zeros[sides.owner] - below) / np.maximum(margin, 1e-300), 0, 1)
 
 
-def _moved(side: _Condition, to_zero: Array) -> Array:
-    """Return each kind's moments, if its value stays as it is or becomes zero."""
-    moved = to_zero[side.level]
-    levels = Levels(side.values, np.append(side.level, np.zeros_like(side.level)))
-    masses = np.append(side.copies * (1 - moved), side.copies * moved)
-    if_kept, if_zero = np.split(row_scores(levels, masses, np.tile(side.cell, 2)), 2)
-    return (1 - moved) * if_kept**POWERS + moved * if_zero**POWERS
+def _larger_of_pool(per_side: Array) -> Array:
+    return per_side.reshape(-1, 2).max(axis=1).repeat(2)

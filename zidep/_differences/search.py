@@ -13,9 +13,10 @@ import numpy as np
 from zidep._checks import check_result_size
 from zidep._core.arrays import positions_by_key
 from zidep._core.testing.significance import least_log_pvalue, least_z, pvalue_from_log, qvalues
-from zidep._differences.blocks import Block, cut_into_blocks, make_block
+from zidep._differences.blocks import ScoredColumns, cut_into_blocks, score_columns
+from zidep._differences.checks import refuse_missing, warn_if_normalized
 from zidep._differences.design import Design
-from zidep._differences.statistic import largest_z, test_pairs
+from zidep._differences.statistic import largest_z, test_pairs, within_one
 from zidep._input import Columns, Overlap
 from zidep._options import Options
 from zidep._typing import Array
@@ -88,7 +89,7 @@ def strongest_differences(
     qvalue = qvalues(pvalue, search.n_tests)
     listed = slice(None) if fdr is None else np.flatnonzero(qvalue <= fdr)[:top]
     final = final[listed]
-    matched = found.matched[:, final]
+    matched = within_one(found.matched[:, final], design)
     return Differences(found.x[final], found.y[final], matched, pvalue[listed], qvalue[listed])
 
 
@@ -98,8 +99,12 @@ class _Search:
     ) -> None:
         self._overlap, self._design, self._most_bytes = overlap, design, options.max_result_bytes
         self._scheduler, self._progress = Scheduler(options.n_jobs), Progress(options.progress)
+        sides = [x] if y is None else [x, y]
+        refuse_missing(sides, design)
         self._x = self._blocks(x)
         self._y = self._x if y is None else self._blocks(y)
+        if not any(side.was_normalized for side in sides):
+            warn_if_normalized(self._x if y is None else self._x + self._y, design)
         self.n_tests = 0
 
     def all_pairs(self) -> _Candidates:
@@ -143,12 +148,12 @@ class _Search:
             self._advance(found, unsettled[is_halfway])
             batch *= 4
 
-    def _blocks(self, columns: Columns) -> list[Block]:
-        side, parts = columns.by_column(), cut_into_blocks(columns.n_columns, self._design)
+    def _blocks(self, columns: Columns) -> list[ScoredColumns]:
+        side, parts = columns.by_column(), cut_into_blocks(columns.n_columns)
         blocks = []
         with self._progress.stage("reading", columns.n_columns, "column") as advance:
             for positions in parts:
-                blocks.append(make_block(side, positions, self._design))
+                blocks.append(score_columns(side, positions, self._design))
                 advance(len(positions))
         return blocks
 
@@ -198,12 +203,12 @@ class _Search:
                 advance()
 
 
-def _block_of(blocks: list[Block], positions: Array) -> Array:
+def _block_of(blocks: list[ScoredColumns], positions: Array) -> Array:
     return np.searchsorted([block.columns[-1] for block in blocks], positions)
 
 
 def _screen_tile(
-    x: Block, y: Block, design: Design, is_pair: Array, level: float | None
+    x: ScoredColumns, y: ScoredColumns, design: Design, is_pair: Array, level: float | None
 ) -> tuple[Array, Array, Array, int]:
     is_tested = is_pair & np.outer(x.varies, y.varies)
     z = largest_z(x, y, design)
@@ -214,6 +219,12 @@ def _screen_tile(
 
 
 def _test_tile(
-    x: Block, y: Block, design: Design, i: Array, j: Array, is_matched: bool, numbers: Array
+    x: ScoredColumns,
+    y: ScoredColumns,
+    design: Design,
+    i: Array,
+    j: Array,
+    is_matched: bool,
+    numbers: Array,
 ) -> tuple[Array, Array, Array, bool]:
     return numbers, *test_pairs(x, y, design, i, j, is_matched), is_matched

@@ -1,7 +1,8 @@
 """`zi_corr_diff`: the pairs whose association differs between two conditions."""
 
 import functools
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import ParamSpec
 
@@ -19,7 +20,7 @@ from zidep._typing import Array, Names, NanPolicy, RowsLike, TableLike
 
 _Parameters = ParamSpec("_Parameters")
 _WAYS_OUT = {
-    "covariates": "Cut them into classes, and pass those as strata.",
+    "covariates": "Cut each into five classes or more, and pass those as strata.",
     "coordinates": "Cut the times or the map into wide blocks, and pass those as groups.",
 }
 
@@ -129,15 +130,17 @@ def zi_corr_diff(
     """
     options = Options.of_call(locals())
     TableOptions(top, fdr)  # It checks them.
-    if by is None:
-        raise ValueError("by must give each row's condition, or name a column that does; got None.")
-    operands = open_operands(X, Y, options)
+    with _advising_to_stack(X, Y):
+        if by is None:
+            raise ValueError("by must give each row's condition, or name a column; got None.")
+        operands = open_operands(X, Y, options)
     n_pairs = operands.overlap.n_pairs
     n_listed = 0 if fdr is not None else min(n_pairs, top or n_pairs)
     check_result_size(f"A table of {n_listed:,} pairs", n_listed * ROW_BYTES, max_result_bytes)
 
-    x, y, rows = operands.read(options)
-    rows, is_swapped = in_two_conditions(rows, conditions)
+    with _advising_to_stack(X, Y):
+        x, y, rows = operands.read(options)
+        rows, is_swapped = in_two_conditions(rows, conditions)
     design = Design.of(rows, x.n_rows)
     found = strongest_differences(x, y, operands.overlap, design, options, top, fdr)
 
@@ -165,6 +168,23 @@ def zi_corr_diff(
     if labels.name is not None:
         names = [f"{labels.name} = {name}" for name in names]
     return attach(table, Notes(rows=operands.describe(rows), conditions=names))
+
+
+@contextmanager
+def _advising_to_stack(X: TableLike, Y: TableLike | Names) -> Iterator[None]:
+    """Two tables of about one width that cannot be read are probably one for each condition."""
+    try:
+        yield
+    except (KeyError, ValueError) as error:
+        shapes: list[tuple[int, ...]] = [getattr(table, "shape", ()) for table in (X, Y)]
+        widths = [shape[1] for shape in shapes if len(shape) == 2]
+        if len(widths) == 2 and 3 * min(widths) >= 2 * max(widths):
+            error.args = (
+                f"{error.args[0]} If X and Y hold one condition each, stack them into one table, "
+                "as with pd.concat([X, Y], ignore_index=True), and give each row's condition as "
+                "by. Y is for other columns of the same rows.",
+            )
+        raise
 
 
 def _rows_of(rows: Rows, condition: int) -> Rows:

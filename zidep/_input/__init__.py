@@ -16,6 +16,7 @@ from zidep._input.signed import rank_signed_columns, signed_positions
 from zidep._input.target import open_target, read_target
 from zidep._input.values.columns import Columns, read_columns, read_compared
 from zidep._input.values.containers import check_layer, unwrap
+from zidep._input.values.counts import look_normalized, recover_counts, some_rows
 from zidep._input.values.extraction import is_instance
 from zidep._input.values.labels import Labels, cross, factorize, index_levels
 from zidep._input.values.numbers import concatenate_exactly
@@ -39,6 +40,7 @@ __all__ = [
     "in_two_conditions",
     "index_levels",
     "is_instance",
+    "look_normalized",
     "open_operands",
     "open_target",
     "rank_signed_columns",
@@ -46,7 +48,9 @@ __all__ = [
     "read_compared",
     "read_rows_by_position",
     "read_target",
+    "recover_counts",
     "signed_positions",
+    "some_rows",
     "unwrap",
     "with_bands",
 ]

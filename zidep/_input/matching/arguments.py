@@ -56,7 +56,10 @@ def open_vector(vector: Any, name: str) -> Source:
     if source.shape[1] != 1:
         advice = ""
         if name == "exposure":
-            advice = " If the columns come from several libraries, pass each total in covariates."
+            advice = (
+                " If the columns come from several libraries, pass each total in covariates. To "
+                "compare conditions, pass one total here, and classes of the others as strata."
+            )
         raise ValueError(f"{name} must be one column; got shape {source.shape}.{advice}")
     return source
 

@@ -68,7 +68,7 @@ def check_comparable(rows: Rows, sources: list[Source]) -> None:
         )
     if rows.covariates:
         check_covariates(rows.covariates, rows.copies)
-    elif rows.strata is not None:
+    elif rows.strata is not None and rows.condition is None:  # Conditions have their own check.
         _check_strata(rows)
 
 

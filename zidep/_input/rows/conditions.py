@@ -2,13 +2,14 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from zidep._input.rows.record import Rows
-from zidep._input.values.extraction import categories_of
-from zidep._input.values.labels import Labels, read_labels
+from zidep._input.values.extraction import categories_of, is_instance
+from zidep._input.values.labels import Labels, lookalikes, read_labels
 from zidep._input.values.source import Source
 from zidep._warnings import list_some
 
@@ -17,7 +18,7 @@ def read_conditions(source: Source) -> Labels:
     """Number the labels in sorted order, or in that of a categorical."""
     labels = read_labels([source])
     categories = categories_of(next(source.columns())) if source.is_frame else None
-    if categories is None or not categories.ordered:
+    if categories is None or not categories.is_declared:
         return labels
     is_present = labels.codes >= 0
     declared = np.zeros(len(labels.values))
@@ -30,7 +31,7 @@ def in_two_conditions(rows: Rows, conditions: Collection[object] | None) -> tupl
     """Return their rows, without bands, and whether the caller wants the later label first."""
     assert rows.condition is not None
     labels = rows.condition.values
-    a, b = _only_two(labels) if conditions is None else _find_both(labels, conditions)
+    a, b = _only_two(rows.condition) if conditions is None else _find_both(labels, conditions)
     given = rows.given_strata()
     strata = None if given is None else Labels.of_codes(given)
     rows = replace(rows, strata=strata, has_bands=False).where(
@@ -39,26 +40,33 @@ def in_two_conditions(rows: Rows, conditions: Collection[object] | None) -> tupl
     return rows, a > b
 
 
-def _only_two(labels: pd.Index) -> tuple[int, int]:
+def _only_two(condition: Labels) -> tuple[int, int]:
+    labels = condition.values.tolist()
     if len(labels) == 1:
         raise ValueError(
-            f"by has only one condition, {labels.tolist()[0]!r}, so there is nothing to compare it "
-            "with. Pass the rows of both conditions. For one alone, use zi_corr_pairs."
+            f"by has only one condition, {labels[0]!r}, so there is nothing to compare it with. "
+            "Pass the rows of both conditions. For one alone, use zi_corr_pairs."
         )
     if len(labels) > 2:
-        first, second = labels[:2].tolist()
-        raise ValueError(
-            f"by has {len(labels):,} conditions: {list_some(labels.tolist())}. Choose two, as in "
-            f"conditions=({first!r}, {second!r})."
-        )
+        first, second = np.sort(np.argsort(-np.bincount(condition.codes), kind="stable")[:2])
+        advice = f"Choose two, as in conditions=({labels[first]!r}, {labels[second]!r})."
+        if alike := lookalikes(condition.values):
+            advice = (
+                f"{alike[0][0]!r} and {alike[0][1]!r} look like two spellings of one. Clean the "
+                "labels first, as with .str.strip(' .').str.lower()."
+            )
+        raise ValueError(f"by has {len(labels):,} conditions: {list_some(labels)}. {advice}")
     return 0, 1
 
 
 def _find_both(labels: pd.Index, conditions: Collection[object]) -> tuple[int, int]:
+    if is_instance(conditions, "pyarrow", "Array", "ChunkedArray"):
+        conditions = cast(Any, conditions).to_pylist()
     is_ordered = pd.api.types.is_list_like(conditions, allow_sets=False)
     if not is_ordered or len(conditions) != 2:
         raise ValueError(f"conditions must be two labels of by, as (a, b); got {conditions!r}.")
     known = labels.tolist()
+    conditions = [_as_known(label, known) for label in conditions]
     for label in conditions:
         if label not in known:
             raise ValueError(
@@ -68,3 +76,13 @@ def _find_both(labels: pd.Index, conditions: Collection[object]) -> tuple[int, i
     if a == b:
         raise ValueError(f"conditions must be two different labels; got {conditions!r}.")
     return a, b
+
+
+def _as_known(label: Any, known: list[Any]) -> Any:
+    """Return an Arrow scalar as Python's value, and a float as the narrower one that `by` holds."""
+    label = label.as_py() if is_instance(label, "pyarrow", "Scalar") else label
+    if not isinstance(label, float) or label in known:
+        return label
+    with np.errstate(over="ignore"):
+        narrower = [float(np.float32(label)), float(np.float16(label))]
+    return next((each for each in narrower if each in known and each % 1), label)

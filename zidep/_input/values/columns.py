@@ -30,7 +30,8 @@ class Columns:
     `values` is an array, or a CSR or CSC array with sorted indices and neither duplicates nor
     stored zeros. It may have a narrow dtype and may be the caller's own memory: cast it before
     any arithmetic, and never write to it. `originals` has the exact values of the columns that
-    had to be replaced by ranks, and `categories` the names of those that hold ordered text.
+    had to be replaced by ranks, and `categories` the names of those that hold ordered text. If
+    the table `was_normalized`, the user has been told so.
     """
 
     values: Any
@@ -38,6 +39,7 @@ class Columns:
     has_missing: bool = False
     originals: dict[int, Array] = field(default_factory=dict)
     categories: dict[int, list[str]] = field(default_factory=dict)
+    was_normalized: bool = False
 
     @property
     def n_rows(self) -> int:
@@ -146,6 +148,7 @@ def read_compared(
             "look associated through that depth. Pass the raw counts, as with layer='counts', and "
             "the depth as exposure."
         )
+        return replace(columns, was_normalized=True)
     return columns
 
 

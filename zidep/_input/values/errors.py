@@ -10,7 +10,10 @@ import pandas as pd
 from zidep._input.values.source import TABLES, VECTORS, Source
 
 _SKIP = "On df.zi, numeric_only=True leaves such columns out."
-_ORDERED = " If its values have an order, make it an ordered categorical."
+_LABELS = (
+    " If it says which donor or site each row comes from, pass it as groups. If its values have an "
+    "order, make it an ordered categorical."
+)
 _SEPARATORS = {";": "';'", "\t": r"'\t'", "|": "'|'"}
 
 
@@ -38,7 +41,7 @@ def bad_value_error(source: Source, cause: str, row: int, column: int, value: An
                 "them with NaN. In a pipeline, place this step before any scaler. In place of "
                 "centred values or log-ratios, pass the raw counts, with their depth as exposure. "
                 "For a variable that can be negative, such as a temperature, pass signed=True to "
-                "zi_corr_pairs, zi_corr_matrix, df.zi or ZISpearmanSelector."
+                "any of the zi_corr functions, df.zi or ZISpearmanSelector."
             )
         case "infinite" if source.name == "coordinates":
             return ValueError(
@@ -110,7 +113,7 @@ def _csv_hint(source: Source, text: str, row: int) -> str:
     if re.fullmatch(r"\s*[+-]?[\d.,' \u00a0\u202f]*\d\s*", text):
         return " If it was read from a file, set decimal=',' or thousands= in read_csv."
     labels = [] if source.labels is None else source.labels.tolist()
-    hint = "" if source.name in VECTORS else _ORDERED
+    hint = "" if source.name in VECTORS else _LABELS
     if row < 5 and (len(labels) == 1 or any(str(name).startswith("Unnamed: ") for name in labels)):
         hint += " If it is a column name under a title row, set skiprows= or header= in read_csv."
     return hint

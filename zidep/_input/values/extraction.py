@@ -23,11 +23,15 @@ class Times(NamedTuple):
 
 
 class Categories(NamedTuple):
-    """A categorical column as `values[codes]`. The codes are floats, NaN where missing."""
+    """A categorical column as `values[codes]`. The codes are floats, NaN where missing.
+
+    Its categories come in an order that `is_declared`, except for a Polars Categorical.
+    """
 
     codes: Array
     values: Array
     ordered: bool
+    is_declared: bool = True
 
 
 def from_column(column: Any) -> Array:
@@ -46,7 +50,8 @@ def categories_of(column: Any) -> Categories | None:
         return Categories(codes, column.cat.categories.to_numpy(object), bool(column.cat.ordered))
     if is_instance(column, "polars", "Series"):
         if is_instance(column.dtype, "polars", "Categorical"):
-            return categories_of(pd.Series(column.to_list(), dtype="category"))
+            codes, values = pd.factorize(from_column(column), sort=True)
+            return Categories(np.where(codes < 0, np.nan, codes), values, False, is_declared=False)
         if not is_instance(column.dtype, "polars", "Enum"):
             return None
         codes, values = from_column(column.to_physical()), from_column(column.dtype.categories)
@@ -55,7 +60,20 @@ def categories_of(column: Any) -> Categories | None:
         return None
     whole = column.combine_chunks() if hasattr(column, "chunks") else column
     codes = from_column(whole.indices).astype(float)
+    codes[np.asarray(whole.dictionary_decode().is_null())] = np.nan  # A category may be null too.
     return Categories(codes, from_column(whole.dictionary), column.type.ordered)
+
+
+def as_labels(column: Any) -> Any:
+    """Read a Polars or Arrow column as `from_column` does, but keep integers as integers."""
+    values, column = from_column(column), _unwrap_arrow(column)
+    if is_instance(column, "polars", "Series"):
+        are_integers = column.dtype.is_integer()
+    else:
+        are_integers = sys.modules["pyarrow"].types.is_integer(column.type)
+    if not are_integers or values.dtype != float:
+        return values
+    return pd.array(values, dtype="Int64") if np.isnan(values).any() else values.astype(np.int64)
 
 
 def times_of(column: Any) -> Times | None:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from zidep._core.counting import number_pairs
 from zidep._input.values.errors import capital, describe_column
-from zidep._input.values.extraction import Times, from_column, times_of
+from zidep._input.values.extraction import Times, as_labels, times_of
 from zidep._input.values.source import Source
 from zidep._typing import Array
 from zidep._warnings import warn
@@ -99,7 +99,7 @@ def factorize(column: Any) -> Labels:
     if isinstance(column, pd.Series) and not isinstance(column.dtype, pd.ArrowDtype):
         column = column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
     elif not isinstance(column, np.ndarray | pd.Index):
-        column = from_column(column)
+        column = as_labels(column)
     if isinstance(column, np.ndarray) and not column.dtype.isnative:
         column = column.astype(column.dtype.newbyteorder("="))
     if isinstance(column, np.ndarray) and column.dtype == np.float16:
@@ -146,17 +146,21 @@ def _are_missing(values: pd.Index) -> Array:
     return np.array([is_missing(value) for value in values.tolist()], dtype=bool)
 
 
-def _warn_of_lookalikes(where: str, values: pd.Index) -> None:
-    """Spaces, case and invisible differences would split a stratum or a class unnoticed."""
+def lookalikes(values: pd.Index) -> list[list[str]]:
+    """Return the sets of labels that differ only in spaces, case or invisible ways."""
     if values.dtype.kind in "biufMm":
-        return
+        return []
     spellings = defaultdict(list)
     for label in values.tolist():
         if isinstance(label, str):
             words = unicodedata.normalize("NFKC", label).casefold().split()
             spellings[" ".join(words).rstrip(". ")].append(label)
-    alike = [labels for labels in spellings.values() if len(labels) > 1]
-    if alike:
+    return [labels for labels in spellings.values() if len(labels) > 1]
+
+
+def _warn_of_lookalikes(where: str, values: pd.Index) -> None:
+    """They would split a stratum or a class unnoticed."""
+    if alike := lookalikes(values):
         first, second, *_ = alike[0]
         warn(
             f"{capital(where)} has the labels {first!a} and {second!a}, which look alike but count "

@@ -1,0 +1,54 @@
+"""The variance of a difference between the groups, such as donors, that its rows come from."""
+
+import numpy as np
+from scipy import sparse
+
+from zidep._core.arrays import positions_by_key
+from zidep._differences.design import Design
+from zidep._differences.scores import SparseScores, in_chunks, sum_products
+from zidep._typing import Array
+
+# Small groups are taken together, up to so many rows times pairs.
+_BATCH_PRODUCTS = 2**21
+
+
+def degrees_of_freedom(design: Design) -> float:
+    """Return G - 2 for G groups, G - 1 if some span both conditions, or Welch's if that is less."""
+    leverage = design.leverage
+    freedom = leverage.shape[1] - (1 if (leverage > 0).all(axis=0).any() else 2)
+    variances = (leverage**2).sum(axis=1)
+    by_welch = variances.sum() ** 2 / (variances**3 / (1 - variances)).sum()
+    return min(freedom, by_welch)
+
+
+def variance_between_groups(
+    u: SparseScores, v: SparseScores, i: Array, j: Array, means: Array, design: Design
+) -> Array:
+    """Return the cluster-robust variance of D, corrected for leverage (Bell and McCaffrey 2002).
+
+    It is the sum over the groups of (e_b - e_a)^2. In a condition whose mean product is M, a group
+    with the share h of the weight has e = (sum of w u v - h M) / sqrt(1 - h).
+    """
+    assert design.group is not None
+    sizes = np.bincount(design.group)
+    batch_of_group = (sizes.cumsum() - 1) * len(i) // _BATCH_PRODUCTS
+    variance = np.zeros(len(i))
+    for rows in positions_by_key(batch_of_group[design.group]):
+        groups = np.unique(design.group[rows])
+        sums = sum(_sums_by_group(u, v, i, j, k, groups, design) for k in in_chunks(rows, u, v))
+        leverage = design.leverage[:, groups, np.newaxis]
+        a, b = (sums - leverage * means[:, np.newaxis]) / np.sqrt(1 - leverage)
+        variance += ((b - a) ** 2).sum(axis=0)
+    return variance
+
+
+def _sums_by_group(
+    u: SparseScores, v: SparseScores, i: Array, j: Array, rows: Array, groups: Array, design: Design
+) -> Array:
+    """Return the sum of w u v over some rows, as conditions by groups by pairs."""
+    assert design.group is not None
+    is_second = rows >= design.conditions[1].start
+    line = is_second * len(groups) + groups.searchsorted(design.group[rows])
+    places, shape = (line, np.arange(len(rows))), (2 * len(groups), len(rows))
+    weights = sparse.csr_array((design.weights[rows], places), shape)
+    return sum_products(u.dense(rows), v.dense(rows), i, j, weights).reshape(2, len(groups), -1)
