@@ -338,8 +338,9 @@ def classical(x, y, strata=None):
     return u @ v / math.sqrt((u @ u) * (v @ v))
 
 
-def forward(among, with_target, k, n):
+def forward(among, with_target, k, n, noise=1.0):
     """Solve a ridge regression for every possible next feature, and take the best."""
+    noise = np.broadcast_to(noise, len(among))
     among = among + np.eye(len(among))
 
     def explained(features):
@@ -350,8 +351,10 @@ def forward(among, with_target, k, n):
     for _ in range(k):
         left = [j for j in range(len(among)) if j not in picked]
         gains = np.array([explained([*picked, j]) - explained(picked) for j in left])
+        gains /= noise[left]
         is_noise = is_noise or 2 * n * gains.max() < 4
-        merit = gains * (with_target[left] ** 2).sum(axis=1) if is_noise else gains
+        alone = (with_target[left] ** 2).sum(axis=1) / noise[left]
+        merit = gains * alone if is_noise else gains
         picked.append(left[merit.argmax()])
     return picked
 

@@ -54,7 +54,7 @@ def test_each_pick_adds_most_to_a_ridge_regression(monkeypatch, target, adjusted
         for other in (data, as_columns(y))
     )
     options = {"strata": SITE, "sample_weight": weights} if adjusted else {}
-    wanted = naive.forward(among, with_target, 20, len(rows))
+    wanted = naive.forward(among, with_target, 20, len(rows), 1 / np.isfinite(data[rows]).mean(0))
     assert picks(sparse.csr_array(data), y, 20, **options) == wanted
 
 
@@ -74,6 +74,43 @@ def test_the_correlations_are_those_under_the_adjustments(path, monkeypatch, row
     assert picks(X, COUNT, **rows) == wanted
     monkeypatch.setattr("zidep._pairwise.plan._HELD_SCORES", 0)
     assert picks(X, COUNT, **rows) == wanted
+
+
+def real_and_noise(rng, levels):
+    """The target follows five real features and the first column of levels, and noise the rest."""
+    real = rng.poisson(1.0, (len(levels), 5))
+    y = rng.poisson(np.exp(0.2 * (real - 1).sum(axis=1) + 0.7 * levels[:, 0]))
+    return np.c_[real, rng.poisson(np.exp(levels[:, 1:]))] * 1.0, y
+
+
+@pytest.mark.parametrize("more", [{}, {"covariates": np.arange(2000) % 7}], ids=["ranks", "models"])
+@pytest.mark.parametrize("option", ["groups", "coordinates"])
+def test_noise_that_follows_related_rows_is_not_picked(option, more):
+    rng, row = np.random.default_rng(0), np.arange(2000)
+    levels = rng.normal(size=(12, 60))[row * 12 // 2000]
+    data, y = real_and_noise(rng, levels)
+    assert sorted(picks(data, y, 5, **more)) != [0, 1, 2, 3, 4]
+    related = {option: row * 12 // 2000 if option == "groups" else row}
+    assert sorted(picks(data, y, 5, **related, **more)) == [0, 1, 2, 3, 4]
+
+
+def test_noise_that_is_mostly_missing_is_not_picked():
+    rng = np.random.default_rng(0)
+    data, y = real_and_noise(rng, np.zeros((2000, 80)))
+    data[:, 5:][rng.random((2000, 79)) < 0.97] = np.nan
+    assert sorted(picks(data, y, 5)) == [0, 1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("rows", [{}, {"covariates": np.arange(3000) % 7}], ids=["ranks", "models"])
+@pytest.mark.parametrize("has_gaps", [False, True])
+def test_copies_come_after_all_that_adds_something(rows, has_gaps):
+    rng = np.random.default_rng(0)
+    real, dummies = rng.poisson(1.0, (3000, 4)), np.eye(3)[rng.integers(3, size=3000)]
+    y = rng.poisson(np.exp((real - 1) @ [0.6, 0.1, 0.1, 0.1] + dummies @ [1, 0, -1]))
+    copies = np.c_[10 * real[:, 0], np.log1p(real[:, 0])]
+    copies[: 300 * has_gaps] = np.nan
+    found = picks(np.c_[real, dummies, copies], y, 9, **rows)
+    assert set(found[:6]) - {4, 5, 6} == {0, 1, 2, 3}
 
 
 def test_it_finds_every_cause_where_the_ranking_repeats_one():

@@ -26,7 +26,8 @@ from zidep._pairwise.tiles.protocol import (
 from zidep._typing import Array
 
 # "classical" is the usual Spearman correlation, and "z" the statistic in the standard deviations
-# of independent rows. "variance_ratio" says what resampling the combined groups would miss.
+# of independent rows. "variance_ratio" says what resampling the combined groups would miss, and
+# "design_effect" is the factor by which related rows raise the statistic's variance.
 Quantity: TypeAlias = Literal[
     "n",
     "n_both",
@@ -41,6 +42,7 @@ Quantity: TypeAlias = Literal[
     "classical",
     "latent",
     "variance_ratio",
+    "design_effect",
 ]
 
 # Those that a `PairResult` gives.
@@ -109,6 +111,12 @@ class Pairs:
         by_combined = self._extra_variance(n, combined_alone=True)
         return ratio(variance + self._extra_variance(n), variance + by_combined)
 
+    def design_effect(self, n: Array) -> Array:
+        variance = self.pick(self.tile.variance(self.mask))
+        if self.tile.rows.dependence is None:
+            return np.ones(variance.shape)
+        return 1 + ratio(self._extra_variance(n), variance)
+
     def _extra_variance(self, n: Array, *, combined_alone: bool = False) -> Array:
         x, y = self.tile.autocovariances()
         if combined_alone:
@@ -172,6 +180,8 @@ def _measure(quantities: Collection[Quantity], pairs: Pairs) -> dict[Quantity, A
         found["z"] = z_score(pairs.pick(sums.statistic), variance, pairs.pick(sums.n))
     if "variance_ratio" in names:
         found["variance_ratio"] = pairs.variance_ratio(sums.n)
+    if "design_effect" in names:
+        found["design_effect"] = pairs.design_effect(sums.n)
     if "latent" in names:
         found["latent"] = pairs.latent(sums.statistic, sums.n / np.maximum(counts.n, 1))
     if names & {"pvalue", "log_pvalue"}:

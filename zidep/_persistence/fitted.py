@@ -9,7 +9,7 @@ from zidep._input import Columns
 from zidep._persistence.labels import load_index, store_index
 
 # Stored with every fit, so that a later release can tell which layout a pickle has.
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 
 def store_fit(estimator: Any, columns: Columns, state: dict[str, Any]) -> None:

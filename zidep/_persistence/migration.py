@@ -17,8 +17,8 @@ def migrate(state: dict[str, Any]) -> dict[str, Any]:
         state = _from_format_2(state)
     if state.get("_format_version") == 3:
         state = _from_format_3(state)
-    if state.get("_format_version") == 4:  # It had no covariates of the kind "clock".
-        state = state | {"_format_version": 5}
+    if state.get("_format_version") in (4, 5):  # Later formats only have more kinds of covariate.
+        state = state | {"_format_version": 6}
     return state
 
 

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from zidep._core.arrays import dense_row, sum_of_squares
 from zidep._core.segments import Segments
-from zidep._pairwise import Side
+from zidep._pairwise import Side, matrices
 from zidep._selection.screening import Screening
 from zidep._typing import Array, Matrix
 
@@ -13,8 +13,8 @@ from zidep._typing import Array, Matrix
 _BATCH = 96
 
 
-def correlations_of(screening: Screening, candidates: Array) -> "_ByProducts | _ByTiles":
-    comparison, pool = screening.comparison, screening.side(candidates)
+def correlations_of(screening: Screening, pool: Side) -> "_ByProducts | _ByTiles":
+    comparison = screening.comparison
     scores, target = comparison.score_matrix(pool), comparison.score_matrix(comparison.x_side)
     if scores is None or target is None:
         return _ByTiles(screening, pool)
@@ -35,8 +35,9 @@ class _ByProducts:
         """Return the correlations of the target's columns, by the candidates."""
         return np.array([self._with(self._target, c) for c in range(self._target.shape[0])])
 
-    def row(self, candidate: int, merit: Array) -> Array:
-        return self._with(self._scores, candidate)
+    def row(self, candidate: int, merit: Array) -> tuple[Array, Array | float]:
+        """Return one candidate's correlations, and the share of each other's rows that it has."""
+        return self._with(self._scores, candidate), 1.0
 
     def _with(self, scores: Matrix, column: int) -> Array:
         # Once one side is centred in each stratum, the other need not be.
@@ -59,12 +60,13 @@ class _ByTiles:
     def __init__(self, screening: Screening, pool: Side) -> None:
         self._screening = screening
         self._pool = pool
-        self._rows: dict[int, Array] = {}
+        self._rows: dict[int, tuple[Array, Array]] = {}
+        self._with_target = self._measure(screening.comparison.x_side)
 
     def with_target(self) -> Array:
-        return self._screening.correlations(self._screening.comparison.x_side, self._pool)
+        return self._with_target[0]
 
-    def row(self, candidate: int, merit: Array) -> Array:
+    def row(self, candidate: int, merit: Array) -> tuple[Array, Array | float]:
         """Also measure ahead for the candidates with the most `merit`, unless that is negative."""
         if candidate not in self._rows:
             merit = merit.copy()
@@ -73,6 +75,15 @@ class _ByTiles:
             batch = np.argsort(-merit, kind="stable")[:_BATCH]
             batch = np.sort(batch[merit[batch] >= 0])
             side = self._screening.comparison.take(self._pool, batch)
-            rows = self._screening.correlations(side, self._pool)
-            self._rows.update(zip(batch.tolist(), rows, strict=True))
+            correlations, n = self._measure(side)
+            overlap = n / np.maximum(self._with_target[1][0], 1)
+            for k, position in enumerate(batch.tolist()):
+                self._rows[position] = correlations[k], overlap[k]
         return self._rows.pop(candidate)
+
+    def _measure(self, side: Side) -> tuple[Array, Array]:
+        """Return some columns' correlations with the candidates, and the rows that they share."""
+        found = matrices(
+            self._screening.comparison.on_same_rows(side, self._pool), "classical", "n"
+        )
+        return np.nan_to_num(found["classical"]), found["n"]

@@ -14,45 +14,72 @@ _RIDGE = 1.0
 _FEWEST_CANDIDATES, _CANDIDATES_PER_PICK = 1000, 5
 # A gain looks like noise below this square of its z.
 _NOISE = 4.0
+# A feature is a copy if the picks leave less than this share of its variance.
+_LEAST_NEW = 0.01
 
 
 def n_candidates(limit: int) -> int:
     return max(_FEWEST_CANDIDATES, _CANDIDATES_PER_PICK * limit)
 
 
-def forward(screening: Screening, candidates: Array, limit: int) -> list[int]:
-    """Return up to `limit` of the candidates, in the order of their picks."""
+class _Cholesky:
+    """The factor of the candidates' correlations, and the variances that the picks have `left`."""
+
+    def __init__(self, n_picks: int, n_candidates: int, ridge: float) -> None:
+        self.left = np.full(n_candidates, 1 + ridge)
+        self._factor = np.zeros((n_picks, n_candidates))
+        self._n_rows = 0
+        self._least = ridge / 2  # With missing values the correlations may be indefinite.
+
+    def add(self, pick: int, correlations: Array) -> Array:
+        """Return the factor's next row."""
+        earlier = self._factor[: self._n_rows]
+        row = (correlations - earlier[:, pick] @ earlier) / np.sqrt(self.left[pick])
+        self._factor[self._n_rows] = row
+        self._n_rows += 1
+        self.left = np.maximum(self.left - row**2, self._least)
+        return row
+
+
+def forward(screening: Screening, candidates: Array, limit: int) -> dict[int, float]:
+    """Return up to `limit` of the candidates with their gains, in the order of their picks.
+
+    A gain is r^2 / (v f). r is the correlation with the target and v the variance that the picks
+    leave, and f is the factor by which the feature's r^2 is noisier than that of complete,
+    independent rows.
+    """
     n_picks = min(limit, len(candidates))
     if n_picks == 0:
-        return []
+        return {}
     candidates = np.sort(candidates)  # Ties go to the earlier feature.
-    among = correlations_of(screening, candidates)
-    with_target = among.with_target()
+    pool = screening.side(candidates)
+    among = correlations_of(screening, pool)
+    with_target, noise = among.with_target(), screening.noise_factors(pool)
     if len(with_target) == 2:  # Two classes say the same.
-        with_target = with_target[:1]
-    alone = (with_target**2).sum(axis=0)
+        with_target, noise = with_target[:1], noise[:1]
+    alone = (with_target**2 / noise).sum(axis=0)
 
-    # What the picks so far leave of each candidate's variance, with the ridge.
-    variance = np.full(len(candidates), 1 + _RIDGE)
-    factor = np.zeros((n_picks, len(candidates)))
-    picked: list[int] = []
+    # The ridge leaves a copy half of its correlation, so a factor without it finds the copies.
+    ridge, plain = (_Cholesky(n_picks, len(candidates), each) for each in (_RIDGE, 0.0))
+    is_left = np.ones(len(candidates), dtype=bool)
+    gains: dict[int, float] = {}
     is_noise = False
     with screening.comparison.progress.stage("picking", n_picks, "feature") as advance:
-        for step in range(n_picks):
-            gain = (with_target**2).sum(axis=0) / variance
-            gain[picked] = 0
+        for _ in range(n_picks):
+            is_new = is_left & (plain.left >= _LEAST_NEW)
+            is_open = is_new if is_new.any() else is_left
+            gain = np.where(is_open, (with_target**2 / noise).sum(axis=0) / ridge.left, 0)
             is_noise |= gain.max() * (1 + _RIDGE) * screening.n_observations < _NOISE
             # Among gains that could be noise, prefer the features that are strong alone.
-            merit = np.sqrt(gain * alone) if is_noise else gain
-            merit[picked] = -1
+            merit = np.where(is_open, np.sqrt(gain * alone) if is_noise else gain, -1)
             best = int(np.argmax(merit >= merit.max() * (1 - 1e-9)))
-            picked.append(best)
+            gains[int(candidates[best])] = float(gain[best])
+            is_left[best] = False
 
-            scale = np.sqrt(variance[best])
-            explained = factor[:step, best] @ factor[:step]
-            factor[step] = (among.row(best, merit) - explained) / scale
-            with_target = with_target - np.outer(with_target[:, best] / scale, factor[step])
-            # With missing values the correlations may be indefinite.
-            variance = np.maximum(variance - factor[step] ** 2, _RIDGE / 2)
+            correlations, overlap = among.row(best, merit)
+            slopes = with_target[:, best] / np.sqrt(ridge.left[best])
+            with_target = with_target - np.outer(slopes, ridge.add(best, correlations))
+            if is_new[best]:
+                plain.add(best, correlations * np.sqrt(overlap))
             advance()
-    return candidates[picked].tolist()
+    return gains

@@ -32,6 +32,9 @@ def migrate(state: dict[str, Any]) -> dict[str, Any]:
             "ranking_": as_ranking(_picks(state), len(state["scores_"])),
             "_format_version": 5,
         }
+    if state.get("_format_version") == 5:
+        gains = np.full(np.count_nonzero(state["ranking_"]), np.nan)
+        state |= {"_gains": gains, "_categories": {}, "_format_version": 6}
     return state
 
 

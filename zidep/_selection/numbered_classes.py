@@ -55,7 +55,8 @@ def warn_if_classes(features: Columns, target: Array, rows: Rows) -> None:
             "the features that differ most between its values do not rise or fall with them. A "
             "feature that marks a class in the middle would be missed. If they are classes, pass "
             "target='classes'. VotingClassifier, StackingClassifier and cross_val_predict turn "
-            "text classes into such numbers. If y is a quantity, pass target='ordered'."
+            "text classes into such numbers, and a Polars Enum counts as them. If y is a quantity, "
+            "pass target='ordered'."
         )
 
 

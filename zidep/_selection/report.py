@@ -33,12 +33,13 @@ class SelectionOptions(NamedTuple):
 class Report(NamedTuple):
     """The columns of `summary`, and those of `class_summary` as arrays of classes by features.
 
-    Classes and features stand in them as their positions. `kept` is in the order of the picks.
+    Classes and features stand in them as their positions. `gains` has the kept features in the
+    order of their picks, with NaN unless forward selection picked them.
     """
 
     features: dict[str, Array]
     classes: dict[str, Array]
-    kept: list[int]
+    gains: dict[int, float]
 
 
 def make_report(screening: Screening, options: SelectionOptions) -> Report:
@@ -57,14 +58,14 @@ def make_report(screening: Screening, options: SelectionOptions) -> Report:
         turns, rankings = _rank_by_class(options, found, passes, classes)
         picks = take_turns(rankings, options.limit, screening, options.max_redundancy)
         best = np.where(picks.picked_by < 0, best, turns[picks.picked_by])
-        kept = picks.kept
+        gains = dict.fromkeys(picks.kept, np.nan)
     elif options.is_forward:
         candidates = _candidates(screening, options, found, evidence, passes, classes)
-        kept = forward(screening, candidates, options.limit)
+        gains = forward(screening, candidates, options.limit)
     else:
         ranking = _rank_overall(options, found, evidence, passes)
         picks = take_turns([ranking], options.limit, screening, options.max_redundancy)
-        kept = picks.kept
+        gains = dict.fromkeys(picks.kept, np.nan)
 
     features = {
         symbol: _of_best(found["estimate"], best),
@@ -74,7 +75,7 @@ def make_report(screening: Screening, options: SelectionOptions) -> Report:
         "pvalue": evidence.pvalue * untested,
         "qvalue": qvalue,
         "score": _score(found, evidence, options.rank_by),
-        "kept": np.isin(np.arange(len(best)), kept),
+        "kept": np.isin(np.arange(len(best)), list(gains)),
     }
     if options.max_redundancy is not None:
         features["displaced_by"] = picks.displaced_by
@@ -82,7 +83,7 @@ def make_report(screening: Screening, options: SelectionOptions) -> Report:
         features["best_class"] = np.where(features["upper"] > 0, best, -1)
     if screening.classes is not None and not (options.per_class or options.is_forward):
         _warn_of_classes_left_out(screening.classes, features, options.limit)
-    return Report(features, classes, kept)
+    return Report(features, classes, gains)
 
 
 def _warn_of_classes_left_out(classes: pd.Index, features: dict[str, Array], limit: int) -> None:

@@ -86,6 +86,17 @@ class Screening:
         """Return classical Spearman correlations under the fit's adjustments, 0 if undefined."""
         return np.nan_to_num(matrices(self.comparison.on_same_rows(x, y), "classical")["classical"])
 
+    def noise_factors(self, side: Side) -> Array:
+        """Return how far missing values and related rows raise the variance of a correlation.
+
+        It is for the target's columns by some features.
+        """
+        target = self.comparison.x_side
+        if not side.columns.has_missing and self.rows.structure is None:
+            return np.ones((target.columns.n_columns, side.columns.n_columns))
+        found = matrices(self.comparison.on_same_rows(target, side), "design_effect", "n")
+        return np.fmax(found["design_effect"], 1) * self.n_observations / np.maximum(found["n"], 1)
+
     def _comparisons(self) -> Iterator[Comparison]:
         yield self.comparison
         for positions in self._parts[1:]:

@@ -118,6 +118,9 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
     _report: dict[str, Array]
     _class_report: dict[str, Array]
     _classes: StoredIndex | None
+    # The gain of each pick in turn, and the categories of the features that hold ordered text.
+    _gains: Array
+    _categories: dict[int, list[str]]
 
     __metadata_request__fit = not_requested(
         "strata", "exposure", "covariates", "groups", "coordinates"
@@ -193,7 +196,9 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
             "scores_": report.features["score"],
             "pvalues_": report.features["pvalue"],
             "rho_": report.features[MEASURES[settings.method].symbol],
-            "ranking_": as_ranking(report.kept, screening.features.n_columns),
+            "ranking_": as_ranking(list(report.gains), screening.features.n_columns),
+            "_gains": np.array(list(report.gains.values())),
+            "_categories": screening.features.categories,
             "_report": report.features,
             "_class_report": report.classes,
             "_classes": None if classes is None else store_index(classes),
@@ -212,7 +217,8 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         Returns
         -------
         table of shape (n_rows, n_kept)
-            Sparse input stays sparse, and plain numbers keep their dtype.
+            Sparse input stays sparse, and plain numbers keep their dtype. Ordered text gets the
+            codes of the fitted categories.
         """
         kept, source = self.get_support(indices=True), unwrap(X)
         self._check_columns(source.labels, source.shape[1])
@@ -224,7 +230,9 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         if is_instance(X, "polars", "DataFrame") and output == "polars":
             return X[:, kept.tolist()]
         # Without its mask, a missing value would be a number.
-        return X[:, kept] if np.ma.isMaskedArray(X) else as_plain_numbers(source, kept)
+        if np.ma.isMaskedArray(X):
+            return X[:, kept]
+        return as_plain_numbers(source, kept, self._categories)
 
     def inverse_transform(self, X: TableLike) -> Any:
         """Put columns of zeros in the places of the features that were dropped.
@@ -244,7 +252,7 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         support, source = self.get_support(), unwrap(X)
         if source.shape[1] != support.sum():
             raise ValueError(f"X has {source.shape[1]} columns, but {support.sum()} were kept.")
-        values = as_plain_numbers(source, np.arange(source.shape[1]))
+        values = as_plain_numbers(source, np.arange(source.shape[1]), {})
         if sparse.issparse(values):
             return super().inverse_transform(values)
         restored = np.zeros((len(values), len(support)), values.dtype)
