@@ -141,3 +141,46 @@ def test_a_shared_peak_needs_the_date_as_a_covariate_too():
     assert n_found(data, coordinates=hours, covariates=hours) <= 1
     peaks_of_their_own = np.column_stack([np.roll(own, 5 * k) for k, own in enumerate(data.T)])
     assert n_found(peaks_of_their_own[:, :5], coordinates=hours) == 0
+
+
+def sites_with_seasons(n_rows_of_sites, shift, step="W"):
+    """Independent columns share one season, which peaks `shift` years later at every other site."""
+    site = np.arange(len(n_rows_of_sites)).repeat(n_rows_of_sites)
+    parts = [pd.date_range("2012", periods=n, freq=step) for n in n_rows_of_sites]
+    dates = parts[0].append(parts[1:])
+    phase = dates.day_of_year.to_numpy() / 365.25 - site % 2 * shift
+    means = np.exp(np.cos(2 * np.pi * phase))[:, np.newaxis]
+    return np.random.default_rng(0).poisson(means, (len(site), 15)), dates, site
+
+
+@pytest.mark.parametrize("sizes", [[400, 400], [1000, 110], [110] * 12])
+@pytest.mark.parametrize("shift", [1 / 6, 1 / 2])
+def test_each_stratum_has_its_own_season(sizes, shift):
+    data, dates, site = sites_with_seasons(sizes, shift)
+    for coordinates in (None, dates):
+        pairs = zi_corr_pairs(data, covariates=dates, coordinates=coordinates, strata=site)
+        assert np.mean(pairs.pvalue <= 0.05) < 0.12
+
+
+def test_strata_that_are_too_small_for_their_own_season_get_a_warning():
+    data, dates, site = sites_with_seasons([12] * 80, 1 / 2, step="91D")
+    with pytest.warns(DataWarning, match="yearly cycle differs between the strata.*regions"):
+        n_found(data, covariates=dates, strata=site)
+    assert n_found(data, covariates=[dates, pd.Categorical(site)], strata=site % 2) == 0
+    alike, dates, site = sites_with_seasons([12] * 80, 0, step="91D")
+    assert n_found(alike, covariates=dates, strata=site) == 0
+
+
+def test_labels_of_a_covariate_with_their_own_seasons_are_told_to_be_strata():
+    data, dates, site = sites_with_seasons([400, 400], 1 / 2)
+    with pytest.warns(DataWarning, match="differs between the labels of.*Pass it as strata"):
+        n_found(data, covariates={"date": dates, "site": pd.Categorical(site)})
+
+
+def test_sites_in_two_time_zones_have_their_own_days():
+    here = pd.date_range("2018-01-01", periods=800, freq="h", tz="Europe/Amsterdam")
+    there = here.tz_convert("America/New_York")
+    data, site = rush_hours(np.r_[here.hour, there.hour]), np.repeat([0, 1], 800)
+    zoned = pd.concat([pd.Series(here), pd.Series(there)], ignore_index=True)
+    assert n_found(data, covariates=zoned) == 0
+    assert n_found(data, covariates=pd.to_datetime(zoned, utc=True), strata=site) == 0

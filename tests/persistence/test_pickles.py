@@ -39,13 +39,14 @@ def fit_all():
         ZISpearmanSelector(k=2).fit(panel[X.columns], panel["admissions"], coordinates=dates),
         ZISpearmanSelector(k=3, strategy="forward").fit(X, y),
         ZISpearman().fit(panel[PAIR], covariates=hours),
+        ZISpearman().fit(panel[PAIR], covariates=dates, strata=panel["female"]),
     )
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_stored_estimators_still_work(rand, version):
     stored = pickle.loads((DATA / f"fitted_v{version}.pickle").read_bytes())
-    assert len(stored) == {1: 2, 2: 5, 3: 7, 4: 11, 5: 13}[version]
+    assert len(stored) == {1: 2, 2: 5, 3: 7, 4: 11, 5: 13, 6: 14}[version]
     # A fit keeps the p-values that it was stored with, and format 1 had another approximation.
     changed = ["pvalue", "qvalue", "score"] if version == 1 else []
     for old, fresh in zip(stored, fit_all(), strict=False):

@@ -11,7 +11,7 @@ from scipy import sparse, special
 from scipy.interpolate import CubicSpline
 
 from zidep._core.arrays import as_dense
-from zidep._core.extent import DAY, WEEK, Cycle, cycles_of
+from zidep._core.extent import DAY, WEEK, cycles_of
 from zidep._typing import Array, Sparse
 from zidep._workers.blas import one_blas_thread
 
@@ -26,6 +26,8 @@ _FEWEST_KNOTS, _MOST_KNOTS = 3, 9
 # Three harmonics give each day of the week a level of its own.
 _FEWEST_HARMONICS, _MOST_HARMONICS, _WEEK_HARMONICS = 2, 8, 3
 _MOST_PRODUCTS, _ROWS_PER_PRODUCT = 200, 10
+# The columns of all the strata's own cycles, and the rows that a stratum needs for each of its own.
+_MOST_OWN_WAVES, _ROWS_PER_OWN_WAVE = 600, 8
 # Values held in one dense piece. A larger basis keeps its indicators sparse.
 _DENSE_VALUES = 2**22
 # Values in a piece that stays in the processor's cache, and its fewest rows.
@@ -41,9 +43,10 @@ class Covariate(NamedTuple):
     """Each row's value. Labels are numbered from 0, and of numbers only the order counts.
 
     Dates are in days. A "clock" has the same dates in local time, for their daily cycle alone.
+    "strata" are labels that have cycles of their own.
     """
 
-    kind: Literal["number", "date", "clock", "labels", "exposure"]
+    kind: Literal["number", "date", "clock", "labels", "strata", "exposure"]
     values: Array
     # For messages: its name, and the numbers or the text that its values stand for.
     name: str = ""
@@ -52,6 +55,10 @@ class Covariate(NamedTuple):
     @property
     def is_missing(self) -> Array:
         return np.isnan(self.values) if self.kind in ("date", "clock") else self.values < 0
+
+    @property
+    def is_labels(self) -> bool:
+        return self.kind in ("labels", "strata")
 
     def take(self, rows: Array) -> "Covariate":
         return self._replace(values=self.values[rows])
@@ -179,6 +186,7 @@ def make_basis(covariates: Sequence[Covariate], weights: Array) -> Basis:
         first_order += effects.terms
         factors += effects.factors
         curves += effects.curves
+    first_order += _seasons_of_strata(covariates, weights)
     products = _choose_products(factors, weights)
 
     # Products and curves are made one at a time, straight into their places.
@@ -218,16 +226,15 @@ def _main_effects(covariate: Covariate, weights: Array) -> Effects:
     if covariate.kind == "exposure":
         return _exposure_effects(distinct, codes, mass)
     if covariate.kind == "clock":
-        daily = [cycle for cycle in cycles_of(distinct) if cycle.period == DAY]
-        return Effects(terms=[], factors=[], curves=list(_seasons(daily, distinct, codes, mass)))
+        return Effects(terms=[], factors=[], curves=_seasons(covariate, distinct, codes, mass))
     if len(distinct) == 2:
         term = _indicator(codes == 1, weights)
-    elif covariate.kind == "labels":
+    elif covariate.is_labels:
         term = Term(np.broadcast_to(1.0, len(codes)), codes, len(distinct), LABEL_SD)
     else:
         effects = _number_effects(codes, mass)
         if covariate.kind == "date":
-            effects.curves.extend(_seasons(cycles_of(distinct), distinct, codes, mass))
+            effects.curves.extend(_seasons(covariate, distinct, codes, mass))
         return effects
     return Effects(terms=[term], factors=[term], curves=[])
 
@@ -244,14 +251,47 @@ def _number_effects(codes: Array, mass: Array) -> Effects:
     )
 
 
-def _seasons(cycles: list[Cycle], days: Array, codes: Array, mass: Array) -> Iterator[Curves]:
-    """Yield each cycle's harmonics. Sine and cosine share a prior, so the origin cannot matter."""
-    n_harmonics = int(np.clip(round(mass.sum() ** 0.25), _FEWEST_HARMONICS, _MOST_HARMONICS))
-    for cycle in cycles:
+def _seasons(dates: Covariate, days: Array, codes: Array, mass: Array) -> list[Curves]:
+    """Return each cycle's harmonics. Sine and cosine share a prior, so the origin cannot matter."""
+    return [
+        Curves(waves - mass @ waves / mass.sum(), codes, SEASON_SD / harmonic)
+        for harmonic, waves in _harmonics(dates, days, mass.sum())
+    ]
+
+
+def _harmonics(dates: Covariate, days: Array, n: float) -> Iterator[tuple[int, Array]]:
+    """Yield each harmonic that n rows can bear: its order, and its sine and cosine on some days."""
+    n_harmonics = int(np.clip(round(n**0.25), _FEWEST_HARMONICS, _MOST_HARMONICS))
+    for cycle in cycles_of(days):
+        if dates.kind == "clock" and cycle.period != DAY:
+            continue
         for harmonic in range(1, (_WEEK_HARMONICS if cycle.period == WEEK else n_harmonics) + 1):
             angle = 2 * np.pi * harmonic * cycle.turns(days)
-            waves = np.column_stack([np.sin(angle), np.cos(angle)])
-            yield Curves(waves - mass @ waves / mass.sum(), codes, SEASON_SD / harmonic)
+            yield harmonic, np.column_stack([np.sin(angle), np.cos(angle)])
+
+
+def _seasons_of_strata(covariates: Sequence[Covariate], weights: Array) -> list[Term]:
+    """Give each stratum harmonics of its own, the lowest first, as far as its rows allow."""
+    strata = [covariate.values for covariate in covariates if covariate.kind == "strata"]
+    if not strata or np.ptp(strata[0]) == 0:
+        return []
+    (stratum,), sizes = strata, np.bincount(strata[0], weights)
+    harmonics = []
+    for dates in (covariate for covariate in covariates if covariate.kind in ("date", "clock")):
+        days, codes = np.unique(dates.values, return_inverse=True)
+        if len(days) > 2:
+            harmonics += [(k, waves, codes) for k, waves in _harmonics(dates, days, sizes.max())]
+
+    terms: list[Term] = []
+    for harmonic, waves, codes in sorted(harmonics, key=lambda each: each[0]):
+        has_rows = sizes >= _ROWS_PER_OWN_WAVE * (len(terms) + 2)
+        width = int(np.count_nonzero(has_rows))
+        if width == 0 or sum(term.width for term in terms) + 2 * width > _MOST_OWN_WAVES:
+            break
+        place = np.maximum(has_rows.cumsum() - 1, 0)[stratum]
+        for wave in waves[codes].T:
+            terms.append(Term(wave * has_rows[stratum], place, width, SEASON_SD / harmonic))
+    return terms
 
 
 def _exposure_effects(distinct: Array, codes: Array, mass: Array) -> Effects:

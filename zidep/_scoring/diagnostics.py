@@ -1,5 +1,6 @@
 """Check that the bands of exposure, or the models of the covariates, have done their job."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -60,20 +61,51 @@ def warn_of_shared_cycle(comparison: Comparison) -> None:
     days = np.zeros(comparison.x.n_rows)
     days[comparison.rows.pick(np.arange(len(days)))] = structure.places[:, 0]
 
+    judged = _some_pairs(comparison)
+    if cycle := shared_cycle(*judged, days[rows.order], rows.masses, rows.dependence):
+        warn(
+            f"The columns share a {_CYCLE_NAMES[cycle.period]} cycle, which coordinates alone "
+            "cannot allow for. Pairs can look associated through it, so their p-values are too "
+            "small. Pass the date in covariates too, which removes the cycle."
+        )
+
+
+def warn_of_unlike_cycles(comparison: ModelComparison) -> None:
+    """Warn if the labels of the strata or of a covariate have cycles that the models lack."""
+    covariates, rows = comparison.rows.covariates, comparison.sorted_rows
+    dates = [covariate for covariate in covariates if covariate.kind == "date"]
+    labellings = [each for each in covariates if each.is_labels and np.ptp(each.values) > 0]
+    if not (dates and labellings and rows.has_pvalues):
+        return
+    judged = _some_pairs(comparison)
+    for date, labels in itertools.product(dates, labellings):
+        cycle = shared_cycle(*judged, date.values, rows.masses, rows.dependence, labels.values)
+        if cycle is None:
+            continue
+        where, advice = f"labels of {labels.name}", "Pass it as strata, which get their own cycles."
+        if labels.kind == "strata":
+            where = "strata"
+            advice = (
+                "They are too small or too many to get their own. Pass fewer, larger strata whose "
+                "cycles are alike, such as regions, and the present ones as covariates."
+            )
+        warn(
+            f"The {_CYCLE_NAMES[cycle.period]} cycle differs between the {where}. Pairs can look "
+            f"associated through it, so their p-values are too small. {advice}"
+        )
+        return
+
+
+def _some_pairs(comparison: Comparison) -> tuple[Scores, Scores, Array]:
+    """Return the scores of a few columns on each side, and the mask of their pairs."""
+
     def some_scores(side: Side) -> Scores:
         return comparison.row_scores(side, _some_positions(side.columns, _MOST_JUDGED_FOR_CYCLES))
 
     x = some_scores(comparison.x_side)
     y = x if comparison.is_symmetric else some_scores(comparison.y_side)
     is_pair = np.ones((len(x.n), len(y.n)), dtype=bool)
-    if comparison.is_symmetric:
-        is_pair = np.triu(is_pair, 1)
-    if cycle := shared_cycle(x, y, is_pair, days[rows.order], rows.dependence):
-        warn(
-            f"The columns share a {_CYCLE_NAMES[cycle.period]} cycle, which coordinates alone "
-            "cannot allow for. Pairs can look associated through it, so their p-values are too "
-            "small. Pass the date in covariates too, which removes the cycle."
-        )
+    return x, y, np.triu(is_pair, 1) if comparison.is_symmetric else is_pair
 
 
 def warn_of_drift(comparison: Comparison) -> None:

@@ -18,7 +18,12 @@ from zidep._pairwise import (
     measure_parts,
 )
 from zidep._results import Bounds
-from zidep._scoring.diagnostics import warn_of_failed_fits, warn_of_misfit, warn_of_shared_cycle
+from zidep._scoring.diagnostics import (
+    warn_of_failed_fits,
+    warn_of_misfit,
+    warn_of_shared_cycle,
+    warn_of_unlike_cycles,
+)
 from zidep._scoring.one_pair import ONE_PAIR, ONLY_PAIR, measure_pair, sides_of_pair, variance_ratio
 from zidep._scoring.protocol import PairFit
 from zidep._scoring.resampling import (
@@ -52,6 +57,7 @@ class Models:
         warn_of_failed_fits(comparison)
         warn_of_misfit(comparison)
         warn_of_shared_cycle(comparison)
+        warn_of_unlike_cycles(comparison)
         return comparison
 
     def bootstrap_pairs(

@@ -12,36 +12,53 @@ from zidep._core.testing.autocovariance import Scores, autocovariance, extra_var
 from zidep._core.testing.dependence import RowDependence
 from zidep._typing import Array
 
-_N_PHASES = 32
+# One label has fewer rows at each phase than all have together.
+_N_PHASES, _N_PHASES_OF_LABEL = 32, 8
 # A cycle is shared if it alone gives this z to this share of the pairs. Chance gives it to 5%.
 _TELLING_Z, _TELLING_SHARE = 2.0, 0.2
 
 
 def shared_cycle(
-    x: Scores, y: Scores, is_pair: Array, days: Array, dependence: RowDependence
+    x: Scores,
+    y: Scores,
+    is_pair: Array,
+    days: Array,
+    weights: Array,
+    dependence: RowDependence | None,
+    labels: Array | None = None,
 ) -> Cycle | None:
-    """Judge the pairs of a mask of X by Y, given each row's date. The scores must be dense."""
+    """Judge the pairs of a mask of X by Y, given each row's date. The scores must be dense.
+
+    With `labels`, look for a cycle that the columns share within each label.
+    """
     n = np.minimum.outer(x.n, y.n)
-    extra = extra_variances(autocovariance(x, dependence), autocovariance(y, dependence), n)
-    variance = np.outer(x.squares, y.squares) / np.maximum(n, 1) + extra
+    variance = np.outer(x.squares, y.squares) / np.maximum(n, 1)
+    if dependence is not None:
+        variance += extra_variances(autocovariance(x, dependence), autocovariance(y, dependence), n)
     is_pair = is_pair & (variance > 0)
     if not is_pair.any():
         return None
     for cycle in cycles_of(np.unique(days))[::-1]:
-        part = _cyclic_part(x.shifted, y.shifted, days, cycle, dependence.weights)
-        z = part[is_pair] / np.sqrt(variance[is_pair])
-        if np.mean(np.abs(z) > _TELLING_Z) >= _TELLING_SHARE:
+        n_phases = _N_PHASES if labels is None else _N_PHASES_OF_LABEL
+        phase = (cycle.turns(days) * n_phases).astype(np.intp) % n_phases
+        turn = np.rint((days - cycle.centre) / cycle.period)
+        if labels is None:
+            part = np.abs(_cyclic_part(x.shifted, y.shifted, phase, turn, weights))
+        else:
+            part = _cyclic_part(x.shifted, y.shifted, labels * n_phases + phase, turn, weights)
+            # What the models fitted to each label takes a little from a true association.
+            part *= np.sign((x.shifted * weights) @ y.shifted.T)
+        if np.mean(part[is_pair] > _TELLING_Z * np.sqrt(variance[is_pair])) >= _TELLING_SHARE:
             return cycle
     return None
 
 
-def _cyclic_part(u: Array, v: Array, days: Array, cycle: Cycle, weights: Array) -> Array:
+def _cyclic_part(u: Array, v: Array, phase: Array, turn: Array, weights: Array) -> Array:
     """Estimate the part of T that repeats: from rows at one phase, but in different turns."""
-    phase = (cycle.turns(days) * _N_PHASES).astype(np.intp) % _N_PHASES
-    turn = np.rint((days - cycle.centre) / cycle.period)
-    cells, cell = np.unique(turn * _N_PHASES + phase, return_inverse=True)
-    phase_of_cell = (cells % _N_PHASES).astype(np.intp)
-    in_cell = sparse.csr_array((weights, (np.arange(len(days)), cell)))
+    n_phases = phase.max() + 1
+    cells, cell = np.unique(turn * n_phases + phase, return_inverse=True)
+    phase_of_cell = (cells % n_phases).astype(np.intp)
+    in_cell = sparse.csr_array((weights, (np.arange(len(phase)), cell)))
     in_phase = sparse.csr_array((np.ones(len(cells)), (np.arange(len(cells)), phase_of_cell)))
 
     cell_mass = in_cell.sum(axis=0)

@@ -42,20 +42,25 @@ def _read_covariate(source: Source, position: int, column: Any) -> list[Covariat
     warn_of_packed_dates(labels.values, name)
     sizes = numbers.values.astype(float)
     if are_dates(labels.values):
-        return _dates_and_clock(sizes, labels, name)
+        return _dates_and_clock(column, sizes, labels, name)
     # Labels that differ, such as 1 and True, can be one quantity.
     distinct, rank = np.unique(sizes, return_inverse=True)
     codes = np.append(rank, -1)[labels.codes]
     return [Covariate("number", codes, name, None if are_durations(labels.values) else distinct)]
 
 
-def _dates_and_clock(days: Array, labels: Labels, name: str) -> list[Covariate]:
+def _dates_and_clock(column: Any, days: Array, labels: Labels, name: str) -> list[Covariate]:
     """Counts may follow the sun or the local clock, which part ways in a zone with summer time."""
-    covariates = [Covariate("date", np.append(days, np.nan)[labels.codes], name)]
-    offsets = utc_offsets(labels.values)
-    if len(np.unique(offsets)) > 1:
-        covariates.append(Covariate("clock", np.append(days + offsets, np.nan)[labels.codes], name))
-    return covariates
+    dates = np.append(days, np.nan)[labels.codes]
+    present = labels.codes >= 0
+    offsets = utc_offsets(labels.values)[labels.codes[present]]
+    if pd.api.types.is_object_dtype(column):  # One instant may come in several zones.
+        offsets = utc_offsets(pd.Index(np.asarray(column)[present], dtype=object))
+    if len(np.unique(offsets)) <= 1:
+        return [Covariate("date", dates, name)]
+    local = dates.copy()
+    local[present] += offsets
+    return [Covariate("date", dates, name), Covariate("clock", local, name)]
 
 
 def check_not_compared(sources: list[Source], columns: Columns) -> None:

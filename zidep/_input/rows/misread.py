@@ -110,7 +110,7 @@ def _in_use(covariate: Covariate, copies: Array | None = None) -> tuple[Array, A
 def _check_few_labels(covariates: Sequence[Covariate], copies: Array | None) -> None:
     n_rows = len(covariates[0].values) if copies is None else copies.sum()
     counts = [
-        np.count_nonzero(np.bincount(covariate.values)) if covariate.kind == "labels" else 0
+        np.count_nonzero(np.bincount(covariate.values)) if covariate.is_labels else 0
         for covariate in covariates
     ]
     most, largest = int(max(counts)), covariates[counts.index(max(counts))]

@@ -92,7 +92,7 @@ def fractional_weights_error(what: str, instead: str = "") -> ValueError:
 def _with_all_in_the_models(rows: Rows) -> Rows:
     covariates = list(rows.covariates)
     if rows.strata is not None:
-        covariates.append(Covariate("labels", rows.strata.codes, "strata, as a covariate,"))
+        covariates.append(Covariate("strata", rows.strata.codes, "strata, as a covariate,"))
     if rows.exposure is not None:
         covariates.append(Covariate("exposure", rows.exposure))
     return replace(rows, covariates=tuple(covariates))

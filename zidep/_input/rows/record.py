@@ -75,7 +75,7 @@ class Rows:
 
     def finest_sizes(self) -> Array:
         """Return the rows of each label, of the strata or the covariate with the most labels."""
-        codes = [covariate.values for covariate in self.covariates if covariate.kind == "labels"]
+        codes = [covariate.values for covariate in self.covariates if covariate.is_labels]
         if self.strata is not None:
             codes.append(self.strata.codes)
         sizes = [np.bincount(labels, self.copies) for labels in codes]
