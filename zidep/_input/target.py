@@ -12,7 +12,7 @@ from zidep._input.rows.record import Rows
 from zidep._input.signed import as_ranks
 from zidep._input.values.columns import Columns, read_columns
 from zidep._input.values.errors import NotNumericError
-from zidep._input.values.extraction import categories_of
+from zidep._input.values.extraction import categories_of, is_instance
 from zidep._input.values.labels import Labels, look_like_ids, read_labels
 from zidep._input.values.source import Source
 from zidep._typing import Array, TargetKind
@@ -21,8 +21,8 @@ from zidep._typing import Array, TargetKind
 class Target(NamedTuple):
     """One non-negative column in the target's order, or one of 0 and 1 for each of `classes`.
 
-    `rows` are those that have a target. It `could_be_classes` if it holds whole numbers, and the
-    caller has not said how to read them.
+    `rows` are those that have a target. It `could_be_classes` if it holds whole numbers or a
+    Polars Enum, and the caller has not said how to read it.
     """
 
     columns: Columns
@@ -42,7 +42,10 @@ def read_target(source: Source, kind: TargetKind, rows: Rows) -> Target:
         return _as_classes(read_labels([source]), rows)
     categories = categories_of(next(source.columns())) if source.is_frame else None
     if categories is not None and categories.ordered:
-        return _as_ordered(categories.codes, rows, lowest_is_zero=True)
+        target = _as_ordered(categories.codes, rows, lowest_is_zero=True)
+        # Polars has no unordered Enum, so its users hold classes in one too.
+        is_enum = is_instance(next(source.columns()), "polars", "Series")
+        return target._replace(could_be_classes=is_enum and kind == "auto")
     try:
         column = read_columns(source, allow_negative=True)
     except NotNumericError as error:

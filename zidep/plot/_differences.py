@@ -105,7 +105,8 @@ def _draw_ends(
     for name, rho, (colour, marker) in zip(conditions, ends, _STYLES, strict=True):
         colours = [colour if real else grey for real in is_real]
         ax.scatter(rho, rows, s=32, color=colours, marker=marker, zorder=3)
-        legend.append((name, Line2D([], [], color=colour, marker=marker, linestyle="")))
+        shown = colour if is_real.any() else grey
+        legend.append((name, Line2D([], [], color=shown, marker=marker, linestyle="")))
     if not is_real.all():
         legend.append(("could be chance", Line2D([], [], color=grey, linewidth=3)))
     return legend

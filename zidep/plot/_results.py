@@ -65,6 +65,11 @@ def is_matrix_of_results(table: Any, may_be_negative: bool) -> bool:
 
 def refuse_matrix(table: Any, picture: str) -> None:
     """Refuse a matrix of results, which a picture of pairs would analyse again as data."""
+    if isinstance(table, pd.DataFrame) and {"normalized", "qvalue"} <= set(table.columns):
+        raise ValueError(
+            f"X looks like a selector's summary, and {picture} draws pairs. Name each feature's "
+            "partner first, as in summary.assign(x=summary.index, y='target')."
+        )
     if not is_matrix_of_results(table, may_be_negative=True):
         return
     values = pd.DataFrame(table).to_numpy(float, na_value=np.nan)
@@ -164,13 +169,21 @@ def require_columns(table: pd.DataFrame, names: list[str]) -> None:
 def chosen_pairs(
     table: pd.DataFrame, fdr: float | None, top: int | None
 ) -> tuple[pd.DataFrame, str]:
-    """Return the first rows that pass, and a title if more did."""
+    """Return the first rows that pass, with NaN for pandas' NA, and a title if more did."""
+    nullable = [name for name, dtype in table.dtypes.items() if _is_nullable_number(dtype)]
+    table = table.astype({name: float for name in nullable if name not in ("x", "y")})
     pairs = table if fdr is None else table[table["qvalue"] <= fdr]
     if pairs.empty:
         raise ValueError("There is no pair to draw: the table has no row left.")
     if top is None or len(pairs) <= top:
         return pairs, ""
     return pairs.iloc[:top], f"The first {top:,} of {len(pairs):,} pairs"
+
+
+def _is_nullable_number(dtype: Any) -> bool:
+    """A column that is NA throughout has the type null in Arrow."""
+    is_null = str(dtype) == "null[pyarrow]"
+    return is_null or (not isinstance(dtype, np.dtype) and dtype.kind in "iuf")
 
 
 def _are_numbers(frame: pd.DataFrame) -> bool:

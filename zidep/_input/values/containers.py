@@ -157,7 +157,10 @@ def _read_xarray(array: Any, name: str) -> Source:
     array = array.compute()
     index = array.indexes.get(array.dims[0])
     if array.ndim == 1:
-        return replace(_read(array.to_series(), name), index=index)
+        series = array.to_series()
+        if isinstance(array.dtype, pd.CategoricalDtype):  # to_series gives only the values.
+            series = series.astype(array.dtype)
+        return replace(_read(series, name), index=index)
     return replace(_read(array.data, name), labels=array.indexes.get(array.dims[1]), index=index)
 
 
