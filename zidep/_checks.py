@@ -76,6 +76,10 @@ def check_result_size(what: str, n_bytes: int, max_result_bytes: float) -> None:
         )
 
 
+def check_table_size(n_pairs: int, n_columns: int, max_result_bytes: float) -> None:
+    check_result_size(f"A table of {n_pairs:,} pairs", 8 * n_pairs * n_columns, max_result_bytes)
+
+
 def as_generator(random_state: Seed) -> np.random.Generator:
     if isinstance(random_state, np.random.RandomState):
         return np.random.default_rng(random_state.randint(2**31, size=4))

@@ -81,8 +81,7 @@ class Options:
     def of_call(cls, arguments: Mapping[str, Any]) -> Self:
         """Pick the options out of a public function's `locals()`. It need not take them all."""
         rows = {name: arguments[name] for name in RowArguments._fields if name in arguments}
-        names = [option.name for option in fields(cls) if option.name in arguments]
-        return cls(rows=RowArguments(**rows), **{name: arguments[name] for name in names})
+        return cls(rows=RowArguments(**rows), **_fields_among(cls, arguments))
 
     @property
     def settings(self) -> Settings:
@@ -90,14 +89,16 @@ class Options:
         return Settings(method, self.min_periods, self.n_jobs, self.progress)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class TableOptions:
-    """Which pairs a table lists, and what it says of them. `zi_corr_pairs` describes these."""
+    """Which pairs a table lists, and what it says of them. `zi_corr_pairs` describes these.
+
+    `flags` has the options that append columns if they are True.
+    """
 
     top: int | None = None
     fdr: float | None = None
-    counts: bool = False
-    latent: bool = False
+    flags: Mapping[str, bool] = field(default_factory=dict)
     confidence_level: float | None = None
     n_resamples: int = 1000
     random_state: Seed = None
@@ -106,5 +107,26 @@ class TableOptions:
         if self.top is not None:
             check_count("top", self.top)
         check_fdr(self.fdr)
-        check_flag("counts", self.counts)
-        check_flag("latent", self.latent)
+        for name, value in self.flags.items():
+            check_flag(name, value)
+        if self.confidence_level is not None:
+            check_count("n_resamples", self.n_resamples, minimum=2)
+            check_range("confidence_level", self.confidence_level, 0, 1, ends="()")
+
+    @classmethod
+    def of_call(cls, arguments: Mapping[str, Any], **flags: bool) -> Self:
+        return cls(flags=flags, **_fields_among(cls, arguments))
+
+    @property
+    def asked(self) -> list[str]:
+        """The options that append columns in this call."""
+        intervals = [] if self.confidence_level is None else ["confidence_level"]
+        return [name for name, value in self.flags.items() if value] + intervals
+
+    def n_listed(self, n_pairs: int) -> int:
+        """Return how many pairs are sure to be listed. How many pass `fdr` shows only later."""
+        return 0 if self.fdr is not None else min(n_pairs, self.top or n_pairs)
+
+
+def _fields_among(cls: Any, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    return {each.name: arguments[each.name] for each in fields(cls) if each.name in arguments}

@@ -27,7 +27,7 @@ def acceleration(x, y, method):
     table = tabulate(encode(x), encode(y))
     pair, found = ResampledTable(table, None, MEASURES[method]), []
     with mock.patch.object(bootstrap, "bca_interval", lambda *given: found.append(given[2])):
-        bootstrap.bootstrap(pair, 2, 0.95, np.random.default_rng(0), with_latent=False)
+        bootstrap.bootstrap(pair, 2, 0.95, np.random.default_rng(0), more=())
     return found[0]
 
 

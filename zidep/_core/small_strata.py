@@ -5,7 +5,6 @@ latent correlation, so the one that is solved for comes out too large.
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +15,6 @@ from zidep._typing import Array
 # The bias is largest at about this correlation, and matters from this size on.
 _WORST_CORRELATION, _MOST_BIAS = 0.5, 0.05
 _MOST_LEVELS, _DRAWN_STRATA = 32, 4000
-
-
-class Coarsening(NamedTuple):
-    """A column's factors in a pair's `inflation`, and in the `error` of a correlation near 0."""
-
-    inflation: float
-    error: float
 
 
 def small_strata_warning(x: Iterable[Array], y: Iterable[Array], sizes: Array) -> str | None:
@@ -46,10 +38,13 @@ def small_strata_warning(x: Iterable[Array], y: Iterable[Array], sizes: Array) -
     )
 
 
-def _coarsening(mass: Array, sizes: Array) -> Coarsening:
-    """Draw strata of these sizes from one margin, and compare their first terms with its own."""
+def _coarsening(mass: Array, sizes: Array) -> tuple[float, float]:
+    """Return a column's factors in a pair's inflation, and in the error of a correlation near 0.
+
+    It draws strata of these sizes from one margin, and compares their first terms with its own.
+    """
     if np.count_nonzero(mass) < 2:
-        return Coarsening(0.0, np.inf)
+        return 0.0, np.inf
     shares = mass / mass.sum()
     if len(shares) > _MOST_LEVELS:
         below = shares.cumsum() - shares
@@ -60,11 +55,11 @@ def _coarsening(mass: Array, sizes: Array) -> Coarsening:
     stratum_terms = next(mehler_terms(strata.cumulative, strata.strata))[:, 0]
     (true_term,) = next(mehler_terms(whole.cumulative, whole.strata))
     if true_term == 0:
-        return Coarsening(0.0, np.inf)
+        return 0.0, np.inf
 
     # A stratum of m rows adds m - 1 times the true terms to the statistic, and is credited with m
     # times its own.
     kept = np.sqrt(1 - 1 / drawn_sizes.mean())
     inflation = kept * true_term / np.average(stratum_terms, weights=drawn_sizes)
     (spread,) = np.sqrt(whole.sum(whole.scores**2) / whole.total**3)
-    return Coarsening(inflation, spread / true_term / (sizes - 1.0).sum() ** 0.25)
+    return inflation, spread / true_term / (sizes - 1.0).sum() ** 0.25

@@ -22,22 +22,16 @@ from zidep._typing import Array
 _LARGEST_LOGIT, _LEAST_CHANCE = 80, 1e-35
 
 
-class ValueAndGradient(NamedTuple):
-    """Each column's objective and gradient."""
-
-    objective: Array
-    gradient: Array
-
-
 class Point(NamedTuple):
-    """A slope, and the parts that the Hessians are made of.
+    """Each column's objective and gradient, and the parts that the Hessians are made of.
 
     `gaps` has the distance between each bin's two thresholds. In a lowest bin, a row's curvature is
     its residual over one and its odds. An entry has one in its `upper` threshold and one in its
     `lower`.
     """
 
-    slope: ValueAndGradient
+    objective: Array
+    gradient: Array
     gaps: Array
     residuals: Array
     one_and_odds: Array
@@ -123,9 +117,7 @@ class Likelihood:
         gradient = np.hstack([as_upper[:, :-1] - as_lower[:, 1:], slopes])
 
         upper, lower = upper_residuals * up_to, lower_residuals * at_least
-        return Point(
-            ValueAndGradient(objective, gradient), gaps, residuals, one_and_odds, upper, lower
-        )
+        return Point(objective, gradient, gaps, residuals, one_and_odds, upper, lower)
 
     def hessian(self, point: Point, chosen: Array, *, is_whole: bool = True) -> Hessian:
         """Return the Hessians of a mask of columns, perhaps without the coefficients' block."""
@@ -146,7 +138,7 @@ class Likelihood:
         grams = self.basis.grams(information) if is_whole else None
         return subset._assemble(point.gaps[chosen], curvature, crossed, grams)
 
-    def without_effects(self, parameters: Array) -> tuple[ValueAndGradient, Hessian]:
+    def without_effects(self, parameters: Array) -> tuple[Array, Array, Hessian]:
         """Evaluate where eta is 0 and the thresholds are the marginal logits, as `parameters` say.
 
         All rows of a bin are then alike. The Hessian is the expected one.
@@ -164,7 +156,7 @@ class Likelihood:
         crossed = np.multiply.outer(curvature, self.basis.mean)
         grams = np.multiply.outer(curvature.sum(axis=1), self.basis.gram)
         hessian = self._assemble(self._gaps(edges), curvature, crossed, grams)
-        return ValueAndGradient(objective, gradient), hessian
+        return objective, gradient, hessian
 
     def _assemble(
         self, gaps: Array, curvature: Array, crossed: Array, grams: Array | None

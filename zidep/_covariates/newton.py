@@ -24,14 +24,6 @@ _ROUNDING = 3e-7
 _RELATIVE_GUARD, _GUARD = 1e-11, 1e-12
 
 
-class Optimum(NamedTuple):
-    """Each column's parameters, and the covariance of its coefficients."""
-
-    parameters: Array
-    covariance: Array
-    converged: Array
-
-
 class Inverse(NamedTuple):
     """Hessians with their thresholds eliminated, in the terms of `Hessian`.
 
@@ -75,11 +67,14 @@ class Inverse(NamedTuple):
         return np.hstack([thresholds, coefficients])[..., 0]
 
 
-def maximize(likelihood: Likelihood, start: Array, covariance: Array | None = None) -> Optimum:
+def maximize(
+    likelihood: Likelihood, start: Array, covariance: Array | None = None
+) -> tuple[Array, Array, Array]:
     """Climb from no effects, or as a resample from the full fit and with its `covariance`.
 
     Each round evaluates every unfinished column once. One that has come lower halves its step. The
-    others take a new Hessian when the old one has become slow, and once near the optimum.
+    others take a new Hessian when the old one has become slow, and once near the optimum. Return
+    each column's parameters, its coefficients' covariance, and whether it converged.
     """
     n_columns, is_resample = len(start), covariance is not None
     slow = _SLOW_IF_NARROW if likelihood.basis.is_narrow and not is_resample else _SLOW
@@ -88,17 +83,18 @@ def maximize(likelihood: Likelihood, start: Array, covariance: Array | None = No
     active, everything = np.arange(n_columns), np.ones(n_columns, dtype=bool)
     if is_resample:
         point = likelihood.at(start)
-        slope, hessian = point.slope, likelihood.hessian(point, everything, is_whole=False)
+        objective, gradients = point.objective, point.gradient
+        hessian = likelihood.hessian(point, everything, is_whole=False)
     else:
-        slope, hessian = likelihood.without_effects(start)
+        objective, gradients, hessian = likelihood.without_effects(start)
     inverse = Inverse.of(hessian, covariance)
 
-    parameters, objective = start.copy(), slope.objective
+    parameters = start.copy()
     step, decrement = np.empty_like(start), np.empty(n_columns)
     is_from_near = np.full(n_columns, is_resample)
 
     def aim(chosen: Array) -> None:
-        columns, gradient = active[chosen], slope.gradient[chosen]
+        columns, gradient = active[chosen], gradients[chosen]
         step[columns] = inverse.times(columns, gradient)
         decrement[columns] = np.abs((gradient * step[columns]).sum(axis=1))
 
@@ -109,12 +105,12 @@ def maximize(likelihood: Likelihood, start: Array, covariance: Array | None = No
             break
         active, likelihood = active[goes_on], likelihood.take(goes_on)
         point = likelihood.at(parameters[active] + step[active])
-        slope = point.slope
+        gradients = point.gradient
 
-        is_higher = slope.objective >= objective[active] - rounding[active]
+        is_higher = point.objective >= objective[active] - rounding[active]
         moved = active[is_higher]
         parameters[moved] += step[moved]
-        objective[moved] = slope.objective[is_higher]
+        objective[moved] = point.objective[is_higher]
         step[active[~is_higher]] /= 2
 
         previous = decrement[active]
@@ -131,7 +127,7 @@ def maximize(likelihood: Likelihood, start: Array, covariance: Array | None = No
 
     converged = decrement < tolerance
     parameters[converged] += step[converged]
-    return Optimum(parameters, inverse.covariance, converged)
+    return parameters, inverse.covariance, converged
 
 
 def _tolerance(bin_mass: Array, is_resample: bool) -> Array:

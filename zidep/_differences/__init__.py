@@ -5,6 +5,6 @@ import `_input` and everything below that.
 """
 
 from zidep._differences.design import Design
-from zidep._differences.search import ROW_BYTES, strongest_differences
+from zidep._differences.search import strongest_differences
 
-__all__ = ["ROW_BYTES", "Design", "strongest_differences"]
+__all__ = ["Design", "strongest_differences"]

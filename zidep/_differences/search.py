@@ -5,26 +5,23 @@ log p, rises in steps: from a screen of all pairs, to the first test, to both. O
 could still be listed take the next step.
 """
 
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
-
 import numpy as np
 
 from zidep._checks import check_result_size
 from zidep._core.arrays import positions_by_key
+from zidep._core.listing import Candidates, cut
 from zidep._core.testing.significance import least_log_pvalue, least_z, pvalue_from_log, qvalues
 from zidep._differences.blocks import ScoredColumns, cut_into_blocks, score_columns
 from zidep._differences.checks import refuse_missing, warn_if_normalized
 from zidep._differences.design import Design
 from zidep._differences.statistic import largest_z, test_pairs, within_one
 from zidep._input import Columns, Overlap
-from zidep._options import Options
+from zidep._options import Options, TableOptions
 from zidep._typing import Array
 from zidep._workers.progress import Progress
 from zidep._workers.schedule import Scheduler, Task
 
-# A row of the table has eleven fields of eight bytes, and a candidate less than half of that.
-ROW_BYTES, _CANDIDATE_BYTES = 88, 40
+_CANDIDATE_BYTES = 40
 _SCREENED, _UNMATCHED, _FINAL = range(3)
 # A search for the top pairs first looks only at those whose p-value may be this small.
 _FIRST_LEVEL = 0.01
@@ -32,17 +29,7 @@ _FIRST_LEVEL = 0.01
 _FEWEST_TESTED = 4096
 
 
-class Differences(NamedTuple):
-    """Pairs of column positions, the strongest first. `matched` has a line for each condition."""
-
-    x: Array
-    y: Array
-    matched: Array
-    pvalue: Array
-    qvalue: Array
-
-
-class _Candidates:
+class _PairsInTest:
     """Pairs with their keys, and the `step` that each has reached."""
 
     def __init__(self, x: Array, y: Array, key: Array) -> None:
@@ -69,28 +56,23 @@ def strongest_differences(
     overlap: Overlap,
     design: Design,
     options: Options,
-    top: int | None,
-    fdr: float | None,
-) -> Differences:
-    """Return the same rows as if all pairs had been tested in full, and the table then cut."""
-    search = _Search(x, y, overlap, design, options)
+    listing: TableOptions,
+) -> tuple[dict[str, Array], Array]:
+    """Return the columns that `cut` gives, and each condition's matched rho.
+
+    The rows are the same as if all pairs had been tested in full, and the table then cut.
+    """
+    search, top, fdr = _Search(x, y, overlap, design, options), listing.top, listing.fdr
     if fdr is not None:
         found = search.discoveries(fdr)
+    elif top is not None and top < overlap.n_pairs:
+        found = search.best(top)
     else:
-        found = (
-            search.best(top) if top is not None and top < overlap.n_pairs else search.all_pairs()
-        )
-
+        found = search.all_pairs()
     final = np.flatnonzero(found.step == _FINAL)
-    final = final[np.lexsort((found.y[final], found.x[final], found.key[final]))]
-    if fdr is None:
-        final = final[:top]
-    pvalue = pvalue_from_log(found.key[final])
-    qvalue = qvalues(pvalue, search.n_tests)
-    listed = slice(None) if fdr is None else np.flatnonzero(qvalue <= fdr)[:top]
-    final = final[listed]
-    matched = within_one(found.matched[:, final], design)
-    return Differences(found.x[final], found.y[final], matched, pvalue[listed], qvalue[listed])
+    tested = Candidates(found.x, found.y, found.key).take(final)
+    listed, table = cut(tested, search.n_tests, top, fdr)
+    return table, within_one(found.matched[:, final[listed]], design)
 
 
 class _Search:
@@ -107,13 +89,13 @@ class _Search:
             warn_if_normalized(self._x if y is None else self._x + self._y, design)
         self.n_tests = 0
 
-    def all_pairs(self) -> _Candidates:
+    def all_pairs(self) -> _PairsInTest:
         found = self._screen(level=None)
         self._advance(found, np.arange(len(found.x)))
         self._advance(found, np.arange(len(found.x)))
         return found
 
-    def discoveries(self, fdr: float) -> _Candidates:
+    def discoveries(self, fdr: float) -> _PairsInTest:
         found = self._screen(fdr)
         while True:
             # With lower bounds for its p-values, Benjamini-Hochberg passes too many, never too few.
@@ -123,14 +105,14 @@ class _Search:
                 return found
             self._advance(found, unsettled)
 
-    def best(self, top: int) -> _Candidates:
+    def best(self, top: int) -> _PairsInTest:
         found = self._screen(_FIRST_LEVEL)
         if self._settle(found, top) >= np.log(_FIRST_LEVEL):
             found = self._screen(level=None)
             self._settle(found, top)
         return found
 
-    def _settle(self, found: _Candidates, top: int) -> float:
+    def _settle(self, found: _PairsInTest, top: int) -> float:
         """Test pairs until no other can be among the `top`. Return the key of the last of those."""
         batch = max(4 * top, _FEWEST_TESTED)
         while True:
@@ -150,14 +132,10 @@ class _Search:
 
     def _blocks(self, columns: Columns) -> list[ScoredColumns]:
         side, parts = columns.by_column(), cut_into_blocks(columns.n_columns)
-        blocks = []
-        with self._progress.stage("reading", columns.n_columns, "column") as advance:
-            for positions in parts:
-                blocks.append(score_columns(side, positions, self._design))
-                advance(len(positions))
-        return blocks
+        blocks = (score_columns(side, positions, self._design) for positions in parts)
+        return list(self._progress.track(blocks, "reading", len(parts), "block"))
 
-    def _screen(self, level: float | None) -> _Candidates:
+    def _screen(self, level: float | None) -> _PairsInTest:
         """List the tested pairs whose p-value may be at most `level`, or all pairs."""
         is_symmetric = self._x is self._y
         tiles = [
@@ -170,14 +148,15 @@ class _Search:
             for x, y in tiles
         )
         parts, n_found, self.n_tests = [], 0, 0
-        for *pairs, n_tests in self._run("screening", _screen_tile, tasks, len(tiles)):
+        results = self._scheduler.run(_screen_tile, tasks)
+        for pairs, n_tests in self._progress.track(results, "screening", len(tiles), "tile"):
             parts.append(pairs)
-            n_found += len(pairs[0])
+            n_found += len(pairs.x)
             self.n_tests += n_tests
             check_result_size("The candidate pairs", n_found * _CANDIDATE_BYTES, self._most_bytes)
-        return _Candidates(*map(np.concatenate, zip(*parts, strict=True)))
+        return _PairsInTest(*Candidates.joined(parts))
 
-    def _advance(self, found: _Candidates, pairs: Array) -> None:
+    def _advance(self, found: _PairsInTest, pairs: Array) -> None:
         """Take the next step with each of these pairs."""
         if len(pairs) == 0:
             return
@@ -191,16 +170,9 @@ class _Search:
             is_matched = bool(found.step[numbers[0]] == _UNMATCHED)
             return Task((x, y, self._design), (*places, is_matched, numbers))
 
-        for tested in self._run("testing", _test_tile, map(task, batches), len(batches)):
+        results = self._scheduler.run(_test_tile, map(task, batches))
+        for tested in self._progress.track(results, "testing", len(batches), "tile"):
             found.record(*tested)
-
-    def _run(
-        self, stage: str, function: Callable[..., Any], tasks: Iterator[Task], count: int
-    ) -> Iterator[Any]:
-        with self._progress.stage(stage, count, "tile") as advance:
-            for result in self._scheduler.run(function, tasks):
-                yield result
-                advance()
 
 
 def _block_of(blocks: list[ScoredColumns], positions: Array) -> Array:
@@ -209,13 +181,13 @@ def _block_of(blocks: list[ScoredColumns], positions: Array) -> Array:
 
 def _screen_tile(
     x: ScoredColumns, y: ScoredColumns, design: Design, is_pair: Array, level: float | None
-) -> tuple[Array, Array, Array, int]:
+) -> tuple[Candidates, int]:
     is_tested = is_pair & np.outer(x.varies, y.varies)
     z = largest_z(x, y, design)
     i, j = np.nonzero(is_pair if level is None else is_tested & (z >= least_z(np.log(level))))
     key = np.where(is_tested[i, j], least_log_pvalue(z[i, j].astype(float)), np.nan)
     positions = x.columns[i].astype(np.int32), y.columns[j].astype(np.int32)
-    return *positions, key, int(np.count_nonzero(is_tested))
+    return Candidates(*positions, key), int(np.count_nonzero(is_tested))
 
 
 def _test_tile(

@@ -24,6 +24,7 @@ from zidep._persistence.fitted import check_same_labels, fitted_labels, fitted_n
 from zidep._persistence.migration import migrate
 from zidep._results import BootstrapResult, Bounds, PermutationTestResult
 from zidep._scoring import scoring_for
+from zidep._scoring.latent import latent_warning
 from zidep._scoring.protocol import PairFit
 from zidep._scoring.resampling import (
     Resampler,
@@ -31,7 +32,6 @@ from zidep._scoring.resampling import (
     check_resampling,
     group_levels_warning,
     group_sizes_warning,
-    latent_warning,
 )
 from zidep._scoring.sample import Sample
 from zidep._typing import Alternative, Array, NanPolicy, RowsLike, Seed, TableLike
@@ -273,13 +273,13 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         resampler = Resampler(self._fitted_method, n_resamples, confidence_level, rng)
         self._warn_about_intervals(sample)
         pair = scoring_for(sample.rows).resampled(sample, self._fitted_method)
-        ((draws, intervals),) = resampler.run(pair, with_latent=False, rng=rng)
+        draws, (intervals,) = resampler.run(pair, rng=rng)
         return BootstrapResult(
-            float(draws.std(ddof=1)),
+            float(draws[0].std(ddof=1)),
             intervals["estimate"],
             intervals["normalized"],
-            draws,
-            lambda: resampler.run(pair, with_latent=True)[0].intervals["latent"],
+            draws[0],
+            lambda: resampler.run(pair, ("latent",))[1][0]["latent"],
             latent_warning(sample),
         )
 

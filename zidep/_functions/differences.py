@@ -9,9 +9,9 @@ from typing import ParamSpec
 import numpy as np
 import pandas as pd
 
-from zidep._checks import check_result_size
-from zidep._differences import ROW_BYTES, Design, strongest_differences
-from zidep._functions.notes import Notes, attach
+from zidep._checks import check_table_size
+from zidep._differences import Design, strongest_differences
+from zidep._functions.notes import Notes, labelled_table
 from zidep._input import Columns, Rows, in_two_conditions, open_operands, with_bands
 from zidep._options import MAX_RESULT_BYTES, Options, TableOptions
 from zidep._pairwise import RankComparison, listed_pairs
@@ -19,6 +19,7 @@ from zidep._scoring.resampling import listed_columns
 from zidep._typing import Array, Names, NanPolicy, RowsLike, TableLike
 
 _Parameters = ParamSpec("_Parameters")
+_N_COLUMNS = 11
 _WAYS_OUT = {
     "covariates": "Cut each into five classes or more, and pass those as strata.",
     "coordinates": "Cut the times or the map into wide blocks, and pass those as groups.",
@@ -129,45 +130,40 @@ def zi_corr_diff(
     0   0.06   0.12       0.06       0.07     0.3
     """
     options = Options.of_call(locals())
-    TableOptions(top, fdr)  # It checks them.
+    listing = TableOptions.of_call(locals())
     with _advising_to_stack(X, Y):
         if by is None:
             raise ValueError("by must give each row's condition, or name a column; got None.")
         operands = open_operands(X, Y, options)
-    n_pairs = operands.overlap.n_pairs
-    n_listed = 0 if fdr is not None else min(n_pairs, top or n_pairs)
-    check_result_size(f"A table of {n_listed:,} pairs", n_listed * ROW_BYTES, max_result_bytes)
-
+    check_table_size(listing.n_listed(operands.overlap.n_pairs), _N_COLUMNS, max_result_bytes)
     with _advising_to_stack(X, Y):
         x, y, rows = operands.read(options)
         rows, is_swapped = in_two_conditions(rows, conditions)
     design = Design.of(rows, x.n_rows)
-    found = strongest_differences(x, y, operands.overlap, design, options, top, fdr)
+    found, matched = strongest_differences(x, y, operands.overlap, design, options, listing)
 
     # The conditions are swapped only here, so that swapping them changes no digit.
     a, b = (1, 0) if is_swapped else (0, 1)
-    y = x if y is None else y
-    table = pd.DataFrame(
-        {
-            "x": x.names.to_flat_index().take(found.x),
-            "y": y.names.to_flat_index().take(found.y),
-            "rho_a": _rho_alone(x, found.x, y, found.y, _rows_of(rows, a), options),
-            "rho_b": _rho_alone(x, found.x, y, found.y, _rows_of(rows, b), options),
-            "matched_a": found.matched[a],
-            "matched_b": found.matched[b],
-            "difference": found.matched[b] - found.matched[a],
-            "pvalue": found.pvalue,
-            "qvalue": found.qvalue,
-            "n_a": np.full(len(found.x), design.n[a], np.int64),
-            "n_b": np.full(len(found.x), design.n[b], np.int64),
-        }
-    )
+    i, j = found["x"], found["y"]
+    table = {
+        "x": i,
+        "y": j,
+        "rho_a": _rho_alone(x, i, y or x, j, _rows_of(rows, a), options),
+        "rho_b": _rho_alone(x, i, y or x, j, _rows_of(rows, b), options),
+        "matched_a": matched[a],
+        "matched_b": matched[b],
+        "difference": matched[b] - matched[a],
+        "pvalue": found["pvalue"],
+        "qvalue": found["qvalue"],
+        "n_a": np.full(len(i), design.n[a], np.int64),
+        "n_b": np.full(len(i), design.n[b], np.int64),
+    }
     assert rows.condition is not None
     labels = rows.condition.values
     names = [str(label) for label in labels[[a, b]].tolist()]
     if labels.name is not None:
         names = [f"{labels.name} = {name}" for name in names]
-    return attach(table, Notes(rows=operands.describe(rows), conditions=names))
+    return labelled_table(table, x, y, Notes(rows=operands.describe(rows), conditions=names))
 
 
 @contextmanager

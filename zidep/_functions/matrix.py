@@ -1,5 +1,6 @@
 """`zi_corr_matrix`: one statistic for every pair of columns."""
 
+from dataclasses import replace
 from typing import Any, Unpack, overload
 
 import numpy as np
@@ -10,10 +11,11 @@ from zidep._core.measures import MEASURES
 from zidep._core.testing.significance import qvalues
 from zidep._functions.keywords import MatrixKeywords
 from zidep._functions.notes import Notes, attach
+from zidep._functions.optional import matrix_of
 from zidep._input import Operands, Overlap, open_operands
 from zidep._options import MAX_RESULT_BYTES, Options
-from zidep._pairwise import Comparison, Quantity, matrices
-from zidep._scoring import check_latent, compare
+from zidep._pairwise import Comparison
+from zidep._scoring import compare
 from zidep._typing import AnyMethod, Array, Names, NanPolicy, RowsLike, Statistic, TableLike
 
 
@@ -160,9 +162,10 @@ def zi_corr_matrix(
     options = Options.of_call(locals())
     operands = open_operands(X, Y, options)
     check_matrix_size(operands, options)
-    comparison = compare(operands, options, is_tested=statistic in ("pvalue", "qvalue"))
-    if statistic == "latent":
-        check_latent(comparison)
+    x, y, rows = operands.read(options)
+    if statistic not in ("pvalue", "qvalue"):  # Only a test needs the related rows.
+        rows = replace(rows, structure=None)
+    comparison = compare(x, y, rows, options.settings, operands)
     matrix = _compute_matrix(comparison, operands.overlap, statistic)
     x, y = comparison.x, comparison.y
     if x.labels is None and y.labels is None:
@@ -179,7 +182,7 @@ def check_matrix_size(operands: Operands, options: Options) -> None:
     check_result_size(f"A matrix of {n_x:,} by {n_y:,}", 8 * n_x * n_y, options.max_result_bytes)
 
 
-def quantity_of(statistic: Statistic) -> Quantity:
+def quantity_of(statistic: Statistic) -> str:
     """Say what the engine has to measure for a statistic."""
     if statistic == "rho":
         return "estimate"
@@ -195,7 +198,7 @@ def adjust_in_place(pvalues: Array, overlap: Overlap) -> None:
 
 
 def _compute_matrix(comparison: Comparison, overlap: Overlap, statistic: Statistic) -> Array:
-    (matrix,) = matrices(comparison, quantity_of(statistic)).values()
+    matrix = matrix_of(comparison, quantity_of(statistic))
     if statistic == "normalized" and comparison.is_symmetric:
         np.fill_diagonal(matrix, np.sign(matrix.diagonal()))  # Rounding would miss 1.
     if statistic == "qvalue":

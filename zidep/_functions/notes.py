@@ -11,9 +11,11 @@ from typing import Any, TypedDict
 import numpy as np
 import pandas as pd
 
+from zidep._functions.optional import CORRELATIONS
+from zidep._input import Columns
 from zidep._typing import Array
 
-_ESTIMATES = ("rho", "tau", "normalized", "latent")
+_ESTIMATES = ("rho", "tau", "normalized", *CORRELATIONS)
 _MOST_HASHED, _FEWEST_BYTES = 2**16, 256
 
 
@@ -28,6 +30,16 @@ class Notes(TypedDict, total=False):
     confidence_level: float
     has_few_groups: bool
     conditions: list[str]  # Of a table of differences
+
+
+def labelled_table(
+    columns: dict[str, Array], x: Columns, y: Columns | None, notes: Notes
+) -> pd.DataFrame:
+    """Make the table of any search, whose columns x and y hold positions."""
+    table = pd.DataFrame(columns, copy=False)
+    table["x"] = x.names.to_flat_index().take(columns["x"])
+    table["y"] = (y or x).names.to_flat_index().take(columns["y"])
+    return attach(table, notes)
 
 
 def attach(result: pd.DataFrame, notes: Notes) -> pd.DataFrame:

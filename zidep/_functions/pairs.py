@@ -1,32 +1,19 @@
 """`zi_corr_pairs`: a table of pairs, strongest evidence first."""
 
-import numpy as np
 import pandas as pd
 
-from zidep._checks import as_generator, check_result_size, reseed
+from zidep._checks import check_table_size
 from zidep._core.measures import MEASURES
-from zidep._functions.intervals import (
-    check_number_of_intervals,
-    check_rows_for_intervals,
-    groups_warning,
-    table_of_intervals,
-)
-from zidep._functions.notes import Notes, attach
-from zidep._input import Operands, Rows, open_operands
+from zidep._functions.intervals import groups_warning
+from zidep._functions.notes import Notes, labelled_table
+from zidep._functions.optional import OPTIONAL, appended_names
+from zidep._input import Operands, open_operands
 from zidep._options import MAX_RESULT_BYTES, Options, TableOptions
-from zidep._pairwise import (
-    ESTIMATES,
-    PAIR_BYTES,
-    Comparison,
-    Quantity,
-    listed_pairs,
-    strongest_pairs,
-)
-from zidep._scoring import check_latent, compare
-from zidep._scoring.resampling import Resampler, coordinates_error
+from zidep._pairwise import ESTIMATES, Comparison, listed_pairs, strongest_pairs
+from zidep._scoring import compare
 from zidep._typing import AnyMethod, Names, NanPolicy, RowsLike, Seed, TableLike
 
-_ESTIMATES: tuple[Quantity, ...] = ("n", *ESTIMATES)
+_COLUMNS = ["x", "y", "n", *ESTIMATES, "pvalue", "qvalue"]
 
 
 def zi_corr_pairs(
@@ -121,7 +108,7 @@ def zi_corr_pairs(
     1     admissions   inpatient_spending  0.242  0.242
     """
     options = Options.of_call(locals())
-    listing = TableOptions(top, fdr, counts, latent, confidence_level, n_resamples, random_state)
+    listing = TableOptions.of_call(locals(), counts=counts, latent=latent)
     _, pairs = list_pairs(open_operands(X, Y, options), options, listing)
     return pairs
 
@@ -130,61 +117,26 @@ def list_pairs(
     operands: Operands, options: Options, listing: TableOptions
 ) -> tuple[Comparison, pd.DataFrame]:
     """Test all pairs, and estimate those that stay."""
-    top, fdr, most_bytes = listing.top, listing.fdr, options.max_result_bytes
-    resampler = _resampler(listing, options)
-    n_pairs = operands.overlap.n_pairs
-    # How many pairs pass `fdr` shows only on the way.
-    n_listed = 0 if fdr is not None else min(n_pairs, top or n_pairs)
-    if resampler is not None:  # Before the values are read, take the higher limit.
-        check_number_of_intervals(n_listed, Rows())
-    check_result_size(f"A table of {n_listed:,} pairs", n_listed * PAIR_BYTES, most_bytes)
+    names, asked = _COLUMNS + appended_names(listing), [OPTIONAL[name] for name in listing.asked]
+    n_listed = listing.n_listed(operands.overlap.n_pairs)
+    check_table_size(n_listed, len(names), options.max_result_bytes)
+    x, y, rows = operands.read(options, needs_pvalues=listing.fdr is not None)
+    for optional in asked:
+        optional.check(rows, n_listed)
 
-    comparison = compare(operands, options, needs_pvalues=fdr is not None)
-    if resampler is not None:
-        check_rows_for_intervals(comparison.rows)
-        check_number_of_intervals(n_listed, comparison.rows)
-    found = strongest_pairs(
-        comparison, operands.overlap, top=top, fdr=fdr, max_result_bytes=most_bytes
-    )
-    if resampler is not None:
-        check_number_of_intervals(len(found.x), comparison.rows)
-    extra: list[Quantity] = []
-    if listing.counts:
-        extra += ["n_both", "expected_both"]
-    if listing.latent:
-        check_latent(comparison)
-        extra += ["latent"]
-    measured = found._asdict() | listed_pairs(comparison, found.x, found.y, *_ESTIMATES, *extra)
-    columns = {name: measured[name] for name in ("x", "y", *_ESTIMATES, "pvalue", "qvalue", *extra)}
-    if resampler is not None:
-        defined = ~np.isnan(columns["normalized"])
-        columns |= table_of_intervals(
-            comparison, found.x, found.y, defined, resampler, listing.latent
-        )
-    table = _with_labels(pd.DataFrame(columns, copy=False), comparison)
-    notes = Notes(rows=operands.describe(comparison.rows), is_symmetric=operands.overlap.is_square)
+    comparison = compare(x, y, rows, options.settings, operands)
+    table = strongest_pairs(comparison, operands.overlap, listing, options.max_result_bytes)
+    check_table_size(len(table["x"]), len(names), options.max_result_bytes)
+    for optional in asked:
+        optional.check(rows, len(table["x"]))
+    table.update(listed_pairs(comparison, table["x"], table["y"], "n", *ESTIMATES).items())
+    for optional in asked:
+        table |= optional.of_pairs(comparison, table, listing)
+
+    notes = Notes(rows=operands.describe(rows), is_symmetric=operands.overlap.is_square)
     if listing.confidence_level is not None:
         notes["confidence_level"] = float(listing.confidence_level)
-        notes["has_few_groups"] = groups_warning(comparison.rows) is not None
-    return comparison, attach(table, notes)
-
-
-def _with_labels(pairs: pd.DataFrame, comparison: Comparison) -> pd.DataFrame:
-    """Name the columns in x and y, and call the estimate rho or tau."""
-    pairs["x"] = comparison.x.names.to_flat_index().take(pairs["x"].to_numpy())
-    pairs["y"] = comparison.y.names.to_flat_index().take(pairs["y"].to_numpy())
+        notes["has_few_groups"] = groups_warning(rows) is not None
     symbol = MEASURES[comparison.settings.method].symbol
-    pairs.columns = [name.replace("estimate", symbol) for name in pairs.columns]
-    return pairs
-
-
-def _resampler(listing: TableOptions, options: Options) -> Resampler | None:
-    if listing.confidence_level is None:
-        return None
-    if options.rows.coordinates is not None:
-        raise coordinates_error()
-    rng = as_generator(listing.random_state)
-    method = options.settings.method
-    resampler = Resampler(method, listing.n_resamples, listing.confidence_level, rng)
-    reseed(rng)  # The resampler has a copy of it.
-    return resampler
+    columns = {name.replace("estimate", symbol): table[name] for name in names}
+    return comparison, labelled_table(columns, x, y, notes)

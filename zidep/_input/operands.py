@@ -16,7 +16,7 @@ from zidep._input.rows.checks import check_comparable
 from zidep._input.rows.covariates import check_not_compared
 from zidep._input.rows.description import describe_rows
 from zidep._input.rows.misread import warn_of_numbered_classes
-from zidep._input.rows.reading import read_rows
+from zidep._input.rows.reading import fractional_weights_error, read_rows
 from zidep._input.rows.record import Rows
 from zidep._input.signed import rank_signed_columns
 from zidep._input.values.columns import Columns, read_compared
@@ -62,10 +62,14 @@ class Operands:
         equal = _are_equal(x.take_columns(x_places), y.take_columns(y_places))
         return replace(self, overlap=Overlap(self.overlap.shape, x_places[equal], y_places[equal]))
 
-    def read(self, options: Options) -> tuple[Columns, Columns | None, Rows]:
+    def read(
+        self, options: Options, *, needs_pvalues: bool = False
+    ) -> tuple[Columns, Columns | None, Rows]:
         """Check the values."""
         rows = read_rows(self.row_sources, options.nan_policy, self.unmatched, self.x.shape[0])
         check_comparable(rows, self.row_sources)
+        if needs_pvalues and not rows.has_frequency_weights:
+            raise fractional_weights_error("fdr", " Use top instead.")
 
         def read_side(source: Source) -> Columns:
             columns = read_compared(source, options.nan_policy, signed=options.signed)

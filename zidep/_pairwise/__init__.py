@@ -7,12 +7,11 @@ from zidep._pairwise.assemble import listed_pairs, matrices
 from zidep._pairwise.comparison import Comparison, ModelComparison, RankComparison
 from zidep._pairwise.quantities import ESTIMATES, Quantity
 from zidep._pairwise.reweighted import ResampledModels, measure_parts
-from zidep._pairwise.search import PAIR_BYTES, strongest_pairs
+from zidep._pairwise.search import strongest_pairs
 from zidep._pairwise.tiling import Side
 
 __all__ = [
     "ESTIMATES",
-    "PAIR_BYTES",
     "Comparison",
     "ModelComparison",
     "Quantity",

@@ -120,10 +120,7 @@ class Comparison(ABC):
         else:
             results = ((name, reducer_for(name)(tiles)) for name in names)
         stage = "comparing" if only is None else "estimating"
-        with self.progress.stage(stage, len(names), "tile") as advance:
-            for result in results:
-                yield result
-                advance()
+        return self.progress.track(results, stage, len(names), "tile")
 
     def _task(self, tiles: BlockTiles, name: TileName, reducer: Reducer) -> Task:
         a, b = name

@@ -2,7 +2,8 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -43,14 +44,6 @@ def _pairs_of(comparison: ModelComparison, x: Array, y: Array) -> ModelledPairs:
     return pairs.refitted_where_needed(comparison.sorted_rows)
 
 
-@dataclass(frozen=True, eq=False)
-class _Resampled:
-    """Some pairs, and each column's solution for its resamples to start from."""
-
-    pairs: ModelledPairs
-    starts: list[Solution]
-
-
 class ResampledModels:
     """Each resample fits every column again, once for all its pairs. A cell is a row.
 
@@ -66,17 +59,15 @@ class ResampledModels:
         masses = comparison.sorted_rows.masses
         self.units = _units_of(comparison.rows, masses)
         models = self._pairs.models
-        self._resampled = _Resampled(self._pairs, [])
+        self._starts: list[Solution] = []
         for batch in plan.cut_into_fits(np.arange(len(models)), self._basis):
-            self._resampled.starts.extend(
-                solutions_of([models[k] for k in batch], masses, self._basis)
-            )
+            self._starts += solutions_of([models[k] for k in batch], masses, self._basis)
 
-    def evaluate(self, batches: Iterator[Array], count: int, with_latent: bool) -> list[Values]:
+    def evaluate(self, batches: Iterator[Array], count: int, more: tuple[str, ...]) -> list[Values]:
         comparison = self._comparison
-        shared = self._resampled, comparison.sorted_rows
+        shared = self._pairs, self._starts, comparison.sorted_rows
         parts = _regrouped(batches, plan.resamples_per_task(len(self._pairs.models), self._basis))
-        tasks = (Task(shared, (k, masses, with_latent)) for k, masses in enumerate(parts))
+        tasks = (Task(shared, (k, masses, more)) for k, masses in enumerate(parts))
         found = {}
         with comparison.progress.stage("resampling", count, "resample") as advance:
             for number, values in comparison.scheduler.run(_resample, tasks):
@@ -125,17 +116,22 @@ def _regrouped(batches: Iterator[Array], size: int) -> Iterator[Array]:
 
 
 def _resample(
-    resampled: _Resampled, rows: ModelRows, number: int, masses: Array, with_latent: bool
+    pairs: ModelledPairs,
+    solutions: list[Solution],
+    rows: ModelRows,
+    number: int,
+    masses: Array,
+    more: tuple[str, ...],
 ) -> tuple[int, Values]:
     """Measure all pairs in a few resamples. Column c of resample r is fit number c * count + r."""
-    pairs, count = resampled.pairs, len(masses)
+    count = len(masses)
     models: list[FittedColumn] = []
     for batch in plan.cut_into_fits(np.arange(len(pairs.models) * count), rows.basis):
         column, resample = np.divmod(batch, count)
         entries = levels_of([pairs.models[k] for k in column], rows.n_rows)
         weights = masses[resample]
         drawn = entries.where(weights.take(entries.cell) > 0)
-        starts = [resampled.starts[k] for k in column]
+        starts = [solutions[k] for k in column]
         models += fit_columns(drawn, weights, rows.basis, starts=starts)
 
     x, y = (np.add.outer(np.arange(count), count * each).ravel() for each in (pairs.x, pairs.y))
@@ -145,13 +141,13 @@ def _resample(
         found = _estimates(columns, part.x, part.y, rows.basis, weights)
         estimate[part.pairs], normalized[part.pairs] = found.estimate, found.normalized
     values = {"estimate": estimate.reshape(count, -1), "normalized": normalized.reshape(count, -1)}
-    if with_latent:
-        latents = []
+    for name in cast(tuple[Quantity, ...], more):
+        each_resample = []
         for r, weights in enumerate(masses):
             each = pairs._replace(models=models[r::count])
             tile, places = each.on_tile(replace(rows, weights=weights), _ANY_ROWS)
-            latents.append(measure(["latent"], places, tile)["latent"])
-        values["latent"] = np.array(latents)
+            each_resample.append(measure([name], places, tile)[name])
+        values[name] = np.array(each_resample)
     return number, values
 
 

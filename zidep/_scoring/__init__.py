@@ -4,45 +4,23 @@
 import `_pairwise` and everything below that.
 """
 
-from dataclasses import replace
-
-from zidep._input import Columns, Operands, Rows, fractional_weights_error
-from zidep._options import Options, Settings
+from zidep._input import Columns, Operands, Rows
+from zidep._options import Settings
 from zidep._pairwise import Comparison
-from zidep._scoring.diagnostics import check_latent
 from zidep._scoring.models import Models
 from zidep._scoring.protocol import Scoring
 from zidep._scoring.ranks import Ranks
 from zidep._scoring.sample import Sample
 
-__all__ = [
-    "Models",
-    "Ranks",
-    "Sample",
-    "Scoring",
-    "check_latent",
-    "compare",
-    "compare_columns",
-    "scoring_for",
-]
+__all__ = ["Models", "Ranks", "Sample", "Scoring", "compare", "scoring_for"]
 
 
 def scoring_for(rows: Rows) -> Scoring:
     return Models() if rows.covariates else Ranks()
 
 
-def compare_columns(x: Columns, y: Columns | None, rows: Rows, settings: Settings) -> Comparison:
-    """Hand columns that have been read to the engine."""
-    return scoring_for(rows).compare(x, y, rows, settings, operands=None)
-
-
 def compare(
-    operands: Operands, options: Options, *, needs_pvalues: bool = False, is_tested: bool = True
+    x: Columns, y: Columns | None, rows: Rows, settings: Settings, operands: Operands | None = None
 ) -> Comparison:
-    """Check the values, and hand them to the engine. Only a test needs the related rows."""
-    x, y, rows = operands.read(options)
-    if needs_pvalues and not rows.has_frequency_weights:
-        raise fractional_weights_error("fdr", " Use top instead.")
-    if not is_tested:
-        rows = replace(rows, structure=None)
-    return scoring_for(rows).compare(x, y, rows, options.settings, operands)
+    """Hand columns that have been read to the engine."""
+    return scoring_for(rows).compare(x, y, rows, settings, operands)

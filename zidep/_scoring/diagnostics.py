@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from zidep._core.extent import DAY, WEEK, YEAR
-from zidep._core.small_strata import small_strata_warning
-from zidep._core.table import encode
 from zidep._core.testing.autocovariance import Scores
 from zidep._core.testing.cycles import shared_cycle
 from zidep._covariates.fitted import FittedColumn
 from zidep._input import Columns, Rows, could_be_labels
+from zidep._options import Settings
 from zidep._pairwise.assemble import matrices
 from zidep._pairwise.comparison import Comparison, ModelComparison, RankComparison
 from zidep._pairwise.tiling import Side
@@ -21,34 +20,11 @@ from zidep._typing import Array
 from zidep._warnings import list_some, warn
 
 _BEYOND_CHANCE = 4.5
-_MOST_JUDGED, _MOST_JUDGED_FOR_CYCLES = 9, 24
+_MOST_JUDGED = 24
 _CYCLE_NAMES = {YEAR: "yearly", WEEK: "weekly", DAY: "daily"}
 
 
-def check_latent(comparison: Comparison) -> None:
-    """Warn if the strata are too small for the latent correlation."""
-    rows = comparison.rows
-    sizes = rows.finest_sizes()
-    if len(sizes) < 2:
-        return
-    x = _some_margins(comparison.x, rows)
-    y = x if comparison.is_symmetric else _some_margins(comparison.y, rows)
-    if warning := small_strata_warning(x, y, sizes):
-        warn(warning)
-
-
-def _some_margins(columns: Columns, rows: Rows) -> list[Array]:
-    """Return the masses of the levels of a few columns, from the sparsest to the densest."""
-    margins = []
-    for column in columns.take(_some_positions(columns, _MOST_JUDGED)).each_column():
-        values = rows.pick(column)
-        present = ~np.isnan(values)
-        weights = None if rows.weights is None else rows.weights[present]
-        margins.append(np.bincount(encode(values[present]).codes.astype(np.intp), weights))
-    return margins
-
-
-def _some_positions(columns: Columns, count: int) -> Array:
+def some_positions(columns: Columns, count: int) -> Array:
     by_density = np.argsort(np.ravel((columns.values > 0).sum(axis=0)), kind="stable")
     return by_density[np.unique(np.linspace(0, len(by_density) - 1, count).round().astype(int))]
 
@@ -100,7 +76,7 @@ def _some_pairs(comparison: Comparison) -> tuple[Scores, Scores, Array]:
     """Return the scores of a few columns on each side, and the mask of their pairs."""
 
     def some_scores(side: Side) -> Scores:
-        return comparison.row_scores(side, _some_positions(side.columns, _MOST_JUDGED_FOR_CYCLES))
+        return comparison.row_scores(side, some_positions(side.columns, _MOST_JUDGED))
 
     x = some_scores(comparison.x_side)
     y = x if comparison.is_symmetric else some_scores(comparison.y_side)
@@ -108,12 +84,11 @@ def _some_pairs(comparison: Comparison) -> tuple[Scores, Scores, Array]:
     return x, y, np.triu(is_pair, 1) if comparison.is_symmetric else is_pair
 
 
-def warn_of_drift(comparison: Comparison) -> None:
+def warn_of_drift(z: pd.Series) -> None:
     """Warn if both columns of some pair still follow the exposure inside its bands.
 
     That shifts the pair's z by about z_x z_y / sqrt(n), where each z is against the exposure.
     """
-    z = _on_both_sides(comparison, lambda side: _drifting(comparison, side))
     if len(z) < 2:
         return
     if (z < 0).mean() > 0.5:
@@ -132,22 +107,35 @@ def warn_of_drift(comparison: Comparison) -> None:
     )
 
 
-def _drifting(comparison: Comparison, side: Side) -> pd.Series:
+def drifting_on_both_sides(comparison: Comparison) -> pd.Series:
+    def find(side: Side) -> pd.Series:
+        rows = comparison.rows
+        if not rows.has_frequency_weights:
+            return drifting(side.columns, rows, comparison.settings)
+        # This encodes the side once, for the comparison too.
+        return _beyond_chance(comparison.on_same_rows(_exposure_of(rows, side.columns), side))
+
+    return _on_both_sides(comparison, find)
+
+
+def drifting(columns: Columns, rows: Rows, settings: Settings) -> pd.Series:
     """Return the z of each column that follows the exposure, the largest first."""
-    rows = comparison.rows
-    exposure = np.zeros((side.columns.n_rows, 1))
-    exposure[rows.pick(np.arange(len(exposure))), 0] = rows.exposure
-    if rows.has_frequency_weights:
-        against_exposure = comparison.on_same_rows(Columns(exposure), side)
-    else:  # Such weights allow no test.
+    if not rows.has_frequency_weights:  # Such weights allow no test.
         rows = replace(rows, weights=None, has_frequency_weights=True)
-        against_exposure = RankComparison(
-            Columns(exposure), side.columns, rows, comparison.settings
-        )
+    return _beyond_chance(RankComparison(_exposure_of(rows, columns), columns, rows, settings))
+
+
+def _exposure_of(rows: Rows, columns: Columns) -> Columns:
+    exposure = np.zeros((columns.n_rows, 1))
+    exposure[rows.pick(np.arange(len(exposure))), 0] = rows.exposure
+    return Columns(exposure)
+
+
+def _beyond_chance(against_exposure: Comparison) -> pd.Series:
     found = matrices(against_exposure, "z", "n")
     (z,), (n,) = found["z"], found["n"]
     drifts = np.abs(z) > np.maximum(_BEYOND_CHANCE, n**0.25)
-    by_name = pd.Series(z, side.columns.names.to_flat_index())[drifts]
+    by_name = pd.Series(z, against_exposure.y.names.to_flat_index())[drifts]
     return by_name.sort_values(key=np.abs, ascending=False, kind="stable")
 
 

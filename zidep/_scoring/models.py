@@ -61,7 +61,12 @@ class Models:
         return comparison
 
     def bootstrap_pairs(
-        self, comparison: Comparison, x: Array, y: Array, resampler: Resampler, latent: bool
+        self,
+        comparison: Comparison,
+        x: Array,
+        y: Array,
+        resampler: Resampler,
+        more: tuple[str, ...],
     ) -> Iterator[PairIntervals]:
         """The pairs share their columns' resampled fits, so they are resampled together."""
         assert isinstance(comparison, ModelComparison)
@@ -79,10 +84,10 @@ class Models:
         ]
         intervals = {}
         if sound:
-            found = resampler.run(ResampledModels(comparison, x[sound], y[sound]), latent)
-            intervals = {pair: one.intervals for pair, one in zip(sound, found, strict=True)}
+            _, found = resampler.run(ResampledModels(comparison, x[sound], y[sound]), more)
+            intervals = dict(zip(sound, found, strict=True))
         for pair, warning in enumerate(pair_warnings):
-            yield PairIntervals.of(pair, intervals.get(pair, {}), warning)
+            yield pair, intervals.get(pair, {}), warning
 
     def fit_pair(self, sample: Sample, method: str) -> PairFit:
         settings = ONE_PAIR._replace(method=method)

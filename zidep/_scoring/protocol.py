@@ -45,7 +45,12 @@ class Scoring(Protocol):
         """Prepare many pairs, and warn if the rows' differences are not fully adjusted for."""
 
     def bootstrap_pairs(
-        self, comparison: Comparison, x: Array, y: Array, resampler: Resampler, latent: bool
+        self,
+        comparison: Comparison,
+        x: Array,
+        y: Array,
+        resampler: Resampler,
+        more: tuple[str, ...],
     ) -> Iterator[PairIntervals]:
         """Yield the intervals of the pairs `x[k]`, `y[k]`, in any order."""
 

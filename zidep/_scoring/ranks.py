@@ -18,8 +18,13 @@ from zidep._core.testing.significance import log_pvalue, pvalue_from_log, statis
 from zidep._input import Columns, Operands, Rows
 from zidep._options import Settings
 from zidep._pairwise import Comparison, RankComparison
-from zidep._results import Bounds, ConfidenceInterval
-from zidep._scoring.diagnostics import warn_of_drift, warn_of_shared_cycle
+from zidep._results import Bounds
+from zidep._scoring.diagnostics import (
+    drifting,
+    drifting_on_both_sides,
+    warn_of_drift,
+    warn_of_shared_cycle,
+)
 from zidep._scoring.one_pair import ONE_PAIR, measure_pair, sides_of_pair, variance_ratio
 from zidep._scoring.protocol import PairFit
 from zidep._scoring.resampling import (
@@ -48,34 +53,39 @@ class Ranks:
     ) -> Comparison:
         comparison = RankComparison(x, y, rows, settings)
         if rows.has_bands:
-            warn_of_drift(comparison)
+            warn_of_drift(drifting_on_both_sides(comparison))
         warn_of_shared_cycle(comparison)
         return comparison
 
     def bootstrap_pairs(
-        self, comparison: Comparison, x: Array, y: Array, resampler: Resampler, latent: bool
+        self,
+        comparison: Comparison,
+        x: Array,
+        y: Array,
+        resampler: Resampler,
+        more: tuple[str, ...],
     ) -> Iterator[PairIntervals]:
         """Each pair has a table of its own, and is one task."""
         x_columns, x_of = listed_columns(comparison.x, x)
         y_columns, y_of = listed_columns(comparison.y, y)
         tasks = (
-            Task((x_columns, y_columns, comparison.rows), (i, j, pair, resampler, latent))
+            Task((x_columns, y_columns, comparison.rows), (i, j, pair, resampler, more))
             for pair, (i, j) in enumerate(zip(x_of, y_of, strict=True))
         )
-        with comparison.progress.stage("resampling", len(x), "pair") as advance:
-            for found in comparison.scheduler.run(_resample_table, tasks):
-                yield found
-                advance()
+        results = comparison.scheduler.run(_resample_table, tasks)
+        return comparison.progress.track(results, "resampling", len(x), "pair")
 
     def fit_pair(self, sample: Sample, method: str) -> PairFit:
         table, rows, measure = sample.whole_table(), sample.rows, MEASURES[method]
         pvalue, ratio = np.nan, 1.0
-        if rows.has_bands or rows.structure is not None:
+        if rows.structure is not None:
             comparison = self.compare(*sides_of_pair(sample.columns), rows, ONE_PAIR, None)
-        if rows.structure is None and sample.has_frequency_weights:
-            (pvalue,) = _pvalues(table, Segments.of_lengths([table.strata.count])).tolist()
-        elif rows.structure is not None and rows.has_pvalues:
             pvalue, ratio = measure_pair(comparison, "pvalue")["pvalue"], variance_ratio(comparison)
+        elif sample.has_frequency_weights:
+            (pvalue,) = _pvalues(table, Segments.of_lengths([table.strata.count])).tolist()
+        if rows.structure is None and rows.has_bands:
+            assert sample.columns is not None
+            warn_of_drift(drifting(sample.columns, rows, ONE_PAIR))
 
         in_strata = PairResult.in_strata(table, measure)
         found = {name: value.item() for name, value in in_strata.pooled().as_dict().items()}
@@ -141,13 +151,12 @@ def _resample_table(
     j: int,
     pair: int,
     resampler: Resampler,
-    latent: bool,
+    more: tuple[str, ...],
 ) -> PairIntervals:
     sample = Sample.of(x, i, y, j, rows)
     warning = both_positive_warning(sample)
-    intervals: dict[str, ConfidenceInterval] = {}
-    if warning is None or warning.estimate_is_sound:
-        resampled = Ranks().resampled(sample, resampler.method)
-        (found,) = resampler.run(resampled, latent and warning is None)
-        intervals = found.intervals
-    return PairIntervals.of(pair, intervals, warning)
+    if warning is not None and not warning.estimate_is_sound:
+        return pair, {}, warning
+    resampled = Ranks().resampled(sample, resampler.method)
+    _, (intervals,) = resampler.run(resampled, more if warning is None else ())
+    return pair, intervals, warning

@@ -1,22 +1,19 @@
 """What every bootstrap and permutation test shares: its settings, checks and warnings."""
 
 import copy
-from typing import NamedTuple, Self
 
 import numpy as np
 
 from zidep._checks import check_count, check_range
 from zidep._core.decomposition import Decomposition
-from zidep._core.resampling.bootstrap import Bootstrap, Resampled, bootstrap
+from zidep._core.resampling.bootstrap import Intervals, Resampled, bootstrap
 from zidep._core.resampling.intervals import (
     IntervalWarning,
     few_groups_warning,
     few_positives_warning,
 )
 from zidep._core.resampling.units import effective_count
-from zidep._core.small_strata import small_strata_warning
 from zidep._input import Columns, fractional_weights_error
-from zidep._results import ConfidenceInterval
 from zidep._scoring.sample import Sample
 from zidep._typing import Array
 
@@ -38,27 +35,15 @@ class Resampler:
         self._rng = copy.deepcopy(rng)
 
     def run(
-        self, pairs: Resampled, with_latent: bool, rng: np.random.Generator | None = None
-    ) -> list[Bootstrap]:
+        self, pairs: Resampled, more: tuple[str, ...] = (), rng: np.random.Generator | None = None
+    ) -> tuple[list[Array], list[Intervals]]:
         """Resample, and move `rng` on if one is given."""
         rng = copy.deepcopy(self._rng) if rng is None else rng
-        return bootstrap(pairs, self.n_resamples, self.level, rng, with_latent)
+        return bootstrap(pairs, self.n_resamples, self.level, rng, more)
 
 
-class PairIntervals(NamedTuple):
-    """One pair's number, the intervals that are sound, and why any others are not."""
-
-    pair: int
-    intervals: dict[str, ConfidenceInterval]
-    warning: IntervalWarning | None
-
-    @classmethod
-    def of(
-        cls, pair: int, intervals: dict[str, ConfidenceInterval], warning: IntervalWarning | None
-    ) -> Self:
-        if warning is not None:
-            intervals = {"estimate": intervals["estimate"]} if warning.estimate_is_sound else {}
-        return cls(pair, intervals, warning)
+# One pair's number, its intervals, and why some of those are not sound.
+PairIntervals = tuple[int, Intervals, IntervalWarning | None]
 
 
 def listed_columns(columns: Columns, positions: Array) -> tuple[Columns, Array]:
@@ -110,15 +95,3 @@ def both_positive_warning(sample: Sample) -> IntervalWarning | None:
 def group_sizes_warning(group: Array, weights: Array | None) -> str | None:
     sizes = np.bincount(group, weights)
     return few_groups_warning(len(sizes), effective_count(sizes))
-
-
-def latent_warning(sample: Sample) -> str | None:
-    table = sample.table
-    sizes = max(sample.rows.finest_sizes(), sample.sizes, key=np.count_nonzero)
-    if len(sizes) < 2:
-        return None
-    x, y = (
-        np.bincount(np.unique(axis.values, return_inverse=True)[1][axis.level], table.mass)
-        for axis in (table.x, table.y)
-    )
-    return small_strata_warning([x], [y], sizes)

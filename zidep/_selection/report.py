@@ -30,19 +30,13 @@ class SelectionOptions(NamedTuple):
     is_forward: bool
 
 
-class Report(NamedTuple):
-    """The columns of `summary`, and those of `class_summary` as arrays of classes by features.
+def make_report(
+    screening: Screening, options: SelectionOptions
+) -> tuple[dict[str, Array], dict[str, Array], dict[int, float]]:
+    """Return the columns of `summary`, those of `class_summary`, and the picks with their gains.
 
-    Classes and features stand in them as their positions. `gains` has the kept features in the
-    order of their picks, with NaN unless forward selection picked them.
+    Classes and features stand in them as their positions. Only forward selection has gains.
     """
-
-    features: dict[str, Array]
-    classes: dict[str, Array]
-    gains: dict[int, float]
-
-
-def make_report(screening: Screening, options: SelectionOptions) -> Report:
     has_pvalues, has_classes = screening.rows.has_pvalues, screening.classes is not None
     found = measure_target(screening, *ESTIMATES)
     is_high = found["estimate"] > 0
@@ -83,7 +77,7 @@ def make_report(screening: Screening, options: SelectionOptions) -> Report:
         features["best_class"] = np.where(features["upper"] > 0, best, -1)
     if screening.classes is not None and not (options.per_class or options.is_forward):
         _warn_of_classes_left_out(screening.classes, features, options.limit)
-    return Report(features, classes, gains)
+    return features, classes, gains
 
 
 def _warn_of_classes_left_out(classes: pd.Index, features: dict[str, Array], limit: int) -> None:

@@ -19,7 +19,7 @@ from zidep._input import (
 )
 from zidep._options import RowArguments, Settings
 from zidep._pairwise import Comparison, Quantity, Side, matrices
-from zidep._scoring import compare_columns
+from zidep._scoring import compare
 from zidep._selection.numbered_classes import warn_if_classes
 from zidep._typing import Array, TableLike, TargetKind, VectorLike
 
@@ -60,7 +60,7 @@ class Screening:
         if len(self._parts) > 1:
             self.features = self.features.by_column()
         first = self.features if len(self._parts) == 1 else self.features.take(self._parts[0])
-        self.comparison = compare_columns(target.columns, self._ranked(first), self.rows, settings)
+        self.comparison = compare(target.columns, self._ranked(first), self.rows, settings)
 
     @property
     def n_observations(self) -> float:

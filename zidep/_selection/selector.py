@@ -114,7 +114,7 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
     ranking_: Array
     n_features_in_: int
     feature_names_in_: Array
-    # The two parts of a `Report`, and the classes' labels.
+    # The columns of the two summaries, and the classes' labels.
     _report: dict[str, Array]
     _class_report: dict[str, Array]
     _classes: StoredIndex | None
@@ -191,16 +191,17 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         if self.fdr is not None and not screening.rows.has_frequency_weights:
             raise fractional_weights_error("fdr", " Use k instead.")
 
-        report, classes = make_report(screening, self._options(screening)), screening.classes
+        report, class_report, gains = make_report(screening, self._options(screening))
+        classes = screening.classes
         state = {
-            "scores_": report.features["score"],
-            "pvalues_": report.features["pvalue"],
-            "rho_": report.features[MEASURES[settings.method].symbol],
-            "ranking_": as_ranking(list(report.gains), screening.features.n_columns),
-            "_gains": np.array(list(report.gains.values())),
+            "scores_": report["score"],
+            "pvalues_": report["pvalue"],
+            "rho_": report[MEASURES[settings.method].symbol],
+            "ranking_": as_ranking(list(gains), screening.features.n_columns),
+            "_gains": np.array(list(gains.values())),
             "_categories": screening.features.categories,
-            "_report": report.features,
-            "_class_report": report.classes,
+            "_report": report,
+            "_class_report": class_report,
             "_classes": None if classes is None else store_index(classes),
         }
         store_fit(self, screening.features, state)

@@ -5,7 +5,7 @@ import multiprocessing
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from importlib.util import find_spec
 from typing import Any
@@ -42,6 +42,13 @@ class Progress:
         with closing(bar), _ticking(bar), _show_compiling(bar):
             bar.advance(0)
             yield bar.advance
+
+    def track(self, results: Iterable[Any], name: str, total: int, unit: str) -> Iterator[Any]:
+        """Yield the results, each as one step of a stage."""
+        with self.stage(name, total, unit) as advance:
+            for result in results:
+                yield result
+                advance()
 
 
 class _LateBar:

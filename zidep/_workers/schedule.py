@@ -24,7 +24,7 @@ class Scheduler:
     def __init__(self, n_jobs: int | None) -> None:
         self._backend = Backend()
         self._n_workers = max(self._backend.count_workers(n_jobs), 1)
-        self._on_cluster: dict[Any, Any] = {}
+        self._on_cluster: dict[int, tuple[Any, Any]] = {}
 
     @property
     def n_local_threads(self) -> int:
@@ -54,9 +54,11 @@ class Scheduler:
         client = self._backend.dask_client
 
         def send_once(argument: Any) -> Any:
-            if argument not in self._on_cluster:
-                (self._on_cluster[argument],) = client.scatter([argument], hash=False)
-            return self._on_cluster[argument]
+            # The argument is kept too, so that no other can take its id.
+            if id(argument) not in self._on_cluster:
+                (future,) = client.scatter([argument], hash=False)
+                self._on_cluster[id(argument)] = argument, future
+            return self._on_cluster[id(argument)][1]
 
         def submit(count: int) -> list[Any]:
             return [

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from zidep._checks import check_choice, check_count, check_fdr
+from zidep._functions.optional import CORRELATIONS, OPTION_OF
 from zidep._functions.pairs import list_pairs
 from zidep._input import ColumnChoice, Operands, open_operands
 from zidep._options import MAX_RESULT_BYTES, Options, TableOptions
@@ -109,7 +110,7 @@ def bounds(
     listing = TableOptions(
         top=_MOST_PAIRS if top is None else top,
         fdr=fdr,
-        latent=scale == "latent",
+        flags={OPTION_OF[scale]: True} if scale in CORRELATIONS else {},
         confidence_level=confidence_level,
         n_resamples=n_resamples,
         random_state=random_state,
@@ -138,7 +139,7 @@ def _draw_table(
     check_count("top", top)
     check_fdr(fdr)
     needed = ["tau" if "tau" in table.columns else "rho", "lower", "upper", "normalized", "qvalue"]
-    require_columns(table, ["latent", "qvalue"] if scale == "latent" else needed)
+    require_columns(table, [scale, "qvalue"] if scale in CORRELATIONS else needed)
     pairs, title = chosen_pairs(table, fdr, top)
     is_chance = pairs["qvalue"].to_numpy() > (CHANCE_FDR if fdr is None else fdr)
     return draw_ranges(pairs, is_chance, scale, title, ax)
@@ -152,11 +153,6 @@ def _could_be_chance(
     if len(pairs) == operands.overlap.n_pairs or not might_pass.any():
         return is_chance
     # The q-values of a cut table are only upper bounds.
-    real = strongest_pairs(
-        comparison,
-        operands.overlap,
-        top=len(pairs),
-        fdr=CHANCE_FDR,
-        max_result_bytes=options.max_result_bytes,
-    )
-    return is_chance & (np.arange(len(pairs)) >= len(real.x))
+    listing = TableOptions(top=len(pairs), fdr=CHANCE_FDR)
+    real = strongest_pairs(comparison, operands.overlap, listing, options.max_result_bytes)
+    return is_chance & (np.arange(len(pairs)) >= len(real["x"]))

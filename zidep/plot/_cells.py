@@ -11,8 +11,9 @@ from zidep._core.measures import MEASURES
 from zidep._core.testing.significance import pvalue_from_log
 from zidep._functions.matrix import adjust_in_place, quantity_of
 from zidep._functions.notes import Notes
+from zidep._functions.optional import CORRELATIONS, matrix_of, values_of
 from zidep._input import Operands, Overlap
-from zidep._pairwise import Comparison, Quantity, listed_pairs, matrices
+from zidep._pairwise import Comparison, listed_pairs, matrices
 from zidep._typing import Array, Statistic
 
 # A matrix up to this size shows its numbers, and keeps the columns that have no discovery.
@@ -100,13 +101,12 @@ def cells_of_data(
 
     part = np.ix_(rows, columns)
     is_self, is_blank, is_shown = is_self[part], is_blank[part], is_shown[part]
-    quantities: list[Quantity] = [] if statistic in known else [quantity_of(statistic)]
-    if clusters:
-        quantities.append("classical")
-    found = _measure(comparison, rows, columns, is_shown, quantities)
-    values = known[statistic][part] if statistic in known else found[quantities[0]]
+    if statistic in known:
+        values = known[statistic][part]
+    else:
+        values = _measure(comparison, rows, columns, is_shown, quantity_of(statistic))
     values = np.where(is_shown, values, np.nan)
-    if statistic in ("normalized", "latent"):
+    if statistic in ("normalized", *CORRELATIONS):
         values[is_self] = np.sign(values[is_self])
 
     widest_bound = 0.0
@@ -122,7 +122,7 @@ def cells_of_data(
         is_square=is_square,
         is_self=is_self,
         is_blank=is_blank,
-        similarity=found.get("classical"),
+        similarity=_measure(comparison, rows, columns, is_shown, "classical") if clusters else None,
         notes=Notes(rows=operands.describe(comparison.rows), statistic=statistic, symbol=symbol),
         titles=titles,
         widest_bound=widest_bound,
@@ -185,18 +185,14 @@ def taking_part(pairs: Array, is_square: bool) -> tuple[Array, Array]:
 
 
 def _measure(
-    comparison: Comparison, rows: Array, columns: Array, wanted: Array, quantities: list[Quantity]
-) -> dict[Quantity, Array]:
-    """Return each quantity for some rows and columns, and NaN in the cells that are not wanted."""
-    if not quantities:
-        return {}
+    comparison: Comparison, rows: Array, columns: Array, wanted: Array, name: str
+) -> Array:
+    """Return a quantity for some rows and columns, and NaN in the cells that are not wanted."""
     if wanted.shape == (comparison.x.n_columns, comparison.y.n_columns) and wanted.all():
-        return matrices(comparison, *quantities)
+        return matrix_of(comparison, name)
     i, j = np.nonzero(wanted)
-    found = {}
-    for name, values in listed_pairs(comparison, rows[i], columns[j], *quantities).items():
-        found[name] = np.full(wanted.shape, np.nan)
-        found[name][i, j] = values
+    found = np.full(wanted.shape, np.nan)
+    found[i, j] = values_of(comparison, name, rows[i], columns[j])
     return found
 
 

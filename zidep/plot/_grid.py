@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from zidep._functions.optional import CORRELATIONS, LABELS
 from zidep._typing import Array
 from zidep.plot._canvas import PLAIN, axes, ink, set_title, write_cell
 from zidep.plot._cells import MOST_WRITTEN, Cells
@@ -24,14 +25,12 @@ _GREY = np.array([191, 191, 191, 255], np.uint8)
 _LABELS = {
     "rho": "{}",
     "normalized": "{} as a share of its bound",
-    "latent": "latent correlation",
     "lower": "lower bound of {}",
     "upper": "upper bound of {}",
     "pvalue": "-log10 p",
     "qvalue": "-log10 q",
     "n": "complete rows",
-    "n_both": "rows with both positive",
-    "expected_both": "expected rows with both positive",
+    **LABELS,
 }
 
 
@@ -45,7 +44,7 @@ def draw_grid(cells: Cells, is_hidden: Array, colours: Any, ax: "Axes | None") -
         values = np.abs(np.log10(np.maximum(values, _LEAST_P)))
     is_grey = (np.isnan(values) | cells.is_self) & ~cells.is_blank & ~is_hidden
     limit = 1.0
-    if statistic not in ("normalized", "latent"):
+    if statistic not in ("normalized", *CORRELATIONS):
         largest = np.nan_to_num(np.abs(values)).max(where=~cells.is_self, initial=0)
         limit = max(largest, _LEAST_DARKEST * cells.widest_bound) or 1.0
 
@@ -60,7 +59,7 @@ def draw_grid(cells: Cells, is_hidden: Array, colours: Any, ax: "Axes | None") -
     bar = ax.figure.colorbar(image, ax=ax, label=label, shrink=0.8)
     if statistic == "lower":
         bar.ax.set_ylim(-limit, 0)
-    elif statistic not in ("", "rho", "normalized", "latent"):
+    elif statistic not in ("", "rho", "normalized", *CORRELATIONS):
         bar.ax.set_ylim(0, limit)
     if is_hidden.any():
         ax.spines[["top", "right"]].set_visible(False)

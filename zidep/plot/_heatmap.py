@@ -8,7 +8,7 @@ from zidep._checks import check_choice, check_count, check_fdr, check_flag
 from zidep._functions.matrix import check_matrix_size
 from zidep._input import ColumnChoice, open_operands
 from zidep._options import MAX_RESULT_BYTES, Options
-from zidep._scoring import check_latent, compare
+from zidep._scoring import compare
 from zidep._typing import AnyMethod, Names, NanPolicy, RowsLike, Statistic, TableLike
 from zidep.plot._canvas import pyplot, refuse_options
 from zidep.plot._cells import cells_of_data, clustered, sorted_partners
@@ -53,11 +53,11 @@ def heatmap(
 ) -> "Axes":
     """Draw one statistic for all pairs, on a colour scale centred on 0.
 
-    The scale is [-1, 1] for "normalized" and "latent", and otherwise fits the pairs shown. For rho
-    it reaches at least a quarter of their widest bound, so that weak pairs look weak. Undefined
-    cells and a column with itself are grey, and p-values are drawn as -log10 p. Small matrices, and
-    those of one row or column, show their numbers. Every row has its name, or none has if they
-    would not fit.
+    The scale is [-1, 1] for "normalized" and for correlations, and otherwise fits the pairs shown.
+    For rho it reaches at least a quarter of their widest bound, so that weak pairs look weak.
+    Undefined cells and a column with itself are grey, and p-values are drawn as -log10 p. Small
+    matrices, and those of one row or column, show their numbers. Every row has its name, or none
+    has if they would not fit.
 
     Parameters
     ----------
@@ -127,9 +127,8 @@ def heatmap(
     else:
         operands = open_operands(X, Y, options).with_equal_columns_shared()
         check_matrix_size(operands, options)
-        comparison = compare(operands, options, needs_pvalues=fdr is not None)
-        if statistic == "latent":
-            check_latent(comparison)
+        x, y, rows = operands.read(options, needs_pvalues=fdr is not None)
+        comparison = compare(x, y, rows, options.settings, operands)
         clusters = order is not None
         cells = cells_of_data(comparison, operands, statistic, fdr=fdr, top=top, clusters=clusters)
     if triangle and not cells.is_square:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from zidep._functions.notes import Notes, notes_of
+from zidep._functions.optional import CORRELATIONS, LABELS
 from zidep._typing import Array, Scale
 from zidep.plot._canvas import FADED, axes, ink, label_rows, legend_above, set_title
 from zidep.plot._text import below_one, significant, spell_pairs
@@ -18,7 +19,8 @@ _ATTAINABLE, _INTERVAL = "#56B4E9", "#D55E00"
 _BAR_HEIGHT = 0.62
 # If no real pair's mark is this share of the axis away from 0, the axis is fitted to the marks.
 _LEAST_VISIBLE = 0.05
-_TITLES = {"rho": "Spearman's rho", "tau": "Kendall's tau", "latent": "Latent correlation"}
+_TITLES = {"rho": "Spearman's rho", "tau": "Kendall's tau"}
+_TITLES |= {name: LABELS[name].capitalize() for name in CORRELATIONS}
 _UNDEFINED = "undefined"
 
 
@@ -37,14 +39,14 @@ def draw_ranges(
 ) -> "Axes":
     notes = notes_of(pairs)
     symbol = "tau" if "tau" in pairs.columns else "rho"
-    shown = scale if scale in ("normalized", "latent") else symbol
+    shown = scale if scale in ("normalized", *CORRELATIONS) else symbol
     has_intervals = f"{shown}_low" in pairs.columns
     places = _places(pairs, shown, is_chance)
 
     labels = spell_pairs(pairs["x"], pairs["y"])
     ax = axes(ax, (7.5 + 0.07 * max(map(len, labels)), 1.7 + 0.3 * len(pairs)))
-    if shown == "latent":  # Every pair has the whole range, so a bar would say nothing.
-        legend = _draw_points(ax, places, is_chance)
+    if shown in CORRELATIONS:  # Every pair has the whole range, so a bar would say nothing.
+        legend = _draw_points(ax, places, is_chance, LABELS[shown])
     else:
         legend = _draw_bars(ax, places, is_chance, symbol)
     if has_intervals:
@@ -54,8 +56,8 @@ def draw_ranges(
     ax.set_ylim(len(pairs) - 0.5, -0.5)
     legend |= _mark_cut_bars(ax, places)
 
-    if shown == "latent":
-        texts = list(map(_describe_latent, places.mark, places.low, places.high, is_chance))
+    if shown in CORRELATIONS:
+        texts = list(map(_describe_correlation, places.mark, places.low, places.high, is_chance))
     else:
         texts = list(map(_describe, pairs[symbol], pairs["normalized"], is_chance))
     for row, text in enumerate(texts):
@@ -75,7 +77,7 @@ def draw_ranges(
 def _places(pairs: pd.DataFrame, shown: str, is_chance: Array) -> Positions:
     columns = pairs.reindex(columns=[shown, "lower", "upper", f"{shown}_low", f"{shown}_high"])
     mark, lower, upper, low, high = columns.to_numpy(float).T
-    if shown == "latent":
+    if shown in CORRELATIONS:
         no_range = np.zeros(len(mark))
         return Positions(mark, no_range, no_range, low, high)
     if shown != "normalized":
@@ -103,13 +105,13 @@ def _draw_bars(ax: "Axes", places: Positions, is_chance: Array, symbol: str) -> 
     return legend
 
 
-def _draw_points(ax: "Axes", places: Positions, is_chance: Array) -> dict[str, Any]:
+def _draw_points(ax: "Axes", places: Positions, is_chance: Array, label: str) -> dict[str, Any]:
     """Draw a forest plot's points, and return their entries in the legend."""
     rows = np.arange(len(is_chance))
     style: dict[str, Any] = {"ms": 5, "zorder": 4, "clip_on": False}
     (grey,) = ax.plot(places.mark, rows, "o", color=ink(0.35), **style)
     (black,) = ax.plot(places.mark[~is_chance], rows[~is_chance], "o", color=ink(), **style)
-    legend = {} if is_chance.all() else {"latent correlation": black}
+    legend = {} if is_chance.all() else {label: black}
     return legend | ({"could be chance": grey} if is_chance.any() else {})
 
 
@@ -166,7 +168,7 @@ def _describe(value: float, share: float, is_chance: bool) -> str:
     return f"{estimate}  ({percent}% of bound)"
 
 
-def _describe_latent(value: float, low: float, high: float, is_chance: bool) -> str:
+def _describe_correlation(value: float, low: float, high: float, is_chance: bool) -> str:
     if np.isnan(value):
         return _UNDEFINED
     if is_chance:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from zidep._checks import check_result_size
 from zidep._functions.notes import Notes, attached_notes, could_come_from_noted_matrix, notes_of
+from zidep._functions.optional import OPTION_OF
 from zidep._typing import Array, Statistic
 from zidep.plot._cells import Cells, least, taking_part
 
@@ -157,10 +158,8 @@ def cells_of_pairs(
 def require_columns(table: pd.DataFrame, names: list[str]) -> None:
     if lacking := [name for name in names if name not in table.columns]:
         advice = "Keep them to draw it."
-        if "latent" in lacking:
-            advice = "Pass latent=True to zi_corr_pairs."
-        elif {"n_both", "expected_both"} & set(lacking):
-            advice = "Pass counts=True to zi_corr_pairs."
+        if options := [OPTION_OF[name] for name in lacking if name in OPTION_OF]:
+            advice = f"Pass {options[0]}=True to zi_corr_pairs."
         elif "rho" in lacking:
             advice = "Keep them, or name another column as the statistic."
         raise ValueError(f"This table of pairs lacks the columns {lacking}. {advice}")

@@ -1,7 +1,7 @@
 """The bootstrap of some pairs. A resample is a multinomial draw over the kinds of unit."""
 
 from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -20,8 +20,9 @@ from zidep._typing import Array
 # With fewer units than this in effect, BCa alone is too narrow.
 FEW_UNITS = 300
 
-# "estimate", "normalized" and perhaps "latent", each an array of sets of masses by pairs.
+# "estimate", "normalized" and any `more` that are named, each an array of sets of masses by pairs.
 Values = dict[str, Array]
+Intervals = dict[str, ConfidenceInterval]
 
 
 class Resampled(Protocol):
@@ -35,28 +36,25 @@ class Resampled(Protocol):
     is_adjusted: bool
     most_jackknifed: int
 
-    def evaluate(self, batches: Iterator[Array], count: int, with_latent: bool) -> list[Values]:
+    def evaluate(self, batches: Iterator[Array], count: int, more: tuple[str, ...]) -> list[Values]:
         """Measure each batch of masses, which have `count` rows between them."""
 
     def influence(self, pair: int) -> Array:
         """Return a row's influence on one pair's estimate in each cell, up to a factor."""
 
 
-class Bootstrap(NamedTuple):
-    """The estimate in each resample, and the intervals of "estimate", "normalized" and "latent"."""
-
-    draws: Array
-    intervals: dict[str, ConfidenceInterval]
-
-
 def bootstrap(
-    pairs: Resampled, n_resamples: int, level: float, rng: np.random.Generator, with_latent: bool
-) -> list[Bootstrap]:
-    """Resample all the pairs with the same random numbers."""
+    pairs: Resampled,
+    n_resamples: int,
+    level: float,
+    rng: np.random.Generator,
+    more: tuple[str, ...],
+) -> tuple[list[Array], list[Intervals]]:
+    """Return each pair's estimates in the same resamples, and its intervals."""
     units = pairs.units
 
     def evaluate(batches: Iterator[Array], count: int) -> Values:
-        found = pairs.evaluate(batches, count, with_latent)
+        found = pairs.evaluate(batches, count, more)
         return {name: np.concatenate([batch[name] for batch in found]) for name in found[0]}
 
     observed = evaluate(iter([units.masses(units.copies[np.newaxis])]), 1)
@@ -90,10 +88,9 @@ def bootstrap(
         by_t = jackknife_interval(estimate, left_out[name][:, pair], units.copies, effective, level)
         return covering(interval, by_t)
 
-    return [
-        Bootstrap(draws_of("estimate", pair), {name: interval_of(name, pair) for name in observed})
-        for pair in range(observed["estimate"].shape[1])
-    ]
+    each_pair = range(observed["estimate"].shape[1])
+    intervals = [{name: interval_of(name, pair) for name in observed} for pair in each_pair]
+    return [draws_of("estimate", pair) for pair in each_pair], intervals
 
 
 def resampled_masses(units: Units, n_resamples: int, rng: np.random.Generator) -> Iterator[Array]:

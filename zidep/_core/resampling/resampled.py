@@ -14,6 +14,9 @@ from zidep._core.spearman import plugin_rho
 from zidep._core.table import Table
 from zidep._typing import Array
 
+# What a bootstrap can measure beside the estimate and the normalized value.
+_MORE = {"latent": latent_correlation}
+
 
 class ResampledTable:
     """`Resampled` describes the methods."""
@@ -26,16 +29,14 @@ class ResampledTable:
         self.units = independent_units(table, groups)
         self.is_adjusted = table.strata.count > 1
 
-    def evaluate(self, batches: Iterator[Array], count: int, with_latent: bool) -> list[Values]:
-        return [self._evaluate(masses, with_latent) for masses in batches]
+    def evaluate(self, batches: Iterator[Array], count: int, more: tuple[str, ...]) -> list[Values]:
+        return [self._evaluate(masses, more) for masses in batches]
 
-    def _evaluate(self, masses: Array, with_latent: bool) -> Values:
+    def _evaluate(self, masses: Array, more: tuple[str, ...]) -> Values:
         tables = self.table.with_mass(masses)
         result = PairResult.in_strata(tables, self.measure).pooled()
         found = {"estimate": result.estimate, "normalized": result.normalized}
-        if with_latent:
-            found["latent"] = latent_correlation(tables)[:, np.newaxis]
-        return found
+        return found | {name: _MORE[name](tables)[:, np.newaxis] for name in more}
 
     def influence(self, pair: int) -> Array:
         """Return the plug-in rho's, in linear time. Only its skewness is used, for every method."""

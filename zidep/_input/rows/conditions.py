@@ -1,7 +1,6 @@
 """Read each row's condition, and keep the rows of the two that are compared."""
 
 from collections.abc import Collection
-from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -28,16 +27,11 @@ def read_conditions(source: Source) -> Labels:
 
 
 def in_two_conditions(rows: Rows, conditions: Collection[object] | None) -> tuple[Rows, bool]:
-    """Return their rows, without bands, and whether the caller wants the later label first."""
+    """Return their rows, and whether the caller wants the later label first."""
     assert rows.condition is not None
     labels = rows.condition.values
     a, b = _only_two(rows.condition) if conditions is None else _find_both(labels, conditions)
-    given = rows.given_strata()
-    strata = None if given is None else Labels.of_codes(given)
-    rows = replace(rows, strata=strata, has_bands=False).where(
-        np.isin(rows.condition.codes, [a, b])
-    )
-    return rows, a > b
+    return rows.where(np.isin(rows.condition.codes, [a, b])), a > b
 
 
 def _only_two(condition: Labels) -> tuple[int, int]:

@@ -78,6 +78,8 @@ def read_rows(
         warn_of_lost_rows(int(np.count_nonzero(usable)), unmatched, incomplete, nan_policy)
     rows = rows.where(usable)
     warn_of_survey_weights(rows.copies)
+    if rows.condition is not None:  # Each condition or replicate is adjusted on its own.
+        return rows
     return _with_all_in_the_models(rows) if rows.covariates else with_bands(rows)
 
 
