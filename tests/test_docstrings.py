@@ -1,6 +1,8 @@
 """Every public name has a whole docstring, by numpydoc's own validation."""
 
 import inspect
+import pydoc
+import typing
 
 import pytest
 
@@ -36,3 +38,11 @@ def test_the_docstring_is_whole(name):
     if "\n" not in report["docstring"]:
         allowed |= {"GL02"}
     assert [error for error in report["errors"] if error[0] not in allowed] == []
+
+
+def test_help_opens_with_a_signature_that_can_be_read():
+    for name in public_names():
+        item = pydoc.locate(name)
+        if inspect.isfunction(item):
+            assert len(str(inspect.signature(item))) < 1200, name
+    assert typing.get_type_hints(zidep.zi_corr_pairs)["strata"] == zidep._typing.RowsLike

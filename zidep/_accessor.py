@@ -1,5 +1,7 @@
 """`df.zi`: forwards to the functions, and computes and keeps nothing."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any, Unpack, cast
 
 import numpy as np
@@ -226,7 +228,7 @@ class ZIAccessor:
         *,
         numeric_only: bool = False,
         **options: Unpack[BoundsKeywords],
-    ) -> "Axes":
+    ) -> Axes:
         """Draw each pair's rho on its attainable range.
 
         Parameters
@@ -254,7 +256,7 @@ class ZIAccessor:
         *,
         numeric_only: bool = False,
         **options: Unpack[HeatmapKeywords],
-    ) -> "Axes":
+    ) -> Axes:
         """Draw a matrix of the columns `x` by the columns `y`.
 
         Parameters
@@ -275,7 +277,7 @@ class ZIAccessor:
         check_known("df.zi.plot_heatmap", options, HeatmapKeywords)
         return plot.heatmap(ColumnChoice(self._frame, x, y, numeric_only), **options)
 
-    def plot_joint_table(self, x: Names, y: Names, **options: Unpack[JointTableKeywords]) -> "Axes":
+    def plot_joint_table(self, x: Names, y: Names, **options: Unpack[JointTableKeywords]) -> Axes:
         """Draw the joint table of two columns.
 
         Parameters

@@ -60,3 +60,28 @@ def test_a_covariate_of_a_few_groups_gets_no_bins(monkeypatch):
     found = zi_corr_matrix(CLAIMS[:, :4], **options)
     monkeypatch.setattr(bins, "_FEWEST_BINS", np.inf)
     assert_array_equal(zi_corr_matrix(CLAIMS[:, :4], **options), found)
+
+
+def test_a_pair_with_few_complete_rows_gets_a_part_of_the_correction_at_its_own_variance():
+    """For independent rows, u'Av has the variance trace(A'A), here with A = I - c H."""
+    made = bins.make_bins([Covariate("number", AGES[:2000, 0])], np.ones(2000), None)
+    S, present = made.indicators.toarray(), np.arange(2000) % 5 == 0
+    u, v = rng.normal(size=(2, 2000)) * present
+    x, y = (made.sums(own[np.newaxis], 1.0 * present[np.newaxis]) for own in (u, v))
+    found = bins.without_bins(np.array([[u @ v]]), x, y, np.array([[400.0]]))
+
+    removed = 400 / (15 * S.shape[1])
+    assert 0.3 < removed < 0.7
+    A = np.eye(400) - removed * S[present] @ np.linalg.pinv(S[present])
+    assert_allclose(found, u[present] @ A @ v[present] * np.sqrt(400 / np.trace(A.T @ A)))
+
+
+def test_columns_with_different_gaps_are_corrected_as_far_as_their_rows_overlap():
+    made = bins.make_bins([Covariate("number", AGES[:, 0])], np.ones(10_000), None)
+    present = rng.random((2, 10_000)) < [[0.6], [0.8]]
+    S, both = made.indicators.toarray(), present.all(axis=0)
+    # Scores that are nothing but a step from bin to bin should leave next to nothing.
+    steps = S @ rng.normal(size=S.shape[1])
+    x, y = (made.sums(steps[np.newaxis] * own, 1.0 * own[np.newaxis]) for own in present)
+    statistic = np.array([[steps[both] @ steps[both]]])
+    assert abs(bins.without_bins(statistic, x, y, np.array([[both.sum()]]))) < 0.03 * statistic

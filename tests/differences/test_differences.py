@@ -262,3 +262,15 @@ def test_the_picture(close_figures):
     assert ax.get_title().startswith("The first 6 of 28 pairs")
     with pytest.raises(ValueError, match="result of zi_corr_diff"):
         plot.differences(FRAME)
+
+
+def test_a_difference_that_matching_turns_round_is_no_evidence():
+    """The second condition is related less, but read so deeply that its rho is the larger."""
+    rng, by = np.random.default_rng(0), np.arange(40_000) % 2
+    common = np.where(by, 0.6, 0.95)[:, np.newaxis]
+    levels = common * rng.normal(size=(40_000, 1))
+    levels = levels + np.sqrt(1 - common**2) * rng.normal(size=(40_000, 2))
+    (pair,) = table(rng.poisson(np.exp(levels + 3 * by[:, np.newaxis] - 2)), by).itertuples()
+    assert pair.rho_b - pair.rho_a > 0.1
+    assert pair.difference < -0.04
+    assert pair.pvalue == 1

@@ -80,3 +80,17 @@ def test_candidates_beyond_the_limit_are_refused():
 
 def test_independent_sparse_columns_give_no_discoveries():
     assert zi_corr_pairs(counts(1000, 2500, zeros=0.99), fdr=0.05).empty
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"counts": True}, {"latent": True, "confidence_level": 0.9, "n_resamples": 9}],
+    ids=["plain", "counts", "intervals"],
+)
+@pytest.mark.parametrize("fdr", [None, 1])
+def test_the_limit_on_bytes_counts_every_column(rand, options, fdr):
+    data = rand[["doctor_visits", "other_visits", "drug_spending"]]
+    n_bytes = 8 * zi_corr_pairs(data, **options).size
+    assert len(zi_corr_pairs(data, fdr=fdr, max_result_bytes=n_bytes, **options)) == 3
+    with pytest.raises(ValueError, match="more than max_result_bytes allows"):
+        zi_corr_pairs(data, fdr=fdr, max_result_bytes=n_bytes - 1, **options)

@@ -79,7 +79,11 @@ def make_bins(
 
 @one_blas_thread()
 def without_bins(statistic: Array, x: BinSums, y: BinSums, n: Array) -> Array:
-    """Take the bins' part out of the statistic of X by Y, and restore its variance."""
+    """Take the bins' part out of the statistic of X by Y, and restore its variance.
+
+    That is (T - c o f_x'f_y) / sqrt(1 - c (2 - c) o^2 r / n), for features f, the rank r, the
+    overlap o of the columns' rows and the share c that is removed ("Covariates" in docs/method.md).
+    """
     rank = np.minimum.outer(x.rank, y.rank)
     # Both factors are 1 without missing values.
     overlap = n / np.sqrt(np.maximum(np.outer(x.n, y.n), 1))

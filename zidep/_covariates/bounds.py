@@ -52,15 +52,6 @@ class Predictions(NamedTuple):
         return cls(thresholds, eta, squares, weights)
 
 
-class PooledRows(NamedTuple):
-    """Pooled rows, sorted by their pair: their mass and their mean eta in both columns."""
-
-    pair: Array
-    mass: Array
-    x_eta: Array
-    y_eta: Array
-
-
 @one_blas_thread()
 def n_times_bounds(
     columns: Sequence[FittedColumn],
@@ -103,7 +94,7 @@ def n_times_bounds(
         x_thresholds = np.sort(pair_sign * predicted.thresholds[i, : n_thresholds[i].max()], axis=1)
         y_thresholds = predicted.thresholds[j, : n_thresholds[j].max() + 1]
         cells = _pool(pair_sign * predicted.eta[i], predicted.eta[j], pair_weights, widths[pairs])
-        correlation = _greatest_correlation(x_thresholds, y_thresholds, cells)
+        correlation = _greatest_correlation(x_thresholds, y_thresholds, *cells)
         bounds[pairs] = 3 * np.sqrt(variances) * correlation
     return sign * bounds + 0.0  # No bound is -0.
 
@@ -126,7 +117,8 @@ def _cell_widths(
     return np.clip(_WIDEST * np.abs(variance) ** 0.25, _NARROWEST, _WIDEST).astype(np.float32)
 
 
-def _pool(x_eta: Array, y_eta: Array, weights: Array, widths: Array) -> PooledRows:
+def _pool(x_eta: Array, y_eta: Array, weights: Array, widths: Array) -> tuple[Array, ...]:
+    """Return the pooled rows' pair, in order, their mass, and their mean eta in both columns."""
     along = np.rint((x_eta + y_eta) / _SUM_WIDTH).astype(np.int32)
     across = np.rint((x_eta - y_eta) / widths[:, np.newaxis]).astype(np.int32)
     least_along, least_across = along.min(axis=1), across.min(axis=1)
@@ -146,21 +138,23 @@ def _pool(x_eta: Array, y_eta: Array, weights: Array, widths: Array) -> PooledRo
     mass, x_sums, y_sums = sums_by_bin(cell, weights.ravel(), x_eta.ravel(), y_eta.ravel())
     used = np.flatnonzero(mass > 0)
     pair = first_cell.searchsorted(used if names is None else names[used], "right") - 1
-    return PooledRows(pair, mass[used], x_sums[used] / mass[used], y_sums[used] / mass[used])
+    return pair, mass[used], x_sums[used] / mass[used], y_sums[used] / mass[used]
 
 
-def _greatest_correlation(x_thresholds: Array, y_thresholds: Array, cells: PooledRows) -> Array:
-    sums = np.empty((3, len(cells.pair)))
+def _greatest_correlation(
+    x_thresholds: Array, y_thresholds: Array, pairs: Array, mass: Array, x_eta: Array, y_eta: Array
+) -> Array:
+    sums = np.empty((3, len(pairs)))
     step = _STEP_VALUES // (y_thresholds.shape[1] + 2)
-    for start in range(0, len(cells.pair), step):
+    for start in range(0, len(pairs), step):
         part = slice(start, start + step)
-        pair = cells.pair[part]
-        x = _Steps.of(x_thresholds, pair, cells.x_eta[part])
-        y = _Steps.of(y_thresholds, pair, cells.y_eta[part])
-        level = _levels_below(y_thresholds, pair, x.logits[1:-1] + cells.y_eta[part])
+        pair = pairs[part]
+        x = _Steps.of(x_thresholds, pair, x_eta[part])
+        y = _Steps.of(y_thresholds, pair, y_eta[part])
+        level = _levels_below(y_thresholds, pair, x.logits[1:-1] + y_eta[part])
         sums[:, part] = _comonotone_covariance(x, y, level), x.variance(), y.variance()
     covariance, x_variance, y_variance = (
-        np.bincount(cells.pair, cells.mass * values, len(x_thresholds)) for values in sums
+        np.bincount(pairs, mass * values, len(x_thresholds)) for values in sums
     )
     deviations = np.sqrt(x_variance * y_variance)
     return covariance / np.where(deviations > 0, deviations, np.inf)

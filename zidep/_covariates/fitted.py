@@ -47,13 +47,6 @@ class FittedColumn(NamedTuple):
         return self.rows[self.levels == MISSING]
 
 
-class TestDesign(NamedTuple):
-    """What a test allows for beside the models: related rows, and jumps in the covariates."""
-
-    dependence: RowDependence | None = None
-    bins: Bins | None = None
-
-
 class Edges(NamedTuple):
     """The edges of some models, laid end to end. Column c's begin at `first[c]`."""
 
@@ -105,30 +98,24 @@ def scores_of(columns: Sequence[FittedColumn], basis: Basis) -> Array:
 
 
 @one_blas_thread()
-def for_other_weights(
-    columns: Sequence[FittedColumn], weights: Array, basis: Basis, design: TestDesign
-) -> list[FittedColumn]:
-    """Prepare some columns for a test on a part of their rows. Their models stay as they are."""
-    entries = levels_of(columns, basis.n_rows)
-    return _for_the_test(columns, entries, scores_of(columns, basis), weights, design)
-
-
-def _for_the_test(
+def for_the_test(
     columns: Sequence[FittedColumn],
     entries: SparseLevels,
     scores: Array,
     weights: Array,
-    design: TestDesign,
+    dependence: RowDependence | None,
+    bins: Bins | None,
 ) -> list[FittedColumn]:
+    """Add what a test needs for related rows and for jumps. The models stay as they are."""
     columns = list(columns)
-    if design.dependence is not None:
+    if dependence is not None:
         is_missing = entries.is_missing()
-        found = autocovariance(Scores.of_dense(scores, is_missing, weights), design.dependence)
+        found = autocovariance(Scores.of_dense(scores, is_missing, weights), dependence)
         columns = [
             column._replace(autocovariance=found.take(c)) for c, column in enumerate(columns)
         ]
-    if design.bins is not None:
-        each = zip(*design.bins.sums(scores, entries.without_missing(weights)), strict=True)
+    if bins is not None:
+        each = zip(*bins.sums(scores, entries.without_missing(weights)), strict=True)
         columns = [
             column._replace(bin_sums=BinSums(*sums))
             for column, sums in zip(columns, each, strict=True)
@@ -151,7 +138,8 @@ def fit_columns(
     entries: SparseLevels,
     weights: Array,
     basis: Basis,
-    design: TestDesign | None = None,
+    dependence: RowDependence | None = None,
+    bins: Bins | None = None,
     starts: Sequence[Solution] | None = None,
     keeps_covariance: bool = False,
 ) -> list[FittedColumn]:
@@ -168,7 +156,7 @@ def fit_columns(
         described, scores = _describe(
             models[batch], part, column_weights[batch], basis, starts is None
         )
-        columns += _for_the_test(described, part, scores, weights, design or TestDesign())
+        columns += for_the_test(described, part, scores, weights, dependence, bins)
     if keeps_covariance:
         for c, solution in enumerate(solutions):
             columns[c] = columns[c]._replace(covariance=solution.covariance)

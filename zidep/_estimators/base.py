@@ -1,5 +1,7 @@
 """All that the estimators of one pair share. A subclass adds its own measure's components."""
 
+from __future__ import annotations
+
 from abc import ABCMeta, abstractmethod
 from dataclasses import replace
 from typing import Any, Self
@@ -322,7 +324,11 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         check_is_fitted(self)
         sample = load_sample(vars(self))
         check_resampling(sample)
-        scoring_for(sample.rows).check_permutation()
+        if sample.rows.covariates:
+            raise ValueError(
+                "permutation_test cannot allow for covariates: rows with different covariates "
+                "cannot change places. Use pvalue_, or cut the covariates into strata."
+            )
         check_count("n_resamples", n_resamples)
         check_choice("alternative", alternative, Alternative)
         if self.n_samples_ >= MAX_ROWS:

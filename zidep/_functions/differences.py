@@ -1,5 +1,7 @@
 """`zi_corr_diff`: the pairs whose association differs between two conditions."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager

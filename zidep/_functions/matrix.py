@@ -1,5 +1,7 @@
 """`zi_corr_matrix`: one statistic for every pair of columns."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any, Unpack, overload
 

@@ -1,5 +1,7 @@
 """`zi_corr_pairs`: a table of pairs, strongest evidence first."""
 
+from __future__ import annotations
+
 import pandas as pd
 
 from zidep._checks import check_table_size

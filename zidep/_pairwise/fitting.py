@@ -57,10 +57,8 @@ def fit_blocks(
     keeps_covariance = plan.keeps_covariances(columns.n_columns, rows.basis)
     tasks = (Task((rows,), (batch, values[:, batch], keeps_covariance)) for batch in batches)
     fitted = dict(known)
-    with progress.stage("fitting", len(unknown), "column") as advance:
-        for batch in scheduler.run(_fit_batch, tasks):
-            fitted |= batch
-            advance(len(batch))
+    for batch in progress.track(scheduler.run(_fit_batch, tasks), "fitting", len(batches), "batch"):
+        fitted |= batch
     return as_blocks([fitted[position] for position in range(columns.n_columns)], rows)
 
 
@@ -76,12 +74,9 @@ def _fit_batch(
 ) -> dict[int, FittedColumn]:
     if rows.n_rows < values.shape[0]:
         values = values[rows.order]
+    entries, basis = SparseLevels.of_table(values), rows.basis
     fitted = fit_columns(
-        SparseLevels.of_table(values),
-        rows.masses,
-        rows.basis,
-        rows.test_design,
-        keeps_covariance=keeps_covariance,
+        entries, rows.masses, basis, rows.dependence, rows.bins, keeps_covariance=keeps_covariance
     )
     return dict(zip(positions.tolist(), fitted, strict=True))
 

@@ -78,15 +78,6 @@ class FastKernels(NamedTuple):
     calls: list[Array]
 
 
-class HeldPairs(NamedTuple):
-    """The pairs with the numbers `pairs`. The k-th is of `columns[x[k]]` and `columns[y[k]]`."""
-
-    pairs: Array
-    columns: Array
-    x: Array
-    y: Array
-
-
 # Which kind of tile
 
 
@@ -188,14 +179,17 @@ def cut_into_fitted_blocks(n_columns: int) -> list[Array]:
     return _in_parts(np.arange(n_columns), width)
 
 
-def cut_into_held_pairs(x: Array, y: Array, n_rows: int) -> Iterator[HeldPairs]:
-    """Share out the pairs `x[k]`, `y[k]`, so that each part's columns can be held for all rows."""
+def cut_into_held_pairs(x: Array, y: Array, n_rows: int) -> Iterator[tuple[Array, ...]]:
+    """Share out the pairs `x[k]`, `y[k]`, so that each part's columns can be held for all rows.
+
+    Yield a part's pairs, its columns, and the places of each pair's x and y among those.
+    """
     width = max(_HELD_VALUES // n_rows // 2, 1)
     x_part, y_part = (np.unique(side, return_inverse=True)[1] // width for side in (x, y))
     part = x_part * len(y) + y_part
     for pairs in positions_by_key(part):
         columns, places = np.unique(np.append(x[pairs], y[pairs]), return_inverse=True)
-        yield HeldPairs(pairs, columns, *np.split(places, 2))
+        yield pairs, columns, *np.split(places, 2)
 
 
 def order_tiles(

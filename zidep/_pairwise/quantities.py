@@ -112,10 +112,8 @@ class Pairs:
         return ratio(variance + self._extra_variance(n), variance + by_combined)
 
     def design_effect(self, n: Array) -> Array:
-        variance = self.pick(self.tile.variance(self.mask))
-        if self.tile.rows.dependence is None:
-            return np.ones(variance.shape)
-        return 1 + ratio(self._extra_variance(n), variance)
+        extra = 0.0 if self.tile.rows.dependence is None else self._extra_variance(n)
+        return 1 + ratio(extra, self.pick(self.tile.variance(self.mask)))
 
     def _extra_variance(self, n: Array, *, combined_alone: bool = False) -> Array:
         x, y = self.tile.autocovariances()

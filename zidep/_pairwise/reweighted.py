@@ -1,6 +1,7 @@
 """Some pairs of a comparison with covariates, under other weights: resampled, or in part."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import cast
@@ -17,7 +18,7 @@ from zidep._covariates.fit import Solution
 from zidep._covariates.fitted import (
     FittedColumn,
     fit_columns,
-    for_other_weights,
+    for_the_test,
     levels_of,
     scores_of,
     solutions_of,
@@ -66,13 +67,13 @@ class ResampledModels:
     def evaluate(self, batches: Iterator[Array], count: int, more: tuple[str, ...]) -> list[Values]:
         comparison = self._comparison
         shared = self._pairs, self._starts, comparison.sorted_rows
-        parts = _regrouped(batches, plan.resamples_per_task(len(self._pairs.models), self._basis))
-        tasks = (Task(shared, (k, masses, more)) for k, masses in enumerate(parts))
-        found = {}
-        with comparison.progress.stage("resampling", count, "resample") as advance:
-            for number, values in comparison.scheduler.run(_resample, tasks):
-                found[number] = values
-                advance(len(values["estimate"]))
+        size = plan.resamples_per_task(len(self._pairs.models), self._basis)
+        tasks = (
+            Task(shared, (k, masses, more)) for k, masses in enumerate(_regrouped(batches, size))
+        )
+        results = comparison.scheduler.run(_resample, tasks)
+        n_tasks = math.ceil(count / size)
+        found = dict(comparison.progress.track(results, "resampling", n_tasks, "batch"))
         return [found[number] for number in range(len(found))]
 
     def influence(self, pair: int) -> Array:
@@ -89,6 +90,7 @@ def measure_parts(
     pairs, whole = _pairs_of(comparison, first, first), comparison.sorted_rows
     structure, matrices = comparison.rows.structure, matrices_of(comparison.rows)
     complete_rows = pairs.on_tile(whole, _ANY_ROWS)[0].complete_rows
+    entries, scores = levels_of(pairs.models, whole.n_rows), scores_of(pairs.models, whole.basis)
     for chosen in masks:
         weights = np.where(chosen, whole.masses, 0)
         dependence = (
@@ -97,7 +99,7 @@ def measure_parts(
         is_one_group = structure is not None and structure.take(chosen).are_all_alike
         has_pvalues = whole.has_pvalues and not is_one_group
         rows = replace(whole, weights=weights, dependence=dependence, has_pvalues=has_pvalues)
-        models = for_other_weights(pairs.models, weights, whole.basis, rows.test_design)
+        models = for_the_test(pairs.models, entries, scores, weights, dependence, rows.bins)
         tile, places = pairs._replace(models=models).on_tile(rows, _ANY_ROWS, complete_rows)
         yield measure(names, places, tile)
 
@@ -136,10 +138,9 @@ def _resample(
 
     x, y = (np.add.outer(np.arange(count), count * each).ravel() for each in (pairs.x, pairs.y))
     estimate, normalized = np.empty((2, len(x)))
-    for part in plan.cut_into_held_pairs(x, y, rows.n_rows):
-        columns, weights = [models[k] for k in part.columns], masses[part.columns % count]
-        found = _estimates(columns, part.x, part.y, rows.basis, weights)
-        estimate[part.pairs], normalized[part.pairs] = found.estimate, found.normalized
+    for part, used, i, j in plan.cut_into_held_pairs(x, y, rows.n_rows):
+        found = _estimates([models[k] for k in used], i, j, rows.basis, masses[used % count])
+        estimate[part], normalized[part] = found.estimate, found.normalized
     values = {"estimate": estimate.reshape(count, -1), "normalized": normalized.reshape(count, -1)}
     for name in cast(tuple[Quantity, ...], more):
         each_resample = []

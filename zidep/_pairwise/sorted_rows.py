@@ -12,7 +12,6 @@ from zidep._core.testing.membership import MembershipMatrices, membership_matric
 from zidep._covariates.basis import Basis, make_basis
 from zidep._covariates.bins import Bins, make_bins
 from zidep._covariates.dependence import dependence_given_covariates
-from zidep._covariates.fitted import TestDesign
 from zidep._input import Rows
 from zidep._typing import Array
 from zidep._workers.blas import one_blas_thread
@@ -121,10 +120,6 @@ class ModelRows(SortedRows):
             basis=basis,
             bins=make_bins(rows.covariates, weights, rows.structure) if rows.has_pvalues else None,
         )
-
-    @property
-    def test_design(self) -> TestDesign:
-        return TestDesign(self.dependence, self.bins)
 
 
 def matrices_of(rows: Rows) -> MembershipMatrices | None:

@@ -111,12 +111,6 @@ class Models:
     def resampled(self, sample: Sample, method: str) -> Resampled:
         return ResampledModels(_fitted_again(sample), *ONLY_PAIR)
 
-    def check_permutation(self) -> None:
-        raise ValueError(
-            "permutation_test cannot allow for covariates: rows with different covariates "
-            "cannot change places. Use pvalue_, or cut the covariates into strata."
-        )
-
 
 def _fitted_again(sample: Sample) -> ModelComparison:
     return ModelComparison(*sides_of_pair(sample.columns), sample.rows, ONE_PAIR)

@@ -62,6 +62,3 @@ class Scoring(Protocol):
 
     def resampled(self, sample: Sample, method: str) -> Resampled:
         """Return one pair in the form that the bootstrap takes."""
-
-    def check_permutation(self) -> None:
-        """Raise if rows cannot change places."""

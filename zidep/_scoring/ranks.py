@@ -107,9 +107,6 @@ class Ranks:
     def resampled(self, sample: Sample, method: str) -> Resampled:
         return ResampledTable(sample.table, sample.groups, MEASURES[method])
 
-    def check_permutation(self) -> None:
-        pass
-
 
 def _pvalues(table: Table, parts: Segments) -> Array:
     null = Cumulants(*map(parts.sum, null_cumulants(table)))

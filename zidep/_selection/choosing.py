@@ -2,7 +2,6 @@
 
 import itertools
 from collections import deque
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,30 +12,19 @@ from zidep._typing import Array
 _BATCH = 512
 
 
-class Picks(NamedTuple):
-    """The `kept` features, in the order of their picks.
-
-    Each feature also has the ranking that picked it, and the feature that displaced it, or -1.
-    """
-
-    kept: list[int]
-    picked_by: Array
-    displaced_by: Array
-
-
 def take_turns(
     rankings: list[Array], limit: int, screening: Screening, max_redundancy: float | None
-) -> Picks:
-    """Let each ranking in turn pick its next feature, until `limit` features are kept."""
-    n_features = screening.features.n_columns
-    kept: list[int] = []
-    chosen = Picks(kept, np.full(n_features, -1), np.full(n_features, -1))
+) -> tuple[dict[int, int], Array]:
+    """Let each ranking in turn pick its next feature, until `limit` features are kept.
+
+    Return the picks with the ranking of each, and the feature that displaced each other, or -1.
+    """
+    kept: dict[int, int] = {}
+    displaced_by = np.full(screening.features.n_columns, -1)
     queues = [deque(ranking.tolist()) for ranking in rankings]
-    correlations = (
-        None
-        if max_redundancy is None
-        else FeatureCorrelations(screening, max_redundancy, queues, limit)
-    )
+    correlations = None
+    if max_redundancy is not None:
+        correlations = FeatureCorrelations(screening, max_redundancy, queues, limit)
     turns = deque(range(len(queues)))
     while turns and len(kept) < limit:
         queue = queues[turns[0]]
@@ -44,15 +32,14 @@ def take_turns(
             turns.popleft()
             continue
         feature = queue[0]
-        is_new = chosen.picked_by[feature] < 0 and chosen.displaced_by[feature] < 0
+        is_new = feature not in kept and displaced_by[feature] < 0
         if is_new and correlations is not None:
-            chosen.displaced_by[feature] = correlations.most_correlated(feature, kept)
+            displaced_by[feature] = correlations.most_correlated(feature, list(kept))
         queue.popleft()
-        if is_new and chosen.displaced_by[feature] < 0:
-            chosen.picked_by[feature] = turns[0]
-            kept.append(feature)
+        if is_new and displaced_by[feature] < 0:
+            kept[feature] = turns[0]
             turns.rotate(-1)
-    return chosen
+    return kept, displaced_by
 
 
 class FeatureCorrelations:

@@ -47,19 +47,19 @@ def make_report(
 
     symbol = MEASURES[screening.comparison.settings.method].symbol
     classes = _describe_classes(found, symbol, has_pvalues) if has_classes else {}
-    best = evidence.best
-    if options.per_class:
-        turns, rankings = _rank_by_class(options, found, passes, classes)
-        picks = take_turns(rankings, options.limit, screening, options.max_redundancy)
-        best = np.where(picks.picked_by < 0, best, turns[picks.picked_by])
-        gains = dict.fromkeys(picks.kept, np.nan)
-    elif options.is_forward:
+    best, limit = evidence.best.copy(), options.limit
+    if options.is_forward:
         candidates = _candidates(screening, options, found, evidence, passes, classes)
-        gains = forward(screening, candidates, options.limit)
+        gains = forward(screening, candidates, limit)
     else:
-        ranking = _rank_overall(options, found, evidence, passes)
-        picks = take_turns([ranking], options.limit, screening, options.max_redundancy)
-        gains = dict.fromkeys(picks.kept, np.nan)
+        if options.per_class:
+            turns, rankings = _rank_by_class(options, found, passes, classes)
+        else:
+            rankings = [_rank_overall(options, found, evidence, passes)]
+        kept, displaced_by = take_turns(rankings, limit, screening, options.max_redundancy)
+        gains = dict.fromkeys(kept, np.nan)
+        if options.per_class:
+            best[list(kept)] = turns[list(kept.values())]
 
     features = {
         symbol: _of_best(found["estimate"], best),
@@ -72,7 +72,7 @@ def make_report(
         "kept": np.isin(np.arange(len(best)), list(gains)),
     }
     if options.max_redundancy is not None:
-        features["displaced_by"] = picks.displaced_by
+        features["displaced_by"] = displaced_by
     if has_classes:
         features["best_class"] = np.where(features["upper"] > 0, best, -1)
     if screening.classes is not None and not (options.per_class or options.is_forward):
@@ -165,6 +165,6 @@ def _candidates(
     if len(ranking) <= count or len(found["estimate"]) < 3:
         return ranking[:count]
     _, rankings = _rank_by_class(options, found, passes, classes)
-    in_turn = take_turns([ranked[:count] for ranked in rankings], count, screening, None).kept
+    in_turn, _ = take_turns([ranked[:count] for ranked in rankings], count, screening, None)
     # With `fdr` the classes may run out, while other discoveries remain.
-    return pd.unique(np.concatenate([in_turn, ranking]).astype(np.intp))[:count]
+    return pd.unique(np.concatenate([list(in_turn), ranking]).astype(np.intp))[:count]

@@ -1,5 +1,7 @@
 """Each feature's evidence of an association with a target."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

@@ -1,5 +1,7 @@
 """`ZISpearmanSelector`: keep the features that go with a target."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Any, Literal, Self
 

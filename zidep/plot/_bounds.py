@@ -1,5 +1,7 @@
 """Which pairs the picture of bounds shows, and which of them could be chance."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -47,8 +49,8 @@ def bounds(
     n_jobs: int | None = None,
     progress: bool | None = None,
     max_result_bytes: float = MAX_RESULT_BYTES,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Draw each pair's estimate as a mark on its attainable range.
 
     Pairs come in the order of `zi_corr_pairs`, strongest evidence first. Without `fdr`, those that
@@ -133,8 +135,8 @@ def bounds(
 
 
 def _draw_table(
-    table: pd.DataFrame, top: int | None, fdr: float | None, scale: Scale, ax: "Axes | None"
-) -> "Axes":
+    table: pd.DataFrame, top: int | None, fdr: float | None, scale: Scale, ax: Axes | None
+) -> Axes:
     top = _MOST_ROWS if top is None else top
     check_count("top", top)
     check_fdr(fdr)

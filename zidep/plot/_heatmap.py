@@ -1,5 +1,7 @@
 """A matrix of one statistic, in colour."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -34,7 +36,7 @@ def heatmap(
     top: int | None = None,
     order: Literal["cluster"] | None = None,
     triangle: bool = False,
-    cmap: "Colormap | str | None" = None,
+    cmap: Colormap | str | None = None,
     method: AnyMethod = "arends",
     strata: RowsLike = None,
     exposure: RowsLike = None,
@@ -49,8 +51,8 @@ def heatmap(
     n_jobs: int | None = None,
     progress: bool | None = None,
     max_result_bytes: float = MAX_RESULT_BYTES,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Draw one statistic for all pairs, on a colour scale centred on 0.
 
     The scale is [-1, 1] for "normalized" and for correlations, and otherwise fits the pairs shown.

@@ -1,5 +1,7 @@
 """One pair's joint table beside what independence would give, with the zeros set apart."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,8 +36,8 @@ def joint_table(
     layer: str | None = None,
     signed: bool = False,
     nan_policy: NanPolicy = "omit",
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Draw how many rows have each pair of values, and in brackets how many chance would give.
 
     Red cells have more rows than expected, and blue ones fewer. One row is added to both numbers
@@ -116,7 +118,7 @@ def joint_table(
     return ax
 
 
-def _draw_cells(ax: "Axes", observed: Array, expected: Array, colours: Any) -> None:
+def _draw_cells(ax: Axes, observed: Array, expected: Array, colours: Any) -> None:
     (y_edges, y_centres), (x_edges, x_centres) = map(_place, observed.shape)
     doublings = np.log2((observed + 1) / (expected + 1))
     limit = int(max(np.ceil(np.abs(doublings).max()), 2))

@@ -1,5 +1,7 @@
 """What is measured in each scenario."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from typing import get_args
 
@@ -193,7 +195,7 @@ def bootstrap_table(
 
 def bounds_table(
     *,
-    margins: Margins = BOUNDS_MARGINS,
+    margins: Margins | None = None,
     copulas: Sequence[Copula] = _BOUNDS_COPULAS,
     sample_sizes: Sequence[int] = (150,),
     n_repetitions: int = 1000,
@@ -204,8 +206,9 @@ def bounds_table(
 
     Parameters
     ----------
-    margins : sequence of pairs of ZeroInflated
-        The margins. Every combination with a copula and a sample size is one scenario.
+    margins : sequence of pairs of ZeroInflated, optional
+        The margins, by default the table's six. Every combination with a copula and a sample size
+        is one scenario.
     copulas : sequence of Copula
         The copulas.
     sample_sizes : sequence of int
@@ -235,6 +238,7 @@ def bounds_table(
         row = [*attainable_bounds(scenario.F, scenario.G), *bounds.mean(axis=1)]
         return pd.DataFrame([row], columns=["true_lower", "true_upper", "mean_lower", "mean_upper"])
 
+    margins = BOUNDS_MARGINS if margins is None else margins
     return run_grid(measure, margins, copulas, sample_sizes, random_state, progress)
 
 

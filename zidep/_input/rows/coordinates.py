@@ -1,6 +1,6 @@
 """Read coordinates: one column of dates or durations, or up to three of numbers."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,15 +20,6 @@ _MOST_AXES = 3
 _PLACES_PER_TIME = 5
 
 
-class Coordinate(NamedTuple):
-    """One column of coordinates, with NaN where it is missing."""
-
-    values: Array
-    name: str
-    is_date: bool
-    is_time: bool
-
-
 def read_coordinates(sources: list[Source]) -> tuple[Array, bool]:
     """Return each row's place, and whether that is a date."""
     n_axes = sum(source.shape[1] for source in sources)
@@ -37,17 +28,17 @@ def read_coordinates(sources: list[Source]) -> tuple[Array, bool]:
             f"coordinates has {n_axes:,} columns, but takes at most {_MOST_AXES}: a time, or the "
             "axes of a place. Pass other columns that describe the rows as covariates."
         )
-    axes = [
-        _read_axis(source, position, column)
-        for source in sources
-        for position, column in enumerate(source.columns())
-    ]
-    if n_axes > 1 and any(axis.is_time for axis in axes):
-        raise _places_and_times_error(axes)
-    return np.column_stack([axis.values for axis in axes]), axes[0].is_date
+    columns = [(source, *each) for source in sources for each in enumerate(source.columns())]
+    axes, labels = zip(*(_read_axis(*each) for each in columns), strict=True)
+    for k, (source, position, _) in enumerate(columns):
+        if n_axes > 1 and (are_dates(labels[k]) or are_durations(labels[k])):
+            others = [*axes[:k], *axes[k + 1 :]]
+            raise _places_and_times_error(describe_column(source, position), axes[k], others)
+    return np.column_stack(axes), are_dates(labels[0])
 
 
-def _read_axis(source: Source, position: int, column: Any) -> Coordinate:
+def _read_axis(source: Source, position: int, column: Any) -> tuple[Array, pd.Index]:
+    """Return a column as numbers, with NaN where it is missing, and its distinct values."""
     name = describe_column(source, position)
     labels = read_label_column(source, position, column)
     numbers = as_quantities(source, position, labels)
@@ -55,21 +46,18 @@ def _read_axis(source: Source, position: int, column: Any) -> Coordinate:
         categories = categories_of(column) if source.is_frame else None
         if categories is None or not categories.ordered:
             raise _text_error(name, labels)
-        return Coordinate(categories.codes, name, is_date=False, is_time=False)
+        return categories.codes, labels.values
     warn_of_packed_dates(labels.values, name)
     values = numbers.values.astype(float)
     if numbers.originals is not None:  # Huge integers, such as nanoseconds, came as ranks.
         values = numbers.originals[values.astype(np.intp)].astype(float)
-    is_date = are_dates(labels.values)
-    is_time = is_date or are_durations(labels.values)
-    return Coordinate(np.append(values, np.nan)[labels.codes], name, is_date, is_time)
+    return np.append(values, np.nan)[labels.codes], labels.values
 
 
-def _places_and_times_error(axes: list[Coordinate]) -> ValueError:
+def _places_and_times_error(name: str, times: Array, axes: list[Array]) -> ValueError:
     """Only one of the two can be the coordinates. Which is safer depends on the design."""
-    time = next(axis for axis in axes if axis.is_time)
-    places = pd.DataFrame(np.column_stack([axis.values for axis in axes if axis is not time]))
-    n_times, n_places = pd.Series(time.values).nunique(), len(places.dropna().drop_duplicates())
+    places = pd.DataFrame(np.column_stack(axes))
+    n_times, n_places = pd.Series(times).nunique(), len(places.dropna().drop_duplicates())
     if n_places >= _PLACES_PER_TIME * n_times:
         advice = "pass the places alone as coordinates, and the date as groups"
     else:
@@ -78,7 +66,7 @@ def _places_and_times_error(axes: list[Coordinate]) -> ValueError:
             "safer, since they also remove what neighbouring sites have in common"
         )
     return ValueError(
-        f"{capital(time.name)} holds dates or durations, which have no unit in common with other "
+        f"{capital(name)} holds dates or durations, which have no unit in common with other "
         f"columns. With {n_places:,} places and {n_times:,} times, {advice}."
     )
 

@@ -90,10 +90,10 @@ class ModelledTile:
         each = [*self.x.fitted.each, *self.y.fitted.each]
         bounds = np.zeros(side.shape)
         i, j = np.nonzero(side)
-        for part in plan.cut_into_held_pairs(i, len(self.x_columns) + j, self.rows.n_rows):
-            cells = i[part.pairs], j[part.pairs]
-            columns = [each[k] for k in part.columns]
-            bounds[cells] = n_times_bounds(columns, part.x, part.y, side[cells], basis, weights)
+        parts = plan.cut_into_held_pairs(i, len(self.x_columns) + j, self.rows.n_rows)
+        for part, used, x, y in parts:
+            cells, columns = (i[part], j[part]), [each[k] for k in used]
+            bounds[cells] = n_times_bounds(columns, x, y, side[cells], basis, weights)
         if self.complete_rows is not None:
             bounds *= np.sqrt(self.complete_rows.calibration)
         return bounds

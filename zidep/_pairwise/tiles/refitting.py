@@ -93,7 +93,7 @@ def _refit(
         fitted = []
         for batch in plan.cut_into_fits(np.arange(len(cut)), rows.basis):
             entries = levels_of([cut[k] for k in batch], rows.n_rows)
-            fitted += fit_columns(entries, rows.masses, rows.basis, rows.test_design)
+            fitted += fit_columns(entries, rows.masses, rows.basis, rows.dependence, rows.bins)
         yield numbers, ModelledPairs(fitted, *np.split(places, 2))
 
 
