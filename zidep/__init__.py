@@ -7,6 +7,7 @@ from zidep import _accessor, datasets, plot, population, simulation  # noqa: F40
 from zidep._estimators import ZIKendall, ZISpearman
 from zidep._functions.differences import zi_corr_diff
 from zidep._functions.matrix import zi_corr_matrix
+from zidep._functions.meta import zi_corr_meta
 from zidep._functions.pairs import zi_corr_pairs
 from zidep._functions.size_factors import size_factors
 from zidep._persistence.pickling import restore as _restore  # noqa: F401
@@ -33,6 +34,7 @@ __all__ = [
     "size_factors",
     "zi_corr_diff",
     "zi_corr_matrix",
+    "zi_corr_meta",
     "zi_corr_pairs",
     "zi_spearman_score",
 ]

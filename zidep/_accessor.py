@@ -9,7 +9,7 @@ import pandas as pd
 
 from zidep import plot
 from zidep._checks import check_known
-from zidep._functions.differences import refuse_other_adjustments, zi_corr_diff
+from zidep._functions.differences import zi_corr_diff
 from zidep._functions.keywords import (
     BoundsKeywords,
     DifferenceKeywords,
@@ -17,10 +17,13 @@ from zidep._functions.keywords import (
     JointTableKeywords,
     KendallKeywords,
     MatrixKeywords,
+    MetaKeywords,
     PairsKeywords,
 )
 from zidep._functions.matrix import zi_corr_matrix
+from zidep._functions.meta import zi_corr_meta
 from zidep._functions.pairs import zi_corr_pairs
+from zidep._functions.refusals import refuse_others
 from zidep._input import ColumnChoice
 from zidep._typing import Names, VectorLike
 
@@ -217,9 +220,44 @@ class ZIAccessor:
         >>> found[["n_a", "n_b"]].sum().tolist()
         [2717, 2921]
         """
-        refuse_other_adjustments(options)
+        refuse_others("zi_corr_diff", options)
         check_known("df.zi.corr_diff", options, DifferenceKeywords)
         return zi_corr_diff(ColumnChoice(self._frame, x, y, numeric_only), **options)
+
+    def corr_meta(
+        self,
+        x: Names = None,
+        y: Names = None,
+        *,
+        numeric_only: bool = False,
+        **options: Unpack[MetaKeywords],
+    ) -> pd.DataFrame:
+        """List the pairs whose association repeats across donors, sites or studies.
+
+        Parameters
+        ----------
+        x, y : label or list of labels, optional
+            The columns on each side, as in `spearman`.
+        numeric_only : bool, default=False
+            Leave out columns of text, dates or complex values, instead of refusing them.
+        **options
+            The options of `zidep.zi_corr_meta`, of which `by` is required.
+
+        Returns
+        -------
+        DataFrame
+            A row for each pair, as from `zidep.zi_corr_meta`.
+
+        Examples
+        --------
+        >>> import zidep
+        >>> people = zidep.datasets.load_rand_hie(full=True).query("year == 1")
+        >>> people.zi.corr_meta("doctor_visits", "admissions", by="site")["n_agree"].tolist()
+        [6]
+        """
+        refuse_others("zi_corr_meta", options)
+        check_known("df.zi.corr_meta", options, MetaKeywords)
+        return zi_corr_meta(ColumnChoice(self._frame, x, y, numeric_only), **options)
 
     def plot_bounds(
         self,

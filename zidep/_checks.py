@@ -67,17 +67,22 @@ def check_known(call: str, options: Mapping[str, Any], known: Any) -> None:
             raise TypeError(f"{call}() got an unexpected keyword argument {name!r}.{hint}")
 
 
-def check_result_size(what: str, n_bytes: int, max_result_bytes: float) -> None:
+def check_result_size(
+    what: str,
+    n_bytes: int,
+    max_result_bytes: float,
+    advice: str = "Use zi_corr_pairs(top=...) to keep only the strongest pairs",
+) -> None:
     if n_bytes > max_result_bytes:
         raise ValueError(
             f"{what} would take {_spell(n_bytes)}, more than max_result_bytes allows "
-            f"({_spell(max_result_bytes)}). Use zi_corr_pairs(top=...) to keep only the strongest "
-            "pairs, or raise the limit."
+            f"({_spell(max_result_bytes)}). {advice}, or raise the limit."
         )
 
 
 def check_table_size(n_pairs: int, n_columns: int, max_result_bytes: float) -> None:
-    check_result_size(f"A table of {n_pairs:,} pairs", 8 * n_pairs * n_columns, max_result_bytes)
+    what, advice = f"A table of {n_pairs:,} pairs", "Pass top=... to keep only the strongest"
+    check_result_size(what, 8 * n_pairs * n_columns, max_result_bytes, advice)
 
 
 def as_generator(random_state: Seed) -> np.random.Generator:

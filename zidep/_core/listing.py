@@ -30,6 +30,14 @@ class Candidates(NamedTuple):
         """Sort by evidence with NaN last, and then by position."""
         return np.lexsort((self.y, self.x, self.key))
 
+    def strongest(self, count: int) -> "Candidates":
+        return self.take(self.order()[:count])
+
+
+def worst_of(keys: Array) -> float:
+    """Return the cutoff that all these pairs pass. An untested pair passes only infinity."""
+    return np.inf if np.isnan(keys).any() else float(keys.max())
+
 
 def cut(
     found: Candidates, n_tests: int, top: int | None, fdr: float | None

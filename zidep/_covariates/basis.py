@@ -1,7 +1,7 @@
 """The columns that the models are linear in: main effects, their curves, and their products."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -176,13 +176,19 @@ class Basis:
 
 
 @one_blas_thread()
-def make_basis(covariates: Sequence[Covariate], weights: Array) -> Basis:
-    """Return the basis on rows whose weights add up to the number of observations."""
+def make_basis(
+    covariates: Sequence[Covariate], weights: Array, n_knots: Mapping[str, int] | None = None
+) -> Basis:
+    """Return the basis on rows whose weights add up to the number of observations.
+
+    `n_knots` sets the splines of some kinds of covariate, in place of the number of rows.
+    """
+    by_rows = int(np.clip(round(weights.sum() ** 0.2) + 1, _FEWEST_KNOTS, _MOST_KNOTS))
     first_order: list[Term] = []
     factors: list[Term] = []
     curves: list[Curves] = []
     for covariate in covariates:
-        effects = _main_effects(covariate, weights)
+        effects = _main_effects(covariate, weights, (n_knots or {}).get(covariate.kind, by_rows))
         first_order += effects.terms
         factors += effects.factors
         curves += effects.curves
@@ -217,14 +223,14 @@ def make_basis(covariates: Sequence[Covariate], weights: Array) -> Basis:
     return Basis(dense, indicators, prior_sds**-2.0, mean, gram)
 
 
-def _main_effects(covariate: Covariate, weights: Array) -> Effects:
+def _main_effects(covariate: Covariate, weights: Array, n_knots: int) -> Effects:
     distinct, codes = np.unique(covariate.values, return_inverse=True)
     codes = codes.astype(np.int32)
     mass = np.bincount(codes, weights)
     if len(distinct) == 1:
         return Effects(terms=[], factors=[], curves=[])
     if covariate.kind == "exposure":
-        return _exposure_effects(distinct, codes, mass)
+        return _exposure_effects(distinct, codes, mass, n_knots)
     if covariate.kind == "clock":
         return Effects(terms=[], factors=[], curves=_seasons(covariate, distinct, codes, mass))
     if len(distinct) == 2:
@@ -232,14 +238,14 @@ def _main_effects(covariate: Covariate, weights: Array) -> Effects:
     elif covariate.is_labels:
         term = Term(np.broadcast_to(1.0, len(codes)), codes, len(distinct), LABEL_SD)
     else:
-        effects = _number_effects(codes, mass)
+        effects = _number_effects(codes, mass, n_knots)
         if covariate.kind == "date":
             effects.curves.extend(_seasons(covariate, distinct, codes, mass))
         return effects
     return Effects(terms=[term], factors=[term], curves=[])
 
 
-def _number_effects(codes: Array, mass: Array) -> Effects:
+def _number_effects(codes: Array, mass: Array, n_knots: int) -> Effects:
     midranks = mass.cumsum() - (mass - 1) / 2
     score = _standardized(special.ndtri(midranks / (mass.sum() + 1)), mass)
     # Products have no splines, so their factor must suit flat shapes, like age, and bell shapes.
@@ -247,7 +253,7 @@ def _number_effects(codes: Array, mass: Array) -> Effects:
     return Effects(
         terms=[_number(score[codes], NUMBER_SD)],
         factors=[_number(halfway[codes], NUMBER_SD)],
-        curves=[Curves(_spline_terms(score, mass), codes, SPLINE_SD)],
+        curves=[Curves(_spline_terms(score, mass, n_knots), codes, SPLINE_SD)],
     )
 
 
@@ -294,7 +300,7 @@ def _seasons_of_strata(covariates: Sequence[Covariate], weights: Array) -> list[
     return terms
 
 
-def _exposure_effects(distinct: Array, codes: Array, mass: Array) -> Effects:
+def _exposure_effects(distinct: Array, codes: Array, mass: Array, n_knots: int) -> Effects:
     terms, curves = [], []
     if distinct[0] == 0:  # It has no logarithm, so it takes the least one's, and an indicator.
         is_zero = (codes == 0) - mass[0] / mass.sum()
@@ -305,7 +311,7 @@ def _exposure_effects(distinct: Array, codes: Array, mass: Array) -> Effects:
     if np.ptp(logs) >= 1e-9:  # Otherwise they are equal but for rounding.
         score = _standardized(logs, mass)
         terms.append(_number(score[codes], EXPOSURE_SD))
-        curves.append(Curves(_spline_terms(score, mass), codes, EXPOSURE_SPLINE_SD))
+        curves.append(Curves(_spline_terms(score, mass, n_knots), codes, EXPOSURE_SPLINE_SD))
     return Effects(terms=terms, factors=terms, curves=curves)
 
 
@@ -322,10 +328,9 @@ def _standardized(values: Array, mass: Array) -> Array:
     return centred / np.sqrt(np.average(centred**2, weights=mass))
 
 
-def _spline_terms(score: Array, mass: Array) -> Array:
+def _spline_terms(score: Array, mass: Array, n_knots: int) -> Array:
     """Return a natural spline at a score's distinct values, orthonormal to 1 and to the score."""
     shares = mass / mass.sum()
-    n_knots = np.clip(round(mass.sum() ** 0.2) + 1, _FEWEST_KNOTS, _MOST_KNOTS)
     quantiles = np.interp(np.linspace(0, 1, n_knots), shares.cumsum() - shares / 2, score)
     knots = np.unique(quantiles)
     splines = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")(score)

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from zidep._differences.blocks import ScoredColumns
 from zidep._differences.design import Design
-from zidep._input import Columns, look_normalized, some_rows
+from zidep._input import Columns, row_units, some_rows
 from zidep._warnings import list_some, warn
 
 
@@ -42,7 +42,7 @@ def warn_if_normalized(blocks: list[ScoredColumns], design: Design) -> None:
     """Either condition may have been scaled alone."""
     for condition in design.conditions:
         rows = some_rows(np.arange(condition.start, condition.stop))
-        if look_normalized(sparse.hstack([block.values[rows] for block in blocks])):
+        if len(row_units(sparse.hstack([block.values[rows] for block in blocks]))):
             warn(
                 "The values look like normalized counts, such as counts per million or their "
                 "logarithms: within a row they are multiples of one unit, which is not 1. Those "

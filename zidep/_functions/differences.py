@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import ParamSpec
 
 import numpy as np
 import pandas as pd
@@ -14,43 +12,17 @@ import pandas as pd
 from zidep._checks import check_table_size
 from zidep._differences import Design, strongest_differences
 from zidep._functions.notes import Notes, labelled_table
+from zidep._functions.refusals import naming_ways_out
 from zidep._input import Columns, Rows, in_two_conditions, open_operands, with_bands
 from zidep._options import MAX_RESULT_BYTES, Options, TableOptions
 from zidep._pairwise import RankComparison, listed_pairs
 from zidep._scoring.resampling import listed_columns
 from zidep._typing import Array, Names, NanPolicy, RowsLike, TableLike
 
-_Parameters = ParamSpec("_Parameters")
 _N_COLUMNS = 11
-_WAYS_OUT = {
-    "covariates": "Cut each into five classes or more, and pass those as strata.",
-    "coordinates": "Cut the times or the map into wide blocks, and pass those as groups.",
-}
 
 
-def refuse_other_adjustments(options: Mapping[str, object]) -> None:
-    for name, way_out in _WAYS_OUT.items():
-        if name in options:
-            raise ValueError(
-                f"zi_corr_diff takes no {name}: it matches the two conditions within strata, and "
-                f"allows only for groups. {way_out}"
-            )
-
-
-def _naming_ways_out(
-    function: Callable[_Parameters, pd.DataFrame],
-) -> Callable[_Parameters, pd.DataFrame]:
-    """Python's own error for the options that only the other functions take would not help."""
-
-    @functools.wraps(function)
-    def checked(*arguments: _Parameters.args, **options: _Parameters.kwargs) -> pd.DataFrame:
-        refuse_other_adjustments(options)
-        return function(*arguments, **options)
-
-    return checked
-
-
-@_naming_ways_out
+@naming_ways_out
 def zi_corr_diff(
     X: TableLike,
     Y: TableLike | Names = None,
@@ -165,7 +137,7 @@ def zi_corr_diff(
     names = [str(label) for label in labels[[a, b]].tolist()]
     if labels.name is not None:
         names = [f"{labels.name} = {name}" for name in names]
-    return labelled_table(table, x, y, Notes(rows=operands.describe(rows), conditions=names))
+    return labelled_table(table, operands, Notes(rows=operands.describe(rows), conditions=names))
 
 
 @contextmanager

@@ -65,6 +65,23 @@ class DifferenceKeywords(_Reading, total=False):
     max_result_bytes: float
 
 
+class MetaKeywords(TypedDict, total=False):
+    by: Required[RowsLike]
+    top: int | None
+    fdr: float | None
+    each: bool
+    confidence_level: float
+    strata: RowsLike
+    exposure: RowsLike
+    covariates: RowsLike
+    sample_weight: RowsLike
+    layer: str | None
+    signed: bool
+    n_jobs: int | None
+    progress: bool | None
+    max_result_bytes: float
+
+
 class BoundsKeywords(_Comparing, _Listing, total=False):
     scale: Scale
     method: AnyMethod

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from zidep._functions.optional import CORRELATIONS
-from zidep._input import Columns
+from zidep._input import Operands
 from zidep._typing import Array
 
 _ESTIMATES = ("rho", "tau", "normalized", *CORRELATIONS)
@@ -32,13 +32,11 @@ class Notes(TypedDict, total=False):
     conditions: list[str]  # Of a table of differences
 
 
-def labelled_table(
-    columns: dict[str, Array], x: Columns, y: Columns | None, notes: Notes
-) -> pd.DataFrame:
+def labelled_table(columns: dict[str, Array], operands: Operands, notes: Notes) -> pd.DataFrame:
     """Make the table of any search, whose columns x and y hold positions."""
     table = pd.DataFrame(columns, copy=False)
-    table["x"] = x.names.to_flat_index().take(columns["x"])
-    table["y"] = (y or x).names.to_flat_index().take(columns["y"])
+    table["x"] = operands.x.names.to_flat_index().take(columns["x"])
+    table["y"] = operands.sides[-1].names.to_flat_index().take(columns["y"])
     return attach(table, notes)
 
 

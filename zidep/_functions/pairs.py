@@ -141,4 +141,4 @@ def list_pairs(
         notes["has_few_groups"] = groups_warning(rows) is not None
     symbol = MEASURES[comparison.settings.method].symbol
     columns = {name.replace("estimate", symbol): table[name] for name in names}
-    return comparison, labelled_table(columns, x, y, notes)
+    return comparison, labelled_table(columns, operands, notes)

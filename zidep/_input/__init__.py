@@ -16,19 +16,23 @@ from zidep._input.signed import rank_signed_columns, signed_positions
 from zidep._input.target import open_target, read_target
 from zidep._input.values.columns import Columns, read_columns, read_compared
 from zidep._input.values.containers import check_layer, unwrap
-from zidep._input.values.counts import look_normalized, recover_counts, some_rows
+from zidep._input.values.counts import recover_counts, row_units, some_rows
 from zidep._input.values.extraction import is_instance
-from zidep._input.values.labels import Labels, cross, factorize, index_levels
+from zidep._input.values.labels import Labels, cross, factorize, index_levels, look_like_ids
 from zidep._input.values.numbers import concatenate_exactly
+from zidep._input.values.on_disk import OnDisk
 from zidep._input.values.passthrough import as_plain_numbers
+from zidep._input.values.source import Source
 
 __all__ = [
     "ColumnChoice",
     "Columns",
     "Labels",
+    "OnDisk",
     "Operands",
     "Overlap",
     "Rows",
+    "Source",
     "as_plain_numbers",
     "check_layer",
     "concatenate_exactly",
@@ -40,7 +44,7 @@ __all__ = [
     "in_two_conditions",
     "index_levels",
     "is_instance",
-    "look_normalized",
+    "look_like_ids",
     "open_operands",
     "open_target",
     "rank_signed_columns",
@@ -49,6 +53,7 @@ __all__ = [
     "read_rows_by_position",
     "read_target",
     "recover_counts",
+    "row_units",
     "signed_positions",
     "some_rows",
     "unwrap",

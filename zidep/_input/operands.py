@@ -46,8 +46,16 @@ class Operands:
     unmatched: dict[str, int]
     targets: list[Source] = field(default_factory=list)
 
-    def describe(self, rows: Rows) -> str:
-        return describe_rows(self.row_sources, rows, self.x.shape[0])
+    @property
+    def sides(self) -> list[Source]:
+        return [self.x] if self.y is None else [self.x, self.y]
+
+    def describe(self, rows: Rows, n: float | None = None) -> str:
+        """Say how the rows were compared. `n` counts them, if some were left out later."""
+        if n is None:
+            n_kept = self.x.shape[0] if rows.kept is None else len(rows.kept)
+            n = n_kept if rows.copies is None else rows.copies.sum()
+        return describe_rows(self.row_sources, n)
 
     def with_equal_columns_shared(self) -> "Operands":
         """Take columns of X and Y that have one label and the same values for one column."""
@@ -66,29 +74,32 @@ class Operands:
         self, options: Options, *, needs_pvalues: bool = False
     ) -> tuple[Columns, Columns | None, Rows]:
         """Check the values."""
-        rows = read_rows(self.row_sources, options.nan_policy, self.unmatched, self.x.shape[0])
-        check_comparable(rows, self.row_sources)
+        rows = self.read_rows(options)
         if needs_pvalues and not rows.has_frequency_weights:
             raise fractional_weights_error("fdr", " Use top instead.")
+        x = self.read_side(self.x, rows, options)
+        return x, None if self.y is None else self.read_side(self.y, rows, options), rows
 
-        def read_side(source: Source) -> Columns:
-            columns = read_compared(source, options.nan_policy, signed=options.signed)
-            check_not_compared(self.row_sources, columns)
-            return rank_signed_columns(columns, rows) if options.signed else columns
+    def read_rows(self, options: Options) -> Rows:
+        rows = read_rows(self.row_sources, options.nan_policy, self.unmatched, self.x.shape[0])
+        check_comparable(rows, self.row_sources)
+        return rows
 
-        if self.y is None:
-            return read_side(self.x), None, rows
-        x, y = read_side(self.x), read_side(self.y)
-        for source in self.targets:
+    def read_side(self, source: Source, rows: Rows, options: Options) -> Columns:
+        columns = read_compared(source, options.nan_policy, signed=options.signed)
+        check_not_compared(self.row_sources, columns)
+        if any(source is target for target in self.targets):
             warn_of_numbered_classes(source, _FOR_CLASSES)
-        return x, y, rows
+        return rank_signed_columns(columns, rows) if options.signed else columns
 
 
-def open_operands(X: Any, Y: Any, options: Options) -> Operands:
+def open_operands(X: Any, Y: Any, options: Options, *, stays_on_disk: bool = False) -> Operands:
     """Settle which columns and rows take part, without reading the values."""
     choice = X if isinstance(X, ColumnChoice) else ColumnChoice(X)
     check_layer(options.layer, choice.table, Y)
-    table = unwrap(choice.table, allow_vector=True, layer=options.layer)
+    table = unwrap(
+        choice.table, allow_vector=True, layer=options.layer, stays_on_disk=stays_on_disk
+    )
     row_sources, taken = open_arguments(options.rows, table, allow_names=True)
     if names_other_side(Y, table):
         choice, Y = choose_other_side(choice, table, Y)
@@ -99,7 +110,7 @@ def open_operands(X: Any, Y: Any, options: Options) -> Operands:
         y = table.take_columns(y_positions)
         overlap = Overlap.of_positions(x_positions, y_positions)
     elif Y is not None:
-        y = unwrap(Y, "Y", allow_vector=True, layer=options.layer)
+        y = unwrap(Y, "Y", allow_vector=True, layer=options.layer, stays_on_disk=stays_on_disk)
         overlap = Overlap.none(x.shape[1], y.shape[1])
     else:
         (x, *row_sources), unmatched = align([x, *row_sources])

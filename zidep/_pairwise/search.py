@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from zidep._checks import check_result_size
-from zidep._core.listing import Candidates, cut
+from zidep._core.listing import Candidates, cut, worst_of
 from zidep._core.testing.significance import least_z
 from zidep._input import Overlap
 from zidep._options import TableOptions
@@ -48,9 +48,9 @@ def strongest_pairs(
             # A first cutoff is worth having as soon as there can be one.
             enough = keep if cutoff == np.inf else _BACKLOG * keep
             if n_found >= enough:
-                best = _strongest(Candidates.joined(found), keep)
+                best = Candidates.joined(found).strongest(keep)
                 found, n_found = [best], keep
-                cutoff = _worst(best.key)
+                cutoff = worst_of(best.key)
         elif fdr is not None:
             n_bytes = n_found * _CANDIDATE_BYTES
             check_result_size("The pairs with p <= fdr", n_bytes, max_result_bytes)
@@ -79,10 +79,10 @@ def _candidates(
     found = Candidates(x, y, key)
     if keep is not None and len(key) > keep:
         best_keys = np.partition(key, keep - 1)[:keep]
-        cutoff = min(cutoff, _worst(best_keys))
+        cutoff = min(cutoff, worst_of(best_keys))
     if cutoff < np.inf:
         found = found.take(np.flatnonzero(key <= cutoff))
-    return found if keep is None else _strongest(found, keep), n_tests
+    return found if keep is None else found.strongest(keep), n_tests
 
 
 def _test_all(
@@ -114,19 +114,10 @@ def _test(tile: Tile, wanted: Array, cutoff: float, keep: int | None) -> tuple[P
         # Any `keep` pairs give a cutoff, and those with the largest |z| give a good one.
         largest = np.where(tested, z, -1).argpartition(-keep, axis=None)[-keep:]
         promising = Pairs(tile, np.divmod(largest, wanted.shape[1]))
-        cutoff = _worst(promising.log_pvalue(sums.statistic, n))
+        cutoff = worst_of(promising.log_pvalue(sums.statistic, n))
     if cutoff < 0:
         wanted = tested & (z >= least_z(cutoff))
     elif cutoff < np.inf:
         wanted = tested
     places = np.divmod(np.flatnonzero(wanted), wanted.shape[1])
     return places, Pairs(tile, places).log_pvalue(sums.statistic, n), n_tests
-
-
-def _worst(keys: Array) -> float:
-    """Return the cutoff that all these pairs pass. An untested pair passes only infinity."""
-    return np.inf if np.isnan(keys).any() else float(keys.max())
-
-
-def _strongest(found: Candidates, count: int) -> Candidates:
-    return found.take(found.order()[:count])

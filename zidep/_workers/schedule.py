@@ -23,12 +23,12 @@ class Task(NamedTuple):
 class Scheduler:
     def __init__(self, n_jobs: int | None) -> None:
         self._backend = Backend()
-        self._n_workers = max(self._backend.count_workers(n_jobs), 1)
+        self.n_workers = max(self._backend.count_workers(n_jobs), 1)
         self._on_cluster: dict[int, tuple[Any, Any]] = {}
 
     @property
     def n_local_threads(self) -> int:
-        return min(self._n_workers, cpu_count())
+        return min(self.n_workers, cpu_count())
 
     def run(self, function: Callable[..., Any], tasks: Iterator[Task]) -> Iterator[Any]:
         """Yield the results in no fixed order. A task is taken as late as possible."""
@@ -36,10 +36,10 @@ class Scheduler:
             yield from self._run_on_dask(function, tasks)
             return
         for first in tasks:
-            others = itertools.islice(tasks, _TASKS_PER_WORKER * self._n_workers - 1)
+            others = itertools.islice(tasks, _TASKS_PER_WORKER * self.n_workers - 1)
             wave = itertools.chain([first], others)
             parallel = Parallel(
-                self._n_workers,
+                self.n_workers,
                 prefer="threads",
                 batch_size=1,
                 max_nbytes=None,
@@ -67,7 +67,7 @@ class Scheduler:
             ]
 
         with self._backend.waiting():
-            first = submit(_TASKS_PER_DASK_WORKER * self._n_workers)
+            first = submit(_TASKS_PER_DASK_WORKER * self.n_workers)
             running = as_completed(first, loop=client.loop)
             for future in running:
                 yield future.result()

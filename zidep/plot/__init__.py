@@ -8,7 +8,8 @@ public functions and everything below those.
 
 from zidep.plot._bounds import bounds
 from zidep.plot._differences import differences
+from zidep.plot._forest import forest
 from zidep.plot._heatmap import heatmap
 from zidep.plot._joint_table import joint_table
 
-__all__ = ["bounds", "differences", "heatmap", "joint_table"]
+__all__ = ["bounds", "differences", "forest", "heatmap", "joint_table"]

@@ -1,6 +1,5 @@
 """Say in a short line how the rows were compared, such as "within site and year; 70 rows"."""
 
-from zidep._input.rows.record import Rows
 from zidep._input.values.source import Source
 
 # For each argument: the words before its columns' names, and what to call columns without any.
@@ -15,7 +14,7 @@ _PHRASES = {
 _MOST_NAMES = 4
 
 
-def describe_rows(sources: list[Source], rows: Rows, n_rows: int) -> str:
+def describe_rows(sources: list[Source], n: float) -> str:
     parts = []
     for argument, (lead, nameless) in _PHRASES.items():
         names = [
@@ -28,8 +27,6 @@ def describe_rows(sources: list[Source], rows: Rows, n_rows: int) -> str:
             parts.append(f"{lead} {_spell(names, nameless)}")
     if not {"strata", "exposure", "covariates"} & {source.name for source in sources}:
         parts.insert(0, "unadjusted")
-    n_kept = n_rows if rows.kept is None else len(rows.kept)
-    n = n_kept if rows.copies is None else rows.copies.sum()
     return "; ".join([*parts, f"{n:,.0f} rows"])
 
 

@@ -7,21 +7,29 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from zidep._compat.anndata import owner_of
+from zidep._compat.anndata import owner_of, whole_of
 from zidep._input.values.extraction import from_array_like, is_instance
+from zidep._input.values.on_disk import OnDisk, can_stay_on_disk
 from zidep._input.values.source import VECTORS, Source
 from zidep._input.values.times import in_plain_unit
 
 
 def unwrap(
-    container: Any, name: str = "X", *, allow_vector: bool = False, layer: str | None = None
+    container: Any,
+    name: str = "X",
+    *,
+    allow_vector: bool = False,
+    layer: str | None = None,
+    stays_on_disk: bool = False,
 ) -> Source:
     """Open any supported container, without looking at the values. A vector becomes one column.
 
-    Only an AnnData has a `layer`.
+    Only an AnnData has a `layer`. What `stays_on_disk`, and can, gives data that are `OnDisk`.
     """
-    if layer is not None and is_anndata(container):
-        source = _read_anndata(container, name, layer)
+    if is_anndata(container):
+        source = _read_anndata(container, name, layer, stays_on_disk)
+    elif stays_on_disk and can_stay_on_disk(container):
+        source = Source(OnDisk.of(container), name=name)
     else:
         source = _read(container, name)
     n_rows, n_columns = source.shape
@@ -71,8 +79,6 @@ def _read(container: Any, name: str) -> Source:
         return Source(list(container.columns), pd.Index(container.schema.names), name=name)
     if is_instance(container, "pyarrow", "Array", "ChunkedArray"):
         return Source([container], name=name, is_vector=True)
-    if is_anndata(container):
-        return _read_anndata(container, name, layer=None)
     if is_instance(container, "anndata", "Raw"):
         return _read_raw(container, name)
     if is_instance(container, "xarray", "DataArray", "Dataset"):
@@ -100,15 +106,18 @@ def _read_polars(container: Any, name: str) -> Source:
     return Source(container.get_columns(), pd.Index(container.columns), name=name)
 
 
-def _read_anndata(adata: Any, name: str, layer: str | None) -> Source:
+def _read_anndata(adata: Any, name: str, layer: str | None, stays_on_disk: bool) -> Source:
     layers = [key for key in adata.layers if key is not None]
     if layer is not None and layer not in layers:
         raise KeyError(f"{name} has no layer {layer!r}. Its layers are {layers}.")
-    values = adata.X if layer is None else adata.layers[layer]
-    if values is None:
+    whole, rows, columns = whole_of(adata)
+    if stays_on_disk and can_stay_on_disk(stored := _values_of(whole, layer)):
+        data = OnDisk.of(stored)[rows, columns]
+    elif (values := _values_of(adata, layer)) is not None:
+        data = _read(values, name).data
+    else:
         raise ValueError(f"{name} is an AnnData without X. Pass one of {layers} as layer.")
     obs = _read(adata.obs, name).data
-    data = _read(values, name).data
     was_logged = "log1p" in adata.uns
     return Source(
         data,
@@ -120,6 +129,10 @@ def _read_anndata(adata: Any, name: str, layer: str | None) -> Source:
         obsm=adata.obsm,
         was_logged=was_logged,
     )
+
+
+def _values_of(adata: Any, layer: str | None) -> Any:
+    return adata.X if layer is None else adata.layers[layer]
 
 
 def _read_raw(raw: Any, name: str) -> Source:

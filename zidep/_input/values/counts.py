@@ -56,14 +56,14 @@ def lacks_its_zeros(lowest: Array | float, second: Array | float) -> Any:
 
 
 def some_rows(rows: Array) -> Array:
-    """Return as many rows as `look_normalized` needs, spread evenly."""
+    """Return as many rows as `row_units` needs, spread evenly."""
     return rows[:: max(len(rows) // _JUDGED_ROWS, 1)]
 
 
-def look_normalized(table: Any) -> bool:
-    """Say if each row holds counts in a unit of its own, as counts per million do.
+def row_units(table: Any) -> Array:
+    """Return some rows' units if each holds counts in a unit of its own, and otherwise none.
 
-    A row's lowest positive value is then mostly one unit, and the next is two.
+    In counts per million, a row's lowest positive value is mostly one unit, and the next is two.
     """
     entries = sparse.coo_array(table)
     is_positive = entries.data > 0
@@ -78,8 +78,8 @@ def look_normalized(table: Any) -> bool:
     with np.errstate(over="ignore", invalid="ignore"):
         for inverse in _INVERSES:
             is_doubled |= np.abs(inverse(second) / inverse(lowest) - 2) < 1e-4
-    n_doubled = np.count_nonzero(is_doubled & (lowest != 1))
-    return bool(n_doubled >= max(_LEAST_DOUBLED * len(lowest), _FEWEST_VALUES))
+    units = lowest[is_doubled & (lowest != 1)]
+    return units if len(units) >= max(_LEAST_DOUBLED * len(lowest), _FEWEST_VALUES) else units[:0]
 
 
 def _as_counts(values: Array, mass: Array, has_zeros: bool) -> Array | None:

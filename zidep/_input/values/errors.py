@@ -11,8 +11,8 @@ from zidep._input.values.source import TABLES, VECTORS, Source
 
 _SKIP = "On df.zi, numeric_only=True leaves such columns out."
 _LABELS = (
-    " If it says which donor or site each row comes from, pass it as groups. If its values have an "
-    "order, make it an ordered categorical."
+    " If it says which donor or site each row comes from, pass it as groups (to "
+    "zi_corr_meta, as by). If its values have an order, make it an ordered categorical."
 )
 _SEPARATORS = {";": "';'", "\t": r"'\t'", "|": "'|'"}
 

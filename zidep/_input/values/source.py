@@ -21,10 +21,10 @@ TABLES = ("strata", "groups", "covariates", "coordinates")
 class Source:
     """A container's data, with the labels that belong to them.
 
-    `data` is a two-dimensional array, a SciPy sparse matrix, a pandas frame, or a list of Polars
-    or Arrow columns. `labels` names its columns, and `index` its rows. `name` is the argument that
-    it came as. `index_kind` says how far the index can be trusted to match another (see
-    alignment.py). An AnnData also brings its `obs` and `obsm`, and may record that it
+    `data` is a two-dimensional array, a SciPy sparse matrix, a pandas frame, a list of Polars or
+    Arrow columns, or `OnDisk`. `labels` names its columns, and `index` its rows. `name` is the
+    argument that it came as. `index_kind` says how far the index can be trusted to match another
+    (see alignment.py). An AnnData also brings its `obs` and `obsm`, and may record that it
     `was_logged`.
     """
 
@@ -71,6 +71,11 @@ class Source:
             return int(column)
         return self.labels[[column]].tolist()[0]
 
+    @property
+    def names(self) -> pd.Index:
+        """The labels, or the positions where there are none."""
+        return pd.RangeIndex(self.shape[1]) if self.labels is None else self.labels
+
     def given_name(self, column: int) -> Any:
         """Return the name that the user gave a column, or None. pandas calls an unnamed one 0."""
         if self.labels is None:
@@ -93,7 +98,7 @@ class Source:
             return (column for _, column in self.data.items())
         if self.is_frame:
             return iter(self.data)
-        dense = self.data.toarray() if sparse.issparse(self.data) else self.data
+        dense = self.data if isinstance(self.data, np.ndarray) else self.data.toarray()
         return iter(dense.T)
 
     def arrays(self) -> Iterator[Array]:
