@@ -94,6 +94,21 @@ def people(n_rows: int, seed: int) -> pd.DataFrame:
     )
 
 
+def donor_studies(folder: Path) -> dict[str, tuple[np.ndarray, dict[str, np.ndarray]]]:
+    """Return 400 genes of each study, with its donors as by, its strata and its depth."""
+    cortex, tumours = np.load(folder / "cortex.npz"), np.load(folder / "her2st.npz")
+    return {
+        "Cortex, 23 donors": (
+            cortex["counts"][:, :400].astype(int),
+            {"by": cortex["donor"], "strata": cortex["cell_type"], "exposure": cortex["depth"]},
+        ),
+        "Tumours, 8 patients": (
+            tumours["counts"].astype(int),
+            {"by": tumours["patient"], "strata": tumours["slide"], "exposure": tumours["depth"]},
+        ),
+    }
+
+
 def trees(folder: Path) -> pd.DataFrame:
     return pd.read_csv(folder / "bci.csv").iloc[:, 9:]
 

@@ -10,18 +10,20 @@ import numpy as np
 from zidep._checks import check_result_size
 from zidep._core.arrays import positions_by_key
 from zidep._core.listing import Candidates, cut
+from zidep._core.testing.moderation import Prior
 from zidep._core.testing.significance import least_log_pvalue, least_z, pvalue_from_log, qvalues
 from zidep._differences.blocks import ScoredColumns, cut_into_blocks, score_columns
 from zidep._differences.checks import refuse_missing, warn_if_normalized
 from zidep._differences.design import Design
-from zidep._differences.statistic import largest_z, test_pairs, within_one
+from zidep._differences.prior import fit_priors
+from zidep._differences.statistic import largest_z, reach_of_interval, test_pairs, within_one
 from zidep._input import Columns, Overlap
 from zidep._options import Options, TableOptions
 from zidep._typing import Array
 from zidep._workers.progress import Progress
 from zidep._workers.schedule import Scheduler, Task
 
-_CANDIDATE_BYTES = 40
+_CANDIDATE_BYTES = 56
 _SCREENED, _UNMATCHED, _FINAL = range(3)
 # A search for the top pairs first looks only at those whose p-value may be this small.
 _FIRST_LEVEL = 0.01
@@ -36,14 +38,16 @@ class _PairsInTest:
         self.x, self.y, self.key = x, y, key
         self.step = np.full(len(x), _SCREENED, np.int8)
         self.sign = np.zeros(len(x), np.int8)
-        self.matched = np.zeros((2, len(x)))
+        self.matched, self.variances = np.zeros((2, 2, len(x)))
 
-    def record(self, pairs: Array, rho: Array, log_p: Array, is_matched: bool) -> None:
+    def record(
+        self, pairs: Array, rho: Array, log_p: Array, variances: Array, is_matched: bool
+    ) -> None:
         sign = np.sign(rho[1] - rho[0])
         if is_matched:
             agrees = sign * self.sign[pairs] > 0
             log_p = np.where(agrees, np.maximum(log_p, self.key[pairs]), 0)
-            self.matched[:, pairs] = rho
+            self.matched[:, pairs], self.variances[:, pairs] = rho, variances
         # A pair without a test keeps its NaN.
         self.key[pairs] = np.where(np.isnan(self.key[pairs]), np.nan, log_p)
         self.sign[pairs] = sign
@@ -60,6 +64,7 @@ def strongest_differences(
 ) -> tuple[dict[str, Array], Array]:
     """Return the columns that `cut` gives, and each condition's matched rho.
 
+    With a confidence level, the column "reach" has half the width of the difference's interval.
     The rows are the same as if all pairs had been tested in full, and the table then cut.
     """
     search, top, fdr = _Search(x, y, overlap, design, options), listing.top, listing.fdr
@@ -72,7 +77,11 @@ def strongest_differences(
     final = np.flatnonzero(found.step == _FINAL)
     tested = Candidates(found.x, found.y, found.key).take(final)
     listed, table = cut(tested, search.n_tests, top, fdr)
-    return table, within_one(found.matched[:, final[listed]], design)
+    listed = final[listed]
+    if listing.confidence_level is not None:
+        reach = reach_of_interval(found.variances[:, listed], design, listing.confidence_level)
+        table["reach"] = np.where(np.isnan(table["pvalue"]), np.nan, reach)
+    return table, within_one(found.matched[:, listed], design)
 
 
 class _Search:
@@ -81,12 +90,13 @@ class _Search:
     ) -> None:
         self._overlap, self._design, self._most_bytes = overlap, design, options.max_result_bytes
         self._scheduler, self._progress = Scheduler(options.n_jobs), Progress(options.progress)
-        sides = [x] if y is None else [x, y]
+        sides = [side.by_column() for side in (x, y) if side is not None]
         refuse_missing(sides, design)
-        self._x = self._blocks(x)
-        self._y = self._x if y is None else self._blocks(y)
+        blocks = [self._blocks(side) for side in sides]
+        self._x, self._y = blocks[0], blocks[-1]
         if not any(side.was_normalized for side in sides):
-            warn_if_normalized(self._x if y is None else self._x + self._y, design)
+            warn_if_normalized([block for side in blocks for block in side], design)
+        self._priors = fit_priors(sides, blocks, overlap, design)
         self.n_tests = 0
 
     def all_pairs(self) -> _PairsInTest:
@@ -130,8 +140,8 @@ class _Search:
             self._advance(found, unsettled[is_halfway])
             batch *= 4
 
-    def _blocks(self, columns: Columns) -> list[ScoredColumns]:
-        side, parts = columns.by_column(), cut_into_blocks(columns.n_columns)
+    def _blocks(self, side: Columns) -> list[ScoredColumns]:
+        parts = cut_into_blocks(side.n_columns)
         blocks = (score_columns(side, positions, self._design) for positions in parts)
         return list(self._progress.track(blocks, "reading", len(parts), "block"))
 
@@ -168,7 +178,8 @@ class _Search:
             x, y, numbers = self._x[a[members[0]]], self._y[b[members[0]]], pairs[members]
             places = found.x[numbers] - x.columns[0], found.y[numbers] - y.columns[0]
             is_matched = bool(found.step[numbers[0]] == _UNMATCHED)
-            return Task((x, y, self._design), (*places, is_matched, numbers))
+            prior = self._priors[is_matched]
+            return Task((x, y, self._design), (*places, is_matched, prior, numbers))
 
         results = self._scheduler.run(_test_tile, map(task, batches))
         for tested in self._progress.track(results, "testing", len(batches), "tile"):
@@ -197,6 +208,7 @@ def _test_tile(
     i: Array,
     j: Array,
     is_matched: bool,
+    prior: Prior,
     numbers: Array,
-) -> tuple[Array, Array, Array, bool]:
-    return numbers, *test_pairs(x, y, design, i, j, is_matched), is_matched
+) -> tuple[Array, Array, Array, Array, bool]:
+    return numbers, *test_pairs(x, y, design, i, j, is_matched, prior), is_matched

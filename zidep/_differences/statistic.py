@@ -6,9 +6,9 @@ The steps are those of "Two conditions" in docs/method.md.
 from collections import defaultdict
 
 import numpy as np
-from scipy import special
 
 from zidep._core.testing.cumulants import Cumulants
+from zidep._core.testing.moderation import Prior, half_width, log_pvalue_of_t, moderated_t
 from zidep._core.testing.significance import log_pvalue
 from zidep._differences.blocks import ScoredColumns
 from zidep._differences.clusters import degrees_of_freedom, variance_between_groups
@@ -52,25 +52,53 @@ def largest_z(x: ScoredColumns, y: ScoredColumns, design: Design) -> Array:
     return np.abs(means[1] - means[0]) / np.sqrt(np.maximum(variance, 1e-30)) + _Z_MARGIN
 
 
-@one_blas_thread()
 def test_pairs(
+    x: ScoredColumns,
+    y: ScoredColumns,
+    design: Design,
+    i: Array,
+    j: Array,
+    is_matched: bool,
+    prior: Prior,
+) -> tuple[Array, Array, Array]:
+    """Return each condition's rho, log p, and D's variances between the groups and by the rows."""
+    means, null, between = measure_pairs(x, y, design, i, j, is_matched)
+    difference = means[1] - means[0]
+    log_p = np.nan_to_num(log_pvalue(difference, null, np.full(len(i), design.n.sum())))
+    if design.group is not None:
+        by_rows = np.where(null.variance > 0, null.variance, np.inf)
+        z, ratio = difference / np.sqrt(by_rows), between / by_rows
+        t, freedom = moderated_t(z, ratio, degrees_of_freedom(design), prior)
+        log_p = np.maximum(log_p, log_pvalue_of_t(t, freedom))
+    return 3 * means, log_p, np.array([between, null.variance])
+
+
+@one_blas_thread()
+def measure_pairs(
     x: ScoredColumns, y: ScoredColumns, design: Design, i: Array, j: Array, is_matched: bool
-) -> tuple[Array, Array]:
-    """Return each condition's rho, and log p, for the pairs at the places `i[k]` and `j[k]`."""
+) -> tuple[Array, Cumulants, Array]:
+    """Return the mean products in each condition, D's cumulants, and its variance between groups.
+
+    The pairs are those at the places `i[k]` and `j[k]`.
+    """
     u, i = _moments_of(x, i, design, is_matched)
     v, j = _moments_of(y, j, design, is_matched)
     sums = _sums_of_products(u, v, i, j, design)
-    means = sums["means"]
-    difference = means[1] - means[0]
-    null = _null_cumulants(sums, design)
-    log_p = np.nan_to_num(log_pvalue(difference, null, np.full(len(i), design.n.sum())))
+    between = np.zeros(len(i))
     if design.group is not None:
-        variance = variance_between_groups(u[0], v[0], i, j, means, design)
-        t = difference / np.sqrt(variance + 1e-300)
-        with np.errstate(divide="ignore"):
-            by_groups = np.log(2 * special.stdtr(degrees_of_freedom(design), -np.abs(t)))
-        log_p = np.maximum(log_p, by_groups)
-    return 3 * means, log_p
+        between = variance_between_groups(u[0], v[0], i, j, sums["means"], design)
+    return sums["means"], _null_cumulants(sums, design), between
+
+
+def reach_of_interval(variances: Array, design: Design, level: float) -> Array:
+    """Return half the width of the interval for 3 D, from the variances that `test_pairs` gives.
+
+    Two rare columns that happened not to meet show next to no variance. So each condition gets that
+    of one more row with the product 1, as in Agresti and Caffo's (2000) interval for two shares.
+    """
+    between, by_rows = variances[0], variances[1] + (design.concentration**2).sum()
+    freedom = 1.0 if design.group is None else degrees_of_freedom(design)
+    return 3 * half_width(between, freedom, by_rows, level)
 
 
 def within_one(rho: Array, design: Design) -> Array:

@@ -31,6 +31,7 @@ def zi_corr_diff(
     conditions: Collection[object] | None = None,
     top: int | None = None,
     fdr: float | None = None,
+    confidence_level: float | None = None,
     strata: RowsLike = None,
     exposure: RowsLike = None,
     groups: RowsLike = None,
@@ -61,6 +62,9 @@ def zi_corr_diff(
         Keep at most this many pairs. Without `fdr`, their q-values are then upper bounds.
     fdr : float, optional
         Keep the Benjamini-Hochberg discoveries at this false discovery rate.
+    confidence_level : float, optional
+        Append difference_low and difference_high, an interval for the difference. With `groups` it
+        is about new donors, and rests on the pair's own variance between them.
     strata : vector or table of labels, optional
         Compare the conditions only within a stratum, such as a cell type. One with fewer than two
         rows of either condition is left out.
@@ -69,7 +73,9 @@ def zi_corr_diff(
         condition may have been read more deeply.
     groups : vector of labels, optional
         Rows that belong together, such as a donor's cells. Without it, the result is about these
-        rows and not about new donors. Each condition needs at least two groups.
+        rows and not about new donors. Each condition needs at least two groups. With four in each,
+        or three that are alike, 100 pairs or more lend each other their variances. A p-value then
+        depends on the table's other pairs.
     sample_weight : vector, optional
         Whole numbers, which count repeated rows.
     layer, signed : optional
@@ -109,12 +115,14 @@ def zi_corr_diff(
         if by is None:
             raise ValueError("by must give each row's condition, or name a column; got None.")
         operands = open_operands(X, Y, options)
-    check_table_size(listing.n_listed(operands.overlap.n_pairs), _N_COLUMNS, max_result_bytes)
+    n_columns = _N_COLUMNS if confidence_level is None else _N_COLUMNS + 2
+    check_table_size(listing.n_listed(operands.overlap.n_pairs), n_columns, max_result_bytes)
     with _advising_to_stack(X, Y):
         x, y, rows = operands.read(options)
         rows, is_swapped = in_two_conditions(rows, conditions)
     design = Design.of(rows, x.n_rows)
     found, matched = strongest_differences(x, y, operands.overlap, design, options, listing)
+    check_table_size(len(found["x"]), n_columns, max_result_bytes)
 
     # The conditions are swapped only here, so that swapping them changes no digit.
     a, b = (1, 0) if is_swapped else (0, 1)
@@ -132,6 +140,9 @@ def zi_corr_diff(
         "n_a": np.full(len(i), design.n[a], np.int64),
         "n_b": np.full(len(i), design.n[b], np.int64),
     }
+    if confidence_level is not None:
+        table["difference_low"] = np.maximum(table["difference"] - found["reach"], -2)
+        table["difference_high"] = np.minimum(table["difference"] + found["reach"], 2)
     assert rows.condition is not None
     labels = rows.condition.values
     names = [str(label) for label in labels[[a, b]].tolist()]

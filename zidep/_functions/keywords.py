@@ -59,6 +59,7 @@ class DifferenceKeywords(_Reading, total=False):
     conditions: Collection[object] | None
     top: int | None
     fdr: float | None
+    confidence_level: float | None
     groups: RowsLike
     n_jobs: int | None
     progress: bool | None
