@@ -129,6 +129,7 @@ NULLS: dict[str, Callable[[np.random.Generator], Case]] = {
     "4 of 400 rows, related in twenties": partial(unrelated, sizes=[400] * 4, mates=20),
     "20 of 500 rows, with covariates": partial(unrelated, sizes=[500] * 20, covariates=0.5),
     "The same, and an exposure": partial(unrelated, sizes=[500] * 20, covariates=0.5, depth=0.7),
+    "30 of 2,000 rows, with both": partial(unrelated, sizes=[2000] * 30, covariates=0.5, depth=0.7),
     "200 of 60 rows, with both": partial(unrelated, sizes=[60] * 200, covariates=0.5, depth=0.7),
 }
 

@@ -18,6 +18,7 @@ DF = pd.DataFrame(related(60, 4, seed=4), columns=list("abcd"))
     [
         (zi_corr_matrix, _keywords.MatrixKeywords),
         (zi_corr_pairs, _keywords.PairsKeywords),
+        (zidep.zi_corr_meta, _keywords.MetaKeywords),
         (zidep.plot.bounds, _keywords.BoundsKeywords),
         (zidep.plot.heatmap, _keywords.HeatmapKeywords),
         (zidep.plot.joint_table, _keywords.JointTableKeywords),

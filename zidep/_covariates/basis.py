@@ -1,7 +1,7 @@
 """The columns that the models are linear in: main effects, their curves, and their products."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -177,18 +177,18 @@ class Basis:
 
 @one_blas_thread()
 def make_basis(
-    covariates: Sequence[Covariate], weights: Array, n_knots: Mapping[str, int] | None = None
+    covariates: Sequence[Covariate], weights: Array, n_knots: Sequence[int] | None = None
 ) -> Basis:
     """Return the basis on rows whose weights add up to the number of observations.
 
-    `n_knots` sets the splines of some kinds of covariate, in place of the number of rows.
+    By default, that number sets the knots of each covariate's spline.
     """
     by_rows = int(np.clip(round(weights.sum() ** 0.2) + 1, _FEWEST_KNOTS, _MOST_KNOTS))
     first_order: list[Term] = []
     factors: list[Term] = []
     curves: list[Curves] = []
-    for covariate in covariates:
-        effects = _main_effects(covariate, weights, (n_knots or {}).get(covariate.kind, by_rows))
+    for covariate, knots in zip(covariates, n_knots or [by_rows] * len(covariates), strict=True):
+        effects = _main_effects(covariate, weights, knots)
         first_order += effects.terms
         factors += effects.factors
         curves += effects.curves
@@ -245,11 +245,18 @@ def _main_effects(covariate: Covariate, weights: Array, n_knots: int) -> Effects
     return Effects(terms=[term], factors=[term], curves=[])
 
 
-def _number_effects(codes: Array, mass: Array, n_knots: int) -> Effects:
+def scores_of_ranks(mass: Array) -> tuple[Array, Array]:
+    """Return the normal scores of some levels, and scores halfway between those and the midranks.
+
+    The latter suit both flat shapes, like age, and bell shapes, even without a spline.
+    """
     midranks = mass.cumsum() - (mass - 1) / 2
     score = _standardized(special.ndtri(midranks / (mass.sum() + 1)), mass)
-    # Products have no splines, so their factor must suit flat shapes, like age, and bell shapes.
-    halfway = _standardized(score + _standardized(midranks, mass), mass)
+    return score, _standardized(score + _standardized(midranks, mass), mass)
+
+
+def _number_effects(codes: Array, mass: Array, n_knots: int) -> Effects:
+    score, halfway = scores_of_ranks(mass)
     return Effects(
         terms=[_number(score[codes], NUMBER_SD)],
         factors=[_number(halfway[codes], NUMBER_SD)],

@@ -23,6 +23,7 @@ def estimate_pairs(
 
     rho is the mean of 3 T / n with the weights w = sqrt(n). Over G replicates, its variance is
     sum(w^2 (rho - mean)^2) / (sum(w)^2 - sum(w^2)), and by the rows alone sum(9 V / n) / sum(w)^2.
+    The t interval counts sum(w)^2 / sum(w^2) replicates, which is G if they are equally large.
     """
     each = np.full((len(replicates.labels) * keeps_each, len(x)), np.nan)
     count, n_positive, n_negative = np.zeros((3, len(x)), np.int64)
@@ -45,7 +46,8 @@ def estimate_pairs(
     mean = ratio(weighted, weight)
     spread = np.maximum(squares - 2 * mean * weighted_2 + mean**2 * weight_2, 0)
     between = ratio(spread, np.where(count > 1, weight**2 - weight_2, 0))
-    reach = half_width(between, np.maximum(count - 1, 1), ratio(by_rows, weight**2), level)
+    freedom = np.fmax(ratio(weight**2, weight_2).round(2) - 1, 1)
+    reach = half_width(between, freedom, ratio(by_rows, weight**2), level)
     columns = {
         "rho": mean,
         "rho_low": np.maximum(mean - reach, -1),

@@ -10,6 +10,7 @@ from scipy import sparse
 from zidep._core.arrays import positions_by_key
 from zidep._input import Columns, OnDisk, Operands, Rows, Source, read_columns
 from zidep._options import Options
+from zidep._replicates.adjustment import on_common_scales
 from zidep._replicates.checks import warn_if_normalized, without_absent_columns
 from zidep._replicates.residuals import Residuals, Strata
 from zidep._typing import Array
@@ -37,7 +38,7 @@ class Replicates:
         self.is_symmetric = operands.y is None
         self._sides = [_opened(operands, side, rows, options) for side in operands.sides]
         self._members = positions_by_key(rows.condition.codes)
-        self._rows, self._options = rows, options
+        self._rows, self._options = on_common_scales(rows), options
         self._positions = rows.pick(np.arange(operands.x.shape[0]))
         self.n = len(self._positions) if rows.weights is None else rows.weights.sum()
         self._progress = Progress(options.progress)

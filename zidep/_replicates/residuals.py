@@ -76,7 +76,7 @@ class Residuals:
         scores = (scores - zero_scores) * root_weights[entries.row]
         # The entries come row after row.
         starts = entries.row.searchsorted(np.arange(len(strata.rows) + 1)).astype(entries.col.dtype)
-        shifted = sparse.csr_array((scores, entries.col, starts), entries.shape)
+        shifted = sparse.csr_array((scores, entries.col, starts), entries.shape).sorted_indices()
 
         shape = len(strata.freedom), entries.shape[1]
         cell = np.ravel_multi_index((strata.stratum[entries.row], entries.col), shape)
@@ -142,10 +142,11 @@ def _products(x: Residuals, y: Residuals, parts: list[tuple[slice, slice]]) -> I
 
     from zidep._replicates.kernel import add_products
 
-    by_column, by_row = x.shifted.tocsc(), y.shifted
-    x_parts = by_column.data, by_column.indices.astype(np.int32), by_column.indptr.astype(np.int64)
-    ranges = np.column_stack([by_row.indptr[:-1], by_row.indptr[1:]]).astype(np.int64)
-    y_parts = by_row.data, by_row.indices.astype(np.int32), ranges
+    def by_row(matrix: sparse.csr_array) -> tuple[Array, Array, Array, Array]:
+        starts = matrix.indptr.astype(np.int64)
+        return matrix.data, matrix.indices.astype(np.int32), starts[:-1].copy(), starts[1:]
+
+    x_parts, y_parts = by_row(x.shifted), by_row(y.shifted)
     for a, b in parts:
         out = np.zeros((a.stop - a.start, b.stop - b.start))
         add_products(x_parts, y_parts, a.start, b.start, out)
