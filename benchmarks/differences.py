@@ -14,7 +14,7 @@ import zidep
 from benchmarks import data
 from benchmarks.report import Row, best_times, discoveries, peak_of, print_setup, print_table
 
-N_COLUMNS, RUNS = 200, 5
+N_COLUMNS, RUNS, DONOR_SPLITS = 200, 5, 20
 # Ten sets of ten columns are related. The first four are so in the second condition only.
 SET_OF = np.where(np.arange(N_COLUMNS) < 100, np.arange(N_COLUMNS) // 10, -1)
 DIFFERS = (np.equal.outer(SET_OF, SET_OF) & (SET_OF >= 0) & (SET_OF < 4))[
@@ -114,7 +114,10 @@ DESIGNS: dict[str, Callable[[np.random.Generator], Case]] = {
         donors, samples=[(d, int(d > 2)) for d in range(20)], n_rows=500
     ),
     "12 donors in both conditions": partial(donors, samples=in_both(12), n_rows=500),
-    "8 donors in both conditions": partial(donors, samples=in_both(8), n_rows=500),
+    "8 donors in both conditions": partial(donors, samples=in_both(8), n_rows=300),
+    "4 donors in both conditions": partial(donors, samples=in_both(4), n_rows=600),
+    "6 donors against 6": partial(donors, samples=[(d, d % 2) for d in range(12)], n_rows=500),
+    "3 donors against 3": partial(donors, samples=[(d, d % 2) for d in range(6)], n_rows=1000),
 }
 
 
@@ -211,6 +214,52 @@ def real_splits(folder: Path) -> Iterator[Row]:
         yield name, n_runs, *cells
 
 
+def donor_splits(folder: Path) -> Iterator[Row]:
+    """Whole donors get random labels, so every discovery is false."""
+    for (name, (X, options)), sizes in zip(
+        data.donor_studies(folder).items(), [(22, 8, 6), (8, 6, 4)], strict=True
+    ):
+        labels, donor = np.unique(options["by"], return_inverse=True)
+        for size in sizes:
+            each = []
+            for seed in range(DONOR_SPLITS):
+                place = np.random.default_rng(seed).permutation(len(labels))[donor]
+                rows = {"by": place % 2, "groups": donor, "exposure": options["exposure"]}
+                rows = {key: values[place < size] for key, values in rows.items()}
+                each.append(pvalues(X[place < size, :200], **rows))
+            n_found = np.array([discoveries(p).sum() for p in each])
+            cells = (f"{rate:.1f}" for rate in rates(np.concatenate(each)))
+            split = f"{size // 2} against {size // 2}"
+            yield name, split, np.count_nonzero(n_found), n_found.max(), *cells
+
+
+def coverage() -> Iterator[Row]:
+    """The truth is each pair's mean difference over all runs, which share their columns' means."""
+    log_means = np.random.default_rng(0).uniform(-2, 1.5, (2, N_COLUMNS))
+
+    def run(rng: np.random.Generator, samples: Any, n_rows: int, spread: float) -> pd.DataFrame:
+        donor, by = np.transpose(samples).repeat(n_rows, axis=1)
+        strength = 0.5 + rng.uniform(-spread, spread, (donor.max() + 1, 10))
+        levels = np.vstack([hidden_levels(rng, n_rows, bool(c), strength[d]) for d, c in samples])
+        X = as_values(rng, "readings", levels, np.exp(log_means[by]))[:, :40]
+        groups = donor if spread else None
+        table = zidep.zi_corr_diff(X, by=by, groups=groups, confidence_level=0.95)
+        return table.sort_values(["x", "y"]).query("x // 10 == y // 10")
+
+    for name, *design in (
+        ("100 rows each", in_both(1), 100, 0),
+        ("1,500 rows each", in_both(1), 1500, 0),
+        ("3 donors against 3", [(d, d % 2) for d in range(6)], 1000, 0.3),
+        ("10 donors against 10", [(d, d % 2) for d in range(20)], 300, 0.3),
+        ("8 donors in both conditions", in_both(8), 300, 0.3),
+    ):
+        runs = [run(np.random.default_rng(seed), *design) for seed in range(100)]
+        columns = ["difference_low", "difference", "difference_high"]
+        low, found, high = np.array([table[columns] for table in runs]).T
+        truth = np.nanmean(found, axis=1, keepdims=True)
+        yield name, f"{np.mean(((low <= truth) & (truth <= high))[~np.isnan(low)]):.3f}"
+
+
 def interferon(folder: Path) -> Iterator[Row]:
     cells = np.load(folder / "kang.npz")
     counts = cells["counts"]
@@ -233,6 +282,22 @@ def speed(folder: Path | None) -> Iterator[Row]:
         yield name, f"{peer:.2g} s", *(f"{time:.2g} s, {time / peer:.1f} times" for time in times)
 
 
+def growth(folder: Path | None) -> Iterator[Row]:
+    for n_rows, n_columns in ((200_000, 100), (50_000, 600)):
+        times = []
+        for n in (n_rows, 10 * n_rows):
+            X, by = data.sparse_features(n, n_columns, 0.02), np.arange(n) % 2
+            times += best_times(partial(zidep.zi_corr_diff, X, by=by, top=100), rounds=2)
+        name = f"{n_columns} sparse columns, {n_rows:,} rows and ten times as many"
+        yield name, *(f"{time:.2g} s" for time in times), f"{times[1] / times[0]:.1f}"
+    if folder:
+        cortex = np.load(folder / "cortex.npz")
+        whole = partial(zidep.zi_corr_diff, cortex["counts"], by=cortex["condition"])
+        times = best_times(whole, partial(whole, groups=cortex["donor"]), rounds=1)
+        name = "The whole table of 1,200 genes, without and with 23 donors as groups"
+        yield name, *(f"{time:.2g} s" for time in times), f"{times[1] / times[0]:.1f}"
+
+
 def memory(folder: Path | None) -> Iterator[Row]:
     setup = f"""
 from pathlib import PosixPath
@@ -248,10 +313,14 @@ def main() -> None:
     print_setup("numpy", "scipy")
     header = ("Cells", "Fisher's z", "zidep", "With `n_jobs=-1`")
     print_table("The discoveries among 2,112 genes", header, speed(folder))
+    print_table("Growth", ("Work", "First", "Second", "Ratio"), growth(folder))
     print_table("Memory", ("Work", "Time", "Peak"), memory(folder))
     header = ("Design", "Fisher's z", "zidep", "Its rate at 0.05", "At 0.001")
     print_table("Simulated columns, true / false", header, designs())
+    print_table("True differences", ("Design", "Coverage of 95% intervals"), coverage())
     if folder:
+        header = ("Study", "Donors", "Splits with a discovery", "The most", "At 0.05", "At 0.001")
+        print_table(f"{DONOR_SPLITS} random splits of whole donors", header, donor_splits(folder))
         header = (
             "Data",
             "Splits",

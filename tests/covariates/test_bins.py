@@ -85,3 +85,19 @@ def test_columns_with_different_gaps_are_corrected_as_far_as_their_rows_overlap(
     x, y = (made.sums(steps[np.newaxis] * own, 1.0 * own[np.newaxis]) for own in present)
     statistic = np.array([[steps[both] @ steps[both]]])
     assert abs(bins.without_bins(statistic, x, y, np.array([[both.sum()]]))) < 0.03 * statistic
+
+
+def test_gaps_that_differ_keep_the_variance_of_the_statistic():
+    """Only the bins and the rows that both columns have can take evidence from the test."""
+    made = bins.make_bins([Covariate("number", AGES[:1500, 0])], np.ones(1500), None)
+    is_young, turn = AGES[:1500, 0] < 50, np.arange(1500) % 3
+    present = [is_young & (turn != 0), is_young & (turn != 1)]
+    x, y = (made.sums(np.zeros((1, 1500)), 1.0 * own[np.newaxis]) for own in present)
+    n = np.sum(present[0] & present[1])
+    factor = bins.without_bins(np.ones((1, 1)), x, y, np.array([[n]])).item()
+
+    S, (p, q) = made.indicators.toarray(), (np.diag(own * 1.0) for own in present)
+    removed = min(n / (15 * np.count_nonzero(present[0] @ S)), 1)
+    masses = np.maximum(np.sqrt((present[0] @ S) * (present[1] @ S)), 1)
+    A = p @ q - removed * 0.5 * p @ (S / masses) @ S.T @ q
+    assert factor == pytest.approx(np.sqrt(n / np.sum(A**2)), abs=1e-3)

@@ -15,7 +15,7 @@ from scipy import sparse, stats
 from tests import naive
 from tests.samples import awkward
 from zidep import DataWarning, plot, zi_corr_diff, zi_corr_matrix
-from zidep._differences import blocks, scores, search
+from zidep._differences import blocks, scores, search, statistic
 from zidep._functions.keywords import DifferenceKeywords
 
 
@@ -274,3 +274,19 @@ def test_a_difference_that_matching_turns_round_is_no_evidence():
     assert pair.rho_b - pair.rho_a > 0.1
     assert pair.difference < -0.04
     assert pair.pvalue == 1
+
+
+def test_the_noise_of_thinning_leaves_the_variance_but_not_the_shape(monkeypatch):
+    shapes, null_cumulants = [], statistic._null_cumulants
+
+    def record(sums, design):
+        for own in (sums, sums | {"with_noise": sums["squares"]}):
+            variance, third, _, fourth, _ = null_cumulants(own, design)
+            shapes.append([variance, third / variance**1.5, fourth / variance**2])
+        return null_cumulants(sums, design)
+
+    monkeypatch.setattr(statistic, "_null_cumulants", record)
+    table(np.where(BY[:, np.newaxis], X[:, 5:7] // 3, X[:, 5:7]))
+    *_, expected, drawn = shapes
+    assert expected[0] < 0.9 * drawn[0]
+    assert_allclose(expected[1:], drawn[1:], rtol=0.2)

@@ -113,6 +113,14 @@ def test_copies_come_after_all_that_adds_something(rows, has_gaps):
     assert set(found[:6]) - {4, 5, 6} == {0, 1, 2, 3}
 
 
+def test_a_whole_feature_is_no_copy_of_one_that_has_only_some_of_its_rows():
+    rng, is_early = np.random.default_rng(0), np.arange(2000) < 1000
+    whole = rng.poisson(3.0, 2000)
+    y = np.where(is_early, whole, rng.poisson(2 + 0.1 * whole))
+    data = np.c_[np.where(is_early, whole, np.nan), whole, rng.poisson(3.0, (2000, 3))]
+    assert picks(data, y, 2) == [0, 1]
+
+
 def test_it_finds_every_cause_where_the_ranking_repeats_one():
     cause = np.repeat([0, 1, 2, 3], [6, 3, 3, 8])
     assert sorted(cause[picks(X, COUNT, 3)]) == [0, 1, 2]

@@ -13,12 +13,10 @@ _BATCH_PRODUCTS = 2**21
 
 
 def degrees_of_freedom(design: Design) -> float:
-    """Return G - 2 for G groups, G - 1 if some span both conditions, or Welch's if that is less."""
-    leverage = design.leverage
-    freedom = leverage.shape[1] - (1 if (leverage > 0).all(axis=0).any() else 2)
-    variances = (leverage**2).sum(axis=1)
+    """Return Welch's, which is G - 2 for G equal groups in two halves, and never above G - 1."""
+    variances = (design.leverage**2).sum(axis=1)
     by_welch = variances.sum() ** 2 / (variances**3 / (1 - variances)).sum()
-    return min(freedom, by_welch)
+    return min(by_welch, design.leverage.shape[1] - 1)
 
 
 def variance_between_groups(
