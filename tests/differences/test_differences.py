@@ -55,7 +55,7 @@ def small_blocks(monkeypatch):
     monkeypatch.setattr(blocks, "_WIDEST", 3)
     monkeypatch.setattr(scores, "_MOST_ROWS", 70)
     monkeypatch.setattr(search, "_FEWEST_TESTED", 1)
-    monkeypatch.setattr(scores, "_MOST_WASTED", 0)
+    monkeypatch.setattr("zidep._core.arrays._MOST_WASTED", 0)
 
 
 @pytest.mark.parametrize("are_amounts", [False, True])

@@ -5,6 +5,11 @@ from scipy import sparse
 
 from zidep._typing import Array, Matrix
 
+# Products of single pairs that are held at a time: they stay in the processor's cache.
+_HELD_PRODUCTS = 2**16
+# A matrix product is faster unless it computes so many sums for each pair that is wanted.
+_MOST_WASTED = 60
+
 
 def as_dense(matrix: Matrix) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
@@ -39,3 +44,14 @@ def dense_row(matrix: Matrix, row: int) -> Array:
     values = np.zeros(matrix.shape[1], matrix.dtype)
     values[matrix.indices[entries]] = matrix.data[entries]
     return values
+
+
+def sum_products(u: Array, v: Array, i: Array, j: Array, coefficients: Matrix) -> Array:
+    """Add up u[:, i] v[:, j] over the rows, with each line of coefficients."""
+    n_sums = coefficients.shape[0] * u.shape[1] * v.shape[1]
+    if n_sums <= _MOST_WASTED * len(i):
+        return np.array([((u.T * line) @ v)[i, j] for line in as_dense(coefficients)])
+    u, v = np.ascontiguousarray(u.T), np.ascontiguousarray(v.T)
+    step = max(_HELD_PRODUCTS // u.shape[1], 1)
+    pieces = [slice(start, start + step) for start in range(0, len(i), step)]
+    return np.hstack([coefficients @ (u[i[k]] * v[j[k]]).T for k in pieces])

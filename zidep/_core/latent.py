@@ -14,6 +14,7 @@ from scipy import special
 from zidep._core.bounds import sharp_bounds
 from zidep._core.margins import Margin, ratio
 from zidep._core.segments import Segments
+from zidep._core.series import evaluate, invert
 from zidep._core.table import Table
 from zidep._core.testing.cumulants import Cumulants, null_cumulants
 from zidep._core.testing.significance import statistic_of
@@ -23,7 +24,6 @@ from zidep._typing import Array
 _STAGES = ((8, 0.15), (24, 0.5), (64, 0.78), (256, 0.98))
 # Coefficients held at a time.
 _CHUNK = 2**21
-_TOLERANCE, _MOST_STEPS = 1e-7, 60
 
 # Gives the first so many coefficients of the pairs with some numbers, a row for each power of r.
 Series = Callable[[Array, int], Array]
@@ -79,10 +79,10 @@ def solve(target: Array, series: Series, extreme: Extreme) -> Array:
             # Mirror a negative pair's curve, so that all of them rise from 0.
             coefficients = series(pairs, n_terms)
             coefficients[1::2] *= sign[pairs]
-            reached[pairs] = _evaluate(coefficients, np.full(len(pairs), limit))[0]
+            reached[pairs] = evaluate(coefficients, np.full(len(pairs), limit))[0]
             within = size[pairs] <= reached[pairs]
             pairs = pairs[within]
-            r[pairs] = sign[pairs] * _invert(coefficients[:, within], size[pairs], limit)
+            r[pairs] = sign[pairs] * invert(coefficients[:, within], size[pairs], limit)
         unsolved = unsolved[size[unsolved] > reached[unsolved]]
     if len(unsolved):
         # The series converges too slowly from here on, so a straight line leads to the bound.
@@ -131,38 +131,3 @@ def latent_correlation(table: Table, row_mass: float = 1.0) -> Array:
     null = Cumulants(*(field.sum(axis=-1) for field in null_cumulants(table)))
     one_pair = Segments.of_lengths([table.strata.count])
     return latent_of_tables(table, one_pair, without_half_step(statistic, null, row_mass))
-
-
-def _evaluate(coefficients: Array, r: Array) -> tuple[Array, Array]:
-    """Return the series and its slope, by Horner's rule."""
-    value, slope = np.zeros(len(r)), np.zeros(len(r))
-    for coefficient in coefficients[::-1]:
-        value += coefficient
-        slope *= r
-        slope += value
-        value *= r
-    return value, slope
-
-
-def _invert(coefficients: Array, target: Array, limit: float) -> Array:
-    """Take Newton steps on rising curves, and bisect where one would leave its bracket."""
-    roots = np.empty(len(target))
-    active = np.arange(len(target))
-    low, high = np.zeros(len(target)), np.full(len(target), limit)
-    r = np.minimum(target / coefficients[0], limit)
-    for _ in range(_MOST_STEPS):
-        if len(active) == 0:
-            break
-        value, slope = _evaluate(coefficients, r)
-        low = np.where(value < target, r, low)
-        high = np.where(value < target, high, r)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            newton = r - (value - target) / slope
-        following = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
-        roots[active] = following
-        going = np.flatnonzero(np.abs(following - r) > _TOLERANCE)
-        r = following
-        if len(going) < len(active):
-            active, coefficients = active[going], coefficients[:, going]
-            r, low, high, target = r[going], low[going], high[going], target[going]
-    return roots

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from zidep._core.arrays import positions_by_key
+from zidep._core.arrays import positions_by_key, sum_products
 from zidep._differences.design import Design
-from zidep._differences.scores import SparseScores, in_chunks, sum_products
+from zidep._differences.scores import SparseScores, in_chunks
 from zidep._typing import Array
 
 # Small groups are taken together, up to so many rows times pairs.

@@ -7,13 +7,14 @@ from collections import defaultdict
 
 import numpy as np
 
+from zidep._core.arrays import sum_products
 from zidep._core.testing.cumulants import Cumulants
 from zidep._core.testing.moderation import Prior, half_width, log_pvalue_of_t, moderated_t
 from zidep._core.testing.significance import log_pvalue
 from zidep._differences.blocks import ScoredColumns
 from zidep._differences.clusters import degrees_of_freedom, variance_between_groups
 from zidep._differences.design import Design
-from zidep._differences.scores import SparseScores, in_chunks, sum_products
+from zidep._differences.scores import SparseScores, in_chunks
 from zidep._typing import Array
 from zidep._workers.blas import one_blas_thread
 
