@@ -42,8 +42,9 @@ Statistic: TypeAlias = Literal[
     "n_both",
     "expected_both",
     "latent",
+    "rate",
 ]
-Scale: TypeAlias = Literal["auto", "full", "normalized", "latent"]
+Scale: TypeAlias = Literal["auto", "full", "normalized", "latent", "rate"]
 Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
 RankBy: TypeAlias = Literal["evidence", "rho", "normalized"]
 Strategy: TypeAlias = Literal["ranking", "forward"]

@@ -48,6 +48,7 @@ class MatrixKeywords(_Comparing, total=False):
 class KendallKeywords(_Comparing, _Listing, total=False):
     counts: bool
     latent: bool
+    rate: bool
 
 
 class PairsKeywords(KendallKeywords, total=False):

@@ -13,10 +13,10 @@ from zidep._core.measures import MEASURES
 from zidep._core.testing.significance import qvalues
 from zidep._functions.keywords import MatrixKeywords
 from zidep._functions.notes import Notes, attach
-from zidep._functions.optional import matrix_of
+from zidep._functions.optional import is_from_tiles, matrix_of
 from zidep._input import Operands, Overlap, open_operands
 from zidep._options import MAX_RESULT_BYTES, Options
-from zidep._pairwise import Comparison
+from zidep._pairwise import Comparison, RankComparison
 from zidep._scoring import compare
 from zidep._typing import AnyMethod, Array, Names, NanPolicy, RowsLike, Statistic, TableLike
 
@@ -85,7 +85,11 @@ def zi_corr_matrix(
         - "normalized": the estimate as a share of the bound on its side.
         - "latent": the correlation of a Gaussian copula, as in the polychoric correlation. It
           is the same for every method. It can be compared between pairs, unless the counts are
-          noisy readings of a hidden level, as those of genes and taxa are.
+          noisy readings of a hidden rate, as those of genes and taxa are.
+        - "rate": the correlation of the logarithms of those hidden rates, if each count is Poisson
+          given its rate. It is the same for rare and for common counts, at any depth and for every
+          method. It needs raw counts, and is NaN for a column that varies no more than counting
+          noise would.
         - "pvalue", "qvalue": the test of independence, alone and adjusted for all pairs as in
           `zi_corr_pairs`. Without Y, "qvalue" is NaN on the diagonal.
         - "n": the pair's complete rows.
@@ -167,7 +171,10 @@ def zi_corr_matrix(
     x, y, rows = operands.read(options)
     if statistic not in ("pvalue", "qvalue"):  # Only a test needs the related rows.
         rows = replace(rows, structure=None)
-    comparison = compare(x, y, rows, options.settings, operands)
+    if is_from_tiles(statistic):
+        comparison = compare(x, y, rows, options.settings, operands)
+    else:  # It needs none of the ranks or models that `compare` prepares and checks.
+        comparison = RankComparison(x, y, rows, options.settings)
     matrix = _compute_matrix(comparison, operands.overlap, statistic)
     x, y = comparison.x, comparison.y
     if x.labels is None and y.labels is None:

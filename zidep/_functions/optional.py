@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple, cast
 
 from zidep._functions.intervals import check_intervals, table_of_intervals
-from zidep._input import Rows
-from zidep._options import TableOptions
+from zidep._input import Columns, Rows
+from zidep._options import Settings, TableOptions
 from zidep._pairwise import Comparison, Quantity, listed_pairs, matrices
+from zidep._rates import check_rows, rate_matrix, rates_of_pairs
 from zidep._scoring.latent import check_latent
 from zidep._typing import Array
 
@@ -49,6 +50,17 @@ def _latent_matrix(comparison: Comparison, name: str) -> Array:
     return _matrix_from_tiles(comparison, name)
 
 
+def _rate(comparison: Comparison, table: Table, listing: TableOptions) -> Table:
+    pairs = table["x"], table["y"]
+    found = rates_of_pairs(*_question(comparison), pairs, listing.confidence_level)
+    return dict(zip(["rate", "rate_low", "rate_high"], found, strict=False))
+
+
+def _question(comparison: Comparison) -> tuple[Columns, Columns | None, Rows, Settings]:
+    y = None if comparison.is_symmetric else comparison.y
+    return comparison.x, y, comparison.rows, comparison.settings
+
+
 def _intervals(comparison: Comparison, table: Table, listing: TableOptions) -> Table:
     asked = [name for name in CORRELATIONS if OPTION_OF[name] in listing.asked]
     resampled = tuple(name for name in asked if is_from_tiles(name))
@@ -62,6 +74,14 @@ OPTIONAL = {
     ),
     "latent": OptionalColumns(
         {"latent": "latent correlation"}, _latent, _latent_matrix, is_correlation=True
+    ),
+    "rate": OptionalColumns(
+        {"rate": "correlation of hidden rates"},
+        _rate,
+        lambda comparison, name: rate_matrix(*_question(comparison)),
+        lambda rows, n_pairs: check_rows(rows),
+        is_correlation=True,
+        is_from_tiles=False,
     ),
     "confidence_level": OptionalColumns({}, _intervals, check=check_intervals),
 }

@@ -26,6 +26,7 @@ def zi_corr_pairs(
     fdr: float | None = None,
     counts: bool = False,
     latent: bool = False,
+    rate: bool = False,
     confidence_level: float | None = None,
     n_resamples: int = 1000,
     random_state: Seed = None,
@@ -66,12 +67,16 @@ def zi_corr_pairs(
         Append the columns n_both and expected_both, which show the evidence in rows.
     latent : bool, default=False
         Append the latent correlation, as described in `zi_corr_matrix`.
+    rate : bool, default=False
+        Append the correlation of the hidden rates behind the counts, as described there too. Only
+        the columns of the listed pairs are fitted.
     confidence_level : float, optional
         Append rho_low, rho_high, normalized_low and normalized_high, and with `latent` also
         latent_low and latent_high. They are `ZISpearman.bootstrap`'s intervals for the listed
         pairs, of which there may be 10,000, or 1,000 with covariates. An interval is NaN if too
         few rows have both values positive. Those of pairs picked for their evidence lean high. They
-        are refused with `coordinates`.
+        are refused with `coordinates`. With `rate`, rate_low and rate_high follow, from a normal
+        approximation that allows for `groups`.
     n_resamples : int, default=1000
         The number of bootstrap resamples.
     random_state : int, Generator or RandomState, optional
@@ -110,7 +115,7 @@ def zi_corr_pairs(
     1     admissions   inpatient_spending  0.242  0.242
     """
     options = Options.of_call(locals())
-    listing = TableOptions.of_call(locals(), counts=counts, latent=latent)
+    listing = TableOptions.of_call(locals(), counts=counts, latent=latent, rate=rate)
     _, pairs = list_pairs(open_operands(X, Y, options), options, listing)
     return pairs
 

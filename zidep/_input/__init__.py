@@ -16,7 +16,7 @@ from zidep._input.signed import rank_signed_columns, signed_positions
 from zidep._input.target import open_target, read_target
 from zidep._input.values.columns import Columns, read_columns, read_compared
 from zidep._input.values.containers import check_layer, unwrap
-from zidep._input.values.counts import recover_counts, row_units, some_rows
+from zidep._input.values.counts import lacks_its_zeros, recover_counts, row_units, some_rows
 from zidep._input.values.extraction import is_instance
 from zidep._input.values.labels import Labels, cross, factorize, index_levels, look_like_ids
 from zidep._input.values.numbers import concatenate_exactly
@@ -44,6 +44,7 @@ __all__ = [
     "in_two_conditions",
     "index_levels",
     "is_instance",
+    "lacks_its_zeros",
     "look_like_ids",
     "open_operands",
     "open_target",

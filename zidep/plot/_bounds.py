@@ -66,10 +66,10 @@ def bounds(
         The most pairs to draw; if left out, 30, or 100 of a table. The title says if some were cut.
     fdr : float, optional
         Draw only the discoveries at this false discovery rate.
-    scale : {"auto", "full", "normalized", "latent"}, default="auto"
+    scale : {"auto", "full", "normalized", "latent", "rate"}, default="auto"
         By default the axis fits the ranges, or the marks if those would be lost on it. "full"
         runs it from -1 to 1. "normalized" stretches each range to [-1, 1], which suits columns of
-        very different sparsity. "latent" draws a forest plot of the latent correlations instead.
+        very different sparsity. "latent" and "rate" draw those correlations instead, as points.
     confidence_level : float, optional
         If given, add each pair's bootstrap interval at this level. It is left out if too few rows
         have both values positive, and dotted if there are few groups.

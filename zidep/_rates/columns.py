@@ -1,0 +1,175 @@
+"""Each column's residuals, and how much of their variance is not counting noise."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from zidep._core.arrays import dot_rows
+from zidep._rates.expected import expected_counts, fit_expected
+from zidep._rates.lognormal import Grid, fit_lognormal, hermite_curves, spread_points
+from zidep._rates.profiles import Entries, Profiles
+from zidep._typing import Array, Sparse
+
+# A rate is seen to vary if its signal is so many of its standard errors.
+_LEAST_Z = 3
+# What is fitted at a time: columns, and values in any one array.
+_MOST_COLUMNS, _MOST_VALUES = 128, 2**20
+_ALL = slice(None)
+
+
+class FittedColumns(NamedTuple):
+    """Every field has a line for each column. `counts` has the sorted rows, NaN where missing.
+
+    `absent` has the missing mass of each profile. `level`, `centre` and `scale` are by stratum, and
+    the two curves by point of the grid. `n` counts the rows, and `signal` is the sum of s.
+    """
+
+    counts: Sparse
+    absent: Sparse
+    level: Array
+    coefficients: Array
+    log_points: Array
+    mean_curve: Array
+    hermite_curves: Array
+    centre: Array
+    scale: Array
+    n: Array
+    signal: Array
+    varies: Array
+
+    @classmethod
+    def joined(cls, parts: list["FittedColumns"]) -> "FittedColumns":
+        """The sparse fields become cheap to cut by rows."""
+
+        def join(fields: tuple[Any, ...]) -> Any:
+            if sparse.issparse(fields[0]):
+                return sparse.csc_array(sparse.vstack(fields, format="csr"))
+            return np.concatenate(fields)
+
+        return cls(*map(join, zip(*parts, strict=True)))
+
+    def take(self, columns: Array) -> "FittedColumns":
+        """The columns must rise."""
+        if len(columns) == len(self.n):
+            return self
+        return FittedColumns(*(field[columns] for field in self))  # type: ignore[arg-type]
+
+    def residuals(self, profiles: Profiles, rows: slice) -> tuple[Array, Array]:
+        """Return the residuals e of some sorted rows, and their signals s = e^2 - noise."""
+        part = profiles.of_rows(rows)
+        expected, grid = self._expected(profiles, part)
+        positive, missing = profiles.entries(self.counts[:, rows], rows)
+        values, noise = transform(positive, expected)
+
+        stratum, profile = profiles.strata.owner[part], profiles.profile[rows] - part.start
+        scale = self.scale[:, stratum]
+        of_zero = -scale * (grid.interpolate(self.mean_curve) + self.centre[:, stratum])
+        residuals = of_zero.take(profile, axis=1)
+        residuals[positive.column, positive.row] += scale.take(positive.place) * values
+        residuals[missing.column, missing.row] = 0
+        signals = residuals**2
+        signals[positive.column, positive.row] -= noise
+        return residuals, signals
+
+    def hermite_terms(self, profiles: Profiles, part: slice) -> Iterator[Array]:
+        """Yield a_1, a_2 and so on for some profiles, times the roots of their masses."""
+        _, grid = self._expected(profiles, part)
+        roots = np.sqrt(profiles.mass[part] - self.absent[:, part].toarray())
+        for k in range(self.hermite_curves.shape[1]):
+            yield roots * grid.interpolate(self.hermite_curves[:, k])
+
+    def _expected(self, profiles: Profiles, part: slice) -> tuple[Array, Grid]:
+        expected = expected_counts(self.level, self.coefficients, profiles, part)
+        return expected, Grid.of(expected / (1 + expected), self.log_points)
+
+
+def transform(entries: Entries, expected: Array) -> tuple[Array, Array]:
+    """Return 1 - y and the noise y^2 - y2, for y = t^X, y2 = (2t - 1)^X and t = m / (1 + m).
+
+    Both are 0 for a count of 0, so tables stay sparse. Logarithms keep the digits of large counts.
+    """
+    m = expected.take(entries.place) * entries.excess
+    with np.errstate(divide="ignore"):
+        y = np.exp(-entries.count * np.log1p(1 / m))
+        y2 = np.exp(entries.count * np.log1p(-2 * np.minimum(m, 1) / (1 + m)))
+    is_odd = entries.count.astype(np.int64) & 1 == 1
+    y2 = np.where(is_odd & (m < 1), -y2, y2)
+    return np.where(m > 0, 1 - y, 0), np.where(m > 0, y**2 - y2, 0)
+
+
+def in_pieces(n_stored: Array, profiles: Profiles) -> list[slice]:
+    """Cut columns with so many stored values into pieces that can be fitted at a time."""
+    width = 0 if profiles.basis is None else profiles.basis.width
+    sizes = np.maximum(n_stored, max(profiles.count, width**2, _MOST_VALUES // _MOST_COLUMNS))
+    _, starts = np.unique((sizes.cumsum() - 1) // _MOST_VALUES, return_index=True)
+    return [slice(*ends) for ends in zip(starts, [*starts[1:], len(sizes)], strict=True)]
+
+
+def fit_columns(counts: Sparse, profiles: Profiles) -> FittedColumns:
+    """Take the steps of "Hidden rates" in docs/method.md that need only one column."""
+    strata, shape = profiles.strata, (counts.shape[0], profiles.count)
+    positive, missing = profiles.entries(counts, _ALL)
+    absent = missing.add_up(1, shape)
+    mass = profiles.mass - absent
+    size = strata.sum(mass)
+
+    level, coefficients, n_fitted = fit_expected(positive, mass, profiles)
+    level[size < 2] = 0  # A lone row has nothing to be compared with.
+    expected = expected_counts(level, coefficients, profiles, _ALL)
+    values, noise = transform(positive, expected)
+    sums = positive.add_up(values, shape)
+    squares = strata.sum(positive.add_up(values**2, shape))
+    total_noise = np.bincount(positive.column, positive.copies * noise, len(mass))
+    inflation = _inflation(size, n_fitted)
+
+    def centre_and_signal(columns: Any, mean: Array) -> tuple[Array, Array]:
+        fitted = mass[columns] * mean
+        centre = strata.sum(sums[columns] - fitted) / np.maximum(size[columns], 1)
+        spread = squares[columns] + strata.sum(mean * (fitted - 2 * sums[columns]))
+        spread -= size[columns] * centre**2
+        return centre, dot_rows(inflation[columns], spread) - total_noise[columns]
+
+    t = expected / (1 + expected)
+    log_points = spread_points(t, mass > 0)
+    grid = Grid.of(t, log_points)
+    mu, variance = fit_lognormal(
+        log_points, grid, mass, sums.sum(axis=1), lambda *given: centre_and_signal(*given)[1]
+    )
+    mean_curve, terms = hermite_curves(log_points, mu, variance)
+    mean = grid.interpolate(mean_curve)
+    centre, signal = centre_and_signal(_ALL, mean)
+
+    # The sum of s^2 is that of a column of zeros, with the positive rows put right.
+    scale = np.sqrt(inflation)
+    of_zero = -strata.repeat(scale) * (mean + strata.repeat(centre))
+    replaced = of_zero.take(positive.place)
+    signals = (replaced + strata.repeat(scale).take(positive.place) * values) ** 2 - noise
+    changes = positive.copies * (signals**2 - (replaced**2) ** 2)
+    sum_of_squares = dot_rows(mass, (of_zero**2) ** 2)
+    sum_of_squares += np.bincount(positive.column, changes, len(mass))
+    n = size.sum(axis=1)
+    error = np.sqrt(np.maximum(sum_of_squares - signal**2 / np.maximum(n, 1), 0))
+    return FittedColumns(
+        counts=counts,
+        absent=sparse.csr_array(absent),
+        level=level,
+        coefficients=coefficients,
+        log_points=log_points,
+        mean_curve=mean_curve,
+        hermite_curves=terms,
+        centre=centre,
+        scale=scale,
+        n=n,
+        signal=signal,
+        varies=signal > _LEAST_Z * error,
+    )
+
+
+def _inflation(size: Array, n_fitted: Array) -> Array:
+    """Make up for the variance that the strata's means, and any other parameters, have taken."""
+    n_strata = np.count_nonzero(size, axis=1)
+    free = size.sum(axis=1) - n_strata
+    left = free - np.maximum(n_fitted - n_strata, 0)
+    return size / np.maximum(size - 1, 1) * (free / np.maximum(left, 1))[:, np.newaxis]
