@@ -62,15 +62,6 @@ def accuracy() -> Iterator[Row]:
         yield name, *means, *errors, f"{covered.mean():.1%}"
 
 
-def noisy_readings() -> Iterator[Row]:
-    """Two log-normal rates whose logarithms correlate by 0.63, each read as a Poisson count."""
-    rng = np.random.default_rng(0)
-    rates = np.exp(rng.multivariate_normal([0, 0], [[1, 0.63], [0.63, 1]], 200_000) - 0.5)
-    for mean in (0.05, 0.3, 2, 20):
-        fit = zidep.ZISpearman().fit(rng.poisson(mean * rates))
-        yield mean, f"{fit.latent_correlation_:.2f}"
-
-
 def main() -> None:
     genes = data.single_cell(data.folder_argument(__doc__))
     print_setup("numpy", "scipy")
@@ -85,7 +76,6 @@ def main() -> None:
     print_table("Time", ("Matrix", "Latent", "P-values", "Ratio"), [row])
     header = ("Zeros", "Normalized", "Latent", "Its error", "Polychoric error", "Intervals cover")
     print_table(f"A true correlation of {TRUE}", header, accuracy())
-    print_table("Noisy readings of a correlation of 0.63", ("Mean", "Latent"), noisy_readings())
 
 
 if __name__ == "__main__":

@@ -84,7 +84,7 @@ def test_bounds_shows_the_bootstrap_interval(rand):
 
 def test_bounds_marks_undefined_pairs():
     ax = plot.bounds(awkward(missing=True)[:, 1:4], confidence_level=0.9)
-    assert [text.get_text() for text in ax.texts] == ["undefined"] * 3
+    assert [text.get_text() for text in ax.texts] == ["no value"] * 3
 
 
 @pytest.mark.parametrize("statistic", STATISTICS)
@@ -365,7 +365,7 @@ class TestResults:
 def test_a_pair_without_a_test_is_not_said_to_be_chance():
     frame = X[["c0", "c1"]].assign(constant=0)
     ax = frame.zi.plot_heatmap(fdr=0.05)
-    assert ax.get_xlabel() == "Grey: a column with itself, or undefined or untested."
+    assert ax.get_xlabel() == "Grey: a column with itself, or no value."
     assert not any("chance" in text.get_text() for text in frame.zi.plot_bounds().findobj(plt.Text))
 
 

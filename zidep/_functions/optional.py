@@ -109,9 +109,8 @@ def matrix_of(comparison: Comparison, name: str) -> Array:
 def values_of(comparison: Comparison, name: str, x: Array, y: Array) -> Array:
     """Return the same for the pairs `x[k]`, `y[k]`."""
     if name in OPTION_OF:
-        return OPTIONAL[OPTION_OF[name]].of_pairs(comparison, {"x": x, "y": y}, TableOptions())[
-            name
-        ]
+        of_pairs = OPTIONAL[OPTION_OF[name]].of_pairs
+        return of_pairs(comparison, {"x": x, "y": y}, TableOptions())[name]
     (values,) = listed_pairs(comparison, x, y, cast(Quantity, name)).values()
     return values
 

@@ -110,7 +110,7 @@ class _Work:
         reports = []
         for k, (side, positions) in enumerate(zip(sides, needed, strict=True)):
             self.blocks[k], report = self._fit(side, positions, profiles)
-            if (report["fault"] == "").any() and (k == 0 or side is not sides[0]):
+            if (report["fault"] == "").any():
                 checks.warn_if_normalized(side, profiles)
             reports.append(report)
         report = pd.concat(reports)

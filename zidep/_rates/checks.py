@@ -90,10 +90,10 @@ def warn_if_normalized(columns: Columns, profiles: Profiles) -> None:
     if len(row_units(entries)):
         is_positive = np.bincount(entries.col, entries.data > 0, columns.n_columns) > 0
         warn(
-            f"The columns {list_some(columns.names[is_positive])} look like normalized counts, such "
-            "as rounded counts per million: within a row they are multiples of one unit, which is "
-            "not 1. Their counting noise is then taken for a part of the rate, so the rate "
-            f"correlation is wrong. {_RAW}"
+            f"The columns {list_some(columns.names[is_positive])} look like normalized counts, "
+            "such as rounded counts per million: within a row they are multiples of one unit, "
+            "which is not 1. Their counting noise is then taken for a part of the rate, so the "
+            f"rate correlation is wrong. {_RAW}"
         )
 
 

@@ -92,9 +92,9 @@ def transform(entries: Entries, expected: Array) -> tuple[Array, Array]:
     """
     m = expected.take(entries.place) * entries.excess
     with np.errstate(divide="ignore"):
-        y = np.exp(-entries.count * np.log1p(1 / m))
-        y2 = np.exp(entries.count * np.log1p(-2 * np.minimum(m, 1) / (1 + m)))
-    is_odd = entries.count.astype(np.int64) & 1 == 1
+        y = np.exp(-entries.value * np.log1p(1 / m))
+        y2 = np.exp(entries.value * np.log1p(-2 * np.minimum(m, 1) / (1 + m)))
+    is_odd = entries.value.astype(np.int64) & 1 == 1
     y2 = np.where(is_odd & (m < 1), -y2, y2)
     return np.where(m > 0, 1 - y, 0), np.where(m > 0, y**2 - y2, 0)
 
@@ -108,7 +108,11 @@ def in_pieces(n_stored: Array, profiles: Profiles) -> list[slice]:
 
 
 def fit_columns(counts: Sparse, profiles: Profiles) -> FittedColumns:
-    """Take the steps of "Hidden rates" in docs/method.md that need only one column."""
+    """Take the steps of "Hidden rates" in docs/method.md that need only one column.
+
+    A row's residual is e = y - E F, centred in its stratum, and its signal s = e^2 - (y^2 - y2).
+    The lognormal rate has sum E F = sum y, and sum Var F = sum s.
+    """
     strata, shape = profiles.strata, (counts.shape[0], profiles.count)
     positive, missing = profiles.entries(counts, _ALL)
     absent = missing.add_up(1, shape)
@@ -140,16 +144,17 @@ def fit_columns(counts: Sparse, profiles: Profiles) -> FittedColumns:
     mean_curve, terms = hermite_curves(log_points, mu, variance)
     mean = grid.interpolate(mean_curve)
     centre, signal = centre_and_signal(_ALL, mean)
+    scale = np.sqrt(inflation)
+    n = size.sum(axis=1)
 
     # The sum of s^2 is that of a column of zeros, with the positive rows put right.
-    scale = np.sqrt(inflation)
-    of_zero = -strata.repeat(scale) * (mean + strata.repeat(centre))
+    of_profile = scale[:, strata.owner]
+    of_zero = -of_profile * (mean + strata.repeat(centre))
     replaced = of_zero.take(positive.place)
-    signals = (replaced + strata.repeat(scale).take(positive.place) * values) ** 2 - noise
+    signals = (replaced + of_profile.take(positive.place) * values) ** 2 - noise
     changes = positive.copies * (signals**2 - (replaced**2) ** 2)
     sum_of_squares = dot_rows(mass, (of_zero**2) ** 2)
     sum_of_squares += np.bincount(positive.column, changes, len(mass))
-    n = size.sum(axis=1)
     error = np.sqrt(np.maximum(sum_of_squares - signal**2 / np.maximum(n, 1), 0))
     return FittedColumns(
         counts=counts,

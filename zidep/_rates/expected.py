@@ -24,7 +24,7 @@ def expected_counts(level: Array, coefficients: Array, profiles: Profiles, part:
 
 def fit_expected(entries: Entries, mass: Array, profiles: Profiles) -> tuple[Array, Array, Array]:
     """Return the levels, the coefficients, and the effective number of fitted parameters."""
-    totals = profiles.strata.sum(entries.add_up(entries.count, mass.shape))
+    totals = profiles.strata.sum(entries.add_up(entries.value, mass.shape))
     exposures = profiles.strata.sum(mass * profiles.exposure)
     if profiles.basis is None:
         level = totals / np.where(totals > 0, exposures, 1)
@@ -48,7 +48,7 @@ def _regress(
             break
         expected = np.outer(level, profiles.exposure) * _factors(basis.times(coefficients))
         cap = _MOST_UNUSUAL * (expected.take(entries.place) + 1)
-        observed = entries.add_up(np.minimum(entries.count, cap), mass.shape)[active]
+        observed = entries.add_up(np.minimum(entries.value, cap), mass.shape)[active]
         fitted = (mass * expected)[active]
         level_step, step, n_fitted[active] = _newton_step(
             observed, fitted, coefficients[active], basis

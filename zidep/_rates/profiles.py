@@ -24,7 +24,7 @@ class Entries(NamedTuple):
     column: Array
     row: Array
     place: Array
-    count: Array
+    value: Array
     copies: Array
     excess: Array
 
@@ -110,9 +110,9 @@ class Profiles:
         stored, part = sparse.coo_array(counts), self.of_rows(rows)
         column, row = stored.row.astype(np.intp), stored.col.astype(np.intp)
         place = column * (part.stop - part.start) + (self.profile[rows] - part.start)[row]
-        count = stored.data.astype(float)
-        entries = Entries(column, row, place, count, self.copies[rows][row], self.excess[rows][row])
-        is_missing = np.isnan(count)
+        value = stored.data.astype(float)
+        entries = Entries(column, row, place, value, self.copies[rows][row], self.excess[rows][row])
+        is_missing = np.isnan(value)
         return entries.where(~is_missing), entries.where(is_missing)
 
 

@@ -105,7 +105,7 @@ def _key(cells: Cells, is_grey: Array, is_hidden: Array) -> list[str]:
     if (is_grey & cells.is_self).any():
         meanings.append("a column with itself")
     if (is_grey & ~cells.is_self).any():
-        meanings.append("undefined or untested")
+        meanings.append("no value")
     key = [f"Grey: {', or '.join(meanings)}."] if meanings else []
     if (cells.is_blank & ~is_hidden).any():
         key.append(f"Blank: {cells.blank_means}.")

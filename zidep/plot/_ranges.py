@@ -21,7 +21,7 @@ _BAR_HEIGHT = 0.62
 _LEAST_VISIBLE = 0.05
 _TITLES = {"rho": "Spearman's rho", "tau": "Kendall's tau"}
 _TITLES |= {name: LABELS[name].capitalize() for name in CORRELATIONS}
-_UNDEFINED = "undefined"
+_NO_VALUE = "no value"
 
 
 class Positions(NamedTuple):
@@ -61,7 +61,7 @@ def draw_ranges(
     else:
         texts = list(map(_describe, pairs[symbol], pairs["normalized"], is_chance))
     for row, text in enumerate(texts):
-        is_drawn = text != _UNDEFINED and not np.isnan(places.mark[row])
+        is_drawn = text != _NO_VALUE and not np.isnan(places.mark[row])
         if has_intervals and is_drawn and np.isnan(places.low[row]):
             texts[row] += "; too few rows for an interval"
     label_rows(ax, labels, texts, is_chance)
@@ -160,7 +160,7 @@ def _mark_cut_bars(ax: "Axes", places: Positions) -> dict[str, Any]:
 
 def _describe(value: float, share: float, is_chance: bool) -> str:
     if np.isnan(share):
-        return _UNDEFINED
+        return _NO_VALUE
     estimate = significant(below_one(value, 3), 3)
     if is_chance:
         return f"{estimate}  (could be chance)"
@@ -170,7 +170,7 @@ def _describe(value: float, share: float, is_chance: bool) -> str:
 
 def _describe_correlation(value: float, low: float, high: float, is_chance: bool) -> str:
     if np.isnan(value):
-        return _UNDEFINED
+        return _NO_VALUE
     if is_chance:
         return f"{value:.2f}  (could be chance)"
     return f"{value:.2f}" if np.isnan(low) else f"{value:.2f}  ({low:.2f} to {high:.2f})"
