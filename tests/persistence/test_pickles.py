@@ -55,6 +55,11 @@ def test_stored_estimators_still_work(rand, version):
             assert list(old.summary()) == list(fresh.summary())
             assert_frame_equal(*(fit.summary().drop(columns=changed) for fit in (old, fresh)))
             assert_array_equal(old.ranking_, fresh.ranking_)
+            picks = (
+                fresh.pick_summary() if version >= 6 else fresh.pick_summary().assign(gain=np.nan)
+            )
+            picks = picks.drop(columns=changed[:1])
+            assert_frame_equal(old.pick_summary().drop(columns=changed[:1]), picks)
             X = rand.drop(columns="admissions")
             assert_allclose(old.transform(X), fresh.transform(X))
             continue

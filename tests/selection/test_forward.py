@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
-from scipy import sparse
+from scipy import sparse, stats
 
 from tests import naive
 from tests.samples import counts
@@ -165,3 +165,25 @@ def test_options_without_a_meaning_are_refused(option):
         ValueError, match=f"'forward' cannot be used with {next(iter(option))}.*: it"
     ):
         ZISpearmanSelector(strategy="forward", **option).fit(X, COUNT)
+
+
+def test_each_gain_is_what_a_pick_adds_to_a_ridge_regression():
+    names = [f"word {k}" for k in range(20)]
+    selector = ZISpearmanSelector(k=5, strategy="forward").fit(X, COUNT)
+    table = selector.pick_summary(names)
+    picks = [names.index(name) for name in table.index]
+    assert_array_equal(selector.ranking_[picks], [1, 2, 3, 4, 5])
+    assert_frame_equal(table.iloc[:, 1:], selector.summary(names).iloc[picks][["rho", "pvalue"]])
+
+    R = stats.spearmanr(X[:, picks], COUNT).statistic
+    explained = [R[-1, :k] @ np.linalg.solve(R[:k, :k] + np.eye(k), R[:k, -1]) for k in range(1, 6)]
+    assert_allclose(table["gain"].cumsum(), explained)
+
+
+def test_a_ranking_has_an_order_and_no_gains():
+    table = ZISpearmanSelector(k=4, method="kendall").fit(X, COUNT).pick_summary()
+    assert list(table) == ["gain", "tau", "pvalue"]
+    assert table["pvalue"].is_monotonic_increasing
+    assert table["gain"].isna().tolist() == [True] * 4
+    nothing = ZISpearmanSelector(k=4, fdr=1e-300, strategy="forward").fit(X, COUNT)
+    assert nothing.pick_summary().shape == (0, 3)

@@ -66,7 +66,10 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
         Rank by -log10 p, or by the absolute value of rho or of the normalized value. Rare
         features reach their bounds most easily, so "normalized" predicts poorly, even with `fdr`.
     target : {"auto", "ordered", "classes"}, default="auto"
-        As in `zi_spearman_score`.
+        How to read y. With "ordered" it is a quantity, such as a count, and a good feature rises or
+        falls with it. With "classes" each value is a label, such as a topic, and a good feature
+        tells one class from the rest. "auto" takes three or more unordered text labels as classes,
+        and all else as ordered. So for a classifier whose labels are 0, 1, 2, pass "classes".
     per_class : bool, default=False
         Read the target as classes, and let those take turns: each picks its next best feature that
         is high in it. With `fdr`, the feature must be a discovery, and also one in that class.
@@ -86,7 +89,8 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
     rho_ : ndarray of shape (n_features,)
         Each feature's rho with the target, or with its best class. For "kendall" it is tau.
     ranking_ : ndarray of shape (n_features,)
-        1 for the first pick, 2 for the next, and so on. 0 for a feature that is not kept.
+        1 for the first pick, 2 for the next, and so on. It is 0 for a feature that is not kept,
+        unlike in scikit-learn's RFE, where every kept feature has 1 and the others more.
     n_features_in_ : int
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -289,6 +293,40 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
                 choices = np.append(labels.to_flat_index().to_numpy(object), np.array(None))
                 report[column] = pd.Series(choices[report[column]], dtype=object)
         return pd.DataFrame(report).set_axis(names)
+
+    def pick_summary(self, input_features: Iterable[str] | None = None) -> pd.DataFrame:
+        """Return a row for each kept feature, in the order of the picks.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            The features' names, as `get_feature_names_out` takes them. After a vectorizer, pass
+            its ``get_feature_names_out()``.
+
+        Returns
+        -------
+        DataFrame
+            The column gain is what a feature added to the earlier picks: the share of the variance
+            of the target's ranks that it explains in a ridge regression, summed over the classes if
+            there are three or more. It is NaN unless forward selection chose a limited number of
+            features, and for selectors stored by zidep 0.5 or earlier. The columns rho (or tau) and
+            pvalue describe the feature on its own, as in `summary`.
+
+        Examples
+        --------
+        >>> import zidep
+        >>> X = zidep.datasets.load_rand_hie().drop(columns="inpatient_spending")
+        >>> y = X.pop("admissions")
+        >>> picks = zidep.ZISpearmanSelector(k=2, strategy="forward").fit(X, y).pick_summary()
+        >>> picks.index.tolist()
+        ['outpatient_spending', 'drug_spending']
+        """
+        check_is_fitted(self)
+        kept = np.flatnonzero(self.ranking_)
+        picks = kept[self.ranking_[kept].argsort()]
+        symbol = "tau" if "tau" in self._report else "rho"
+        columns = {"gain": self._gains, symbol: self.rho_[picks], "pvalue": self.pvalues_[picks]}
+        return pd.DataFrame(columns, index=self._names(input_features)[picks])
 
     def class_summary(self, input_features: Iterable[str] | None = None) -> pd.DataFrame:
         """Return a row for each class and feature: that feature in that class, against the rest.
