@@ -45,6 +45,7 @@ Statistic: TypeAlias = Literal[
     "rate",
 ]
 Scale: TypeAlias = Literal["auto", "full", "normalized", "latent", "rate"]
+Order: TypeAlias = Literal["cluster"] | Iterable[Hashable] | None
 Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
 RankBy: TypeAlias = Literal["evidence", "rho", "normalized"]
 Strategy: TypeAlias = Literal["ranking", "forward"]

@@ -4,9 +4,9 @@ A test ties each class to the signature of its function.
 """
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Literal, Required, TypedDict
+from typing import TYPE_CHECKING, Required, TypedDict
 
-from zidep._typing import AnyMethod, NanPolicy, RowsLike, Scale, Seed, Statistic
+from zidep._typing import AnyMethod, NanPolicy, Order, RowsLike, Scale, Seed, Statistic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -93,8 +93,9 @@ class BoundsKeywords(_Comparing, _Listing, total=False):
 class HeatmapKeywords(MatrixKeywords, total=False):
     fdr: float | None
     top: int | None
-    order: Literal["cluster"] | None
+    order: Order
     triangle: bool
+    vmax: float | None
     cmap: "Colormap | str | None"
     ax: "Axes | None"
 

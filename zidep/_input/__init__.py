@@ -4,6 +4,7 @@ This may import `_covariates`, for the type of a covariate, and everything below
 """
 
 from zidep._input.matching.choice import ColumnChoice
+from zidep._input.matching.names import unknown_names_error
 from zidep._input.matching.overlap import Overlap
 from zidep._input.operands import Operands, open_operands
 from zidep._input.positional import read_rows_by_position
@@ -57,6 +58,7 @@ __all__ = [
     "row_units",
     "signed_positions",
     "some_rows",
+    "unknown_names_error",
     "unwrap",
     "with_bands",
 ]

@@ -15,6 +15,7 @@ from zidep._functions.optional import CORRELATIONS, matrix_of, values_of
 from zidep._input import Operands, Overlap
 from zidep._pairwise import Comparison, listed_pairs, matrices
 from zidep._typing import Array, Statistic
+from zidep.plot._order import NamedOrder
 
 # A matrix up to this size shows its numbers, and keeps the columns that have no discovery.
 MOST_WRITTEN = 12
@@ -68,11 +69,15 @@ def cells_of_data(
     *,
     fdr: float | None,
     top: int | None,
+    named: NamedOrder | None,
     clusters: bool,
 ) -> Cells:
     """Test all pairs once if that decides what is shown, and then measure only what is."""
     overlap = operands.overlap
     is_self, is_distinct, is_square = overlap.is_self(), overlap.is_pair(), overlap.is_square
+    rows, columns = map(np.arange, is_self.shape)
+    if named is not None:
+        rows, columns = named.positions(comparison.x.names, comparison.y.names)
     known: dict[str, Array] = {}
     if fdr is not None or top is not None or statistic in ("pvalue", "qvalue"):
         known = _test(comparison, overlap)
@@ -85,12 +90,18 @@ def cells_of_data(
         is_blank, is_shown = known["qvalue"] > fdr, (known["qvalue"] <= fdr) | is_self
         chosen = is_distinct & is_shown
         titles.append(f"{chosen.sum():,} of {is_distinct.sum():,} pairs pass fdr={fdr:g}")
-    rows, columns = map(np.arange, is_self.shape)
+    if (len(rows), len(columns)) != is_self.shape:
+        is_named = np.zeros_like(chosen)
+        is_named[np.ix_(rows, columns)] = True
+        chosen = chosen & is_named
+        if fdr is not None:
+            titles.append(f"{chosen.sum():,} of them are among the named columns")
     if top is not None and chosen.any():
         chosen = least(known["key"], chosen, top)
-        rows, columns = taking_part(chosen, is_square)
+        has_row, has_column = taking_part(chosen, is_square)
+        rows, columns = rows[np.isin(rows, has_row)], columns[np.isin(columns, has_column)]
         titles.append(f"The columns of the {chosen.sum():,} pairs with the strongest evidence")
-    elif fdr is not None and chosen.any() and max(is_self.shape) > MOST_WRITTEN:
+    elif fdr is not None and named is None and chosen.any() and max(is_self.shape) > MOST_WRITTEN:
         rows, columns = taking_part(chosen, is_square)
         n_dropped = len(is_self) - len(rows)
         n_dropped += 0 if is_square else is_self.shape[1] - len(columns)
@@ -189,7 +200,7 @@ def _measure(
 ) -> Array:
     """Return a quantity for some rows and columns, and NaN in the cells that are not wanted."""
     if wanted.shape == (comparison.x.n_columns, comparison.y.n_columns) and wanted.all():
-        return matrix_of(comparison, name)
+        return matrix_of(comparison, name)[np.ix_(rows, columns)]
     i, j = np.nonzero(wanted)
     found = np.full(wanted.shape, np.nan)
     found[i, j] = values_of(comparison, name, rows[i], columns[j])

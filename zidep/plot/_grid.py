@@ -8,6 +8,8 @@ from zidep._functions.optional import CORRELATIONS, LABELS
 from zidep._typing import Array
 from zidep.plot._canvas import PLAIN, axes, ink, set_title, write_cell
 from zidep.plot._cells import MOST_WRITTEN, Cells
+from zidep.plot._modules import draw_modules
+from zidep.plot._order import NamedOrder
 from zidep.plot._text import below_one, significant, spell_labels
 
 if TYPE_CHECKING:
@@ -34,7 +36,14 @@ _LABELS = {
 }
 
 
-def draw_grid(cells: Cells, is_hidden: Array, colours: Any, ax: "Axes | None") -> "Axes":
+def draw_grid(
+    cells: Cells,
+    is_hidden: Array,
+    named: NamedOrder | None,
+    colours: Any,
+    vmax: float | None,
+    ax: "Axes | None",
+) -> "Axes":
     statistic = cells.notes.get("statistic", "")
     label = _LABELS.get(statistic, "").format(cells.notes.get("symbol", "rho"))
     values = np.where(is_hidden, np.nan, cells.values)
@@ -43,10 +52,15 @@ def draw_grid(cells: Cells, is_hidden: Array, colours: Any, ax: "Axes | None") -
             label += ", cut off at 300"
         values = np.abs(np.log10(np.maximum(values, _LEAST_P)))
     is_grey = (np.isnan(values) | cells.is_self) & ~cells.is_blank & ~is_hidden
-    limit = 1.0
-    if statistic not in ("normalized", *CORRELATIONS):
-        largest = np.nan_to_num(np.abs(values)).max(where=~cells.is_self, initial=0)
+    largest = np.nan_to_num(np.abs(values)).max(where=~cells.is_self, initial=0)
+    if vmax is not None:
+        limit = float(vmax)
+    elif statistic in ("normalized", *CORRELATIONS):
+        limit = 1.0
+    else:
         limit = max(largest, _LEAST_DARKEST * cells.widest_bound) or 1.0
+    if vmax is not None and largest > vmax:
+        label += f", darkest from {vmax:g}"
 
     ax = axes(ax, _figure_size(cells))
     style: dict[str, Any] = {
@@ -56,7 +70,11 @@ def draw_grid(cells: Cells, is_hidden: Array, colours: Any, ax: "Axes | None") -
     }
     image = ax.imshow(values, colours.with_extremes(bad="white"), vmin=-limit, vmax=limit, **style)
     ax.imshow(is_grey[..., np.newaxis] * _GREY, **style)  # It is transparent elsewhere.
-    bar = ax.figure.colorbar(image, ax=ax, label=label, shrink=0.8)
+    room = 0.0
+    if named is not None:
+        modules = named.modules_of(cells.x_names), named.modules_of(cells.y_names)
+        room = draw_modules(ax, *modules, cells.is_square, bool(is_hidden.any()))
+    bar = ax.figure.colorbar(image, ax=ax, label=label, shrink=0.8, pad=0.05 + room)
     if statistic == "lower":
         bar.ax.set_ylim(-limit, 0)
     elif statistic not in ("", "rho", "normalized", *CORRELATIONS):

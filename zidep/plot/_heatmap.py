@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from zidep._checks import check_choice, check_count, check_fdr, check_flag
+from zidep._checks import check_choice, check_count, check_fdr, check_flag, check_range
 from zidep._functions.matrix import check_matrix_size
 from zidep._input import ColumnChoice, open_operands
 from zidep._options import MAX_RESULT_BYTES, Options
 from zidep._scoring import compare
-from zidep._typing import AnyMethod, Names, NanPolicy, RowsLike, Statistic, TableLike
+from zidep._typing import AnyMethod, Names, NanPolicy, Order, RowsLike, Statistic, TableLike
 from zidep.plot._canvas import pyplot, refuse_options
 from zidep.plot._cells import cells_of_data, clustered, sorted_partners
 from zidep.plot._grid import draw_grid
+from zidep.plot._order import NamedOrder
 from zidep.plot._results import (
     cells_of_matrix,
     cells_of_pairs,
@@ -34,8 +35,9 @@ def heatmap(
     statistic: Statistic = "rho",
     fdr: float | None = None,
     top: int | None = None,
-    order: Literal["cluster"] | None = None,
+    order: Order = None,
     triangle: bool = False,
+    vmax: float | None = None,
     cmap: Colormap | str | None = None,
     method: AnyMethod = "arends",
     strata: RowsLike = None,
@@ -57,9 +59,9 @@ def heatmap(
 
     The scale is [-1, 1] for "normalized" and for correlations, and otherwise fits the pairs shown.
     For rho it reaches at least a quarter of their widest bound, so that weak pairs look weak.
-    Undefined cells and a column with itself are grey, and p-values are drawn as -log10 p. Small
-    matrices, and those of one row or column, show their numbers. Every row has its name, or none
-    has if they would not fit.
+    Cells without a value and a column with itself are grey, and p-values are drawn as -log10 p.
+    Small matrices, and those of one row or column, show their numbers. Every row has its name, or
+    none has if they would not fit.
 
     Parameters
     ----------
@@ -75,10 +77,17 @@ def heatmap(
     top : int, optional
         Keep only the columns of this many pairs, those with the strongest evidence. With `top` or
         `fdr`, the partners of a single column are sorted.
-    order : {"cluster"}, optional
-        Bring related columns together, by average linkage on their Spearman correlations.
+    order : "cluster", list of names or Series, optional
+        "cluster" brings related columns together, by average linkage on their Spearman
+        correlations. A list of names draws just those columns, in that order. A Series or dict from
+        name to module also draws each module as a block with its name. Modules come in the order of
+        their categories or of their first names, and a name whose module is missing is left out.
+        `fdr` still counts all the pairs of X, so naming a few columns makes no new discoveries.
     triangle : bool, default=False
         Leave out the upper half of a symmetric matrix.
+    vmax : float, optional
+        The value that gets the darkest colour, as does its negative. Give several pictures the same
+        one to compare them.
     cmap : str or Colormap, optional
         A colour map of matplotlib's; "RdBu_r" if left out.
     method, strata, exposure, covariates, groups, coordinates, sample_weight : optional
@@ -111,33 +120,36 @@ def heatmap(
     check_flag("triangle", triangle)
     if top is not None:
         check_count("top", top)
-    if order is not None:
-        check_choice("order", order, Literal["cluster"])
+    if vmax is not None:
+        check_range("vmax", vmax, 0, np.inf, ends="()")
+    named = NamedOrder.read(order)
+    clusters = order is not None and named is None
     options = Options.of_call(locals())
     table = X.table if isinstance(X, ColumnChoice) else X
     is_chosen = top is not None or fdr is not None
     if is_table_of_pairs(table):
         refuse_options("a table of pairs", "zi_corr_pairs", X, {"Y": Y, **options.rows._asdict()})
         cells = cells_of_pairs(
-            table, statistic, fdr=fdr, top=top, max_result_bytes=max_result_bytes
+            table, statistic, fdr=fdr, top=top, named=named, max_result_bytes=max_result_bytes
         )
         is_chosen = True
     elif Y is None and is_matrix_of_results(table, signed):
         unused = {"fdr": fdr, **options.rows._asdict()}
         refuse_options("a matrix of results", "zidep.plot.heatmap, with the data", X, unused)
-        cells = cells_of_matrix(table, statistic, top)
+        cells = cells_of_matrix(table, statistic, top, named)
     else:
         operands = open_operands(X, Y, options).with_equal_columns_shared()
         check_matrix_size(operands, options)
         x, y, rows = operands.read(options, needs_pvalues=fdr is not None)
         comparison = compare(x, y, rows, options.settings, operands)
-        clusters = order is not None
-        cells = cells_of_data(comparison, operands, statistic, fdr=fdr, top=top, clusters=clusters)
+        cells = cells_of_data(
+            comparison, operands, statistic, fdr=fdr, top=top, named=named, clusters=clusters
+        )
     if triangle and not cells.is_square:
         raise ValueError("triangle=True needs the same columns on both sides, so leave Y out.")
-    if order is not None:
+    if clusters:
         cells = clustered(cells)
-    elif is_chosen:
+    elif is_chosen and named is None:
         cells = sorted_partners(cells)
     is_hidden = np.triu(np.full(cells.values.shape, triangle), 1)
-    return draw_grid(cells, is_hidden, colours, ax)
+    return draw_grid(cells, is_hidden, named, colours, vmax, ax)

@@ -11,6 +11,7 @@ from zidep._functions.notes import Notes, attached_notes, could_come_from_noted_
 from zidep._functions.optional import OPTION_OF
 from zidep._typing import Array, Statistic
 from zidep.plot._cells import Cells, least, taking_part
+from zidep.plot._order import NamedOrder
 
 # The axes of a class summary, or of a table of pairs, that has been unstacked.
 _AXES = ({"class", "feature"}, {"x", "y"})
@@ -83,7 +84,9 @@ def refuse_matrix(table: Any, picture: str) -> None:
         )
 
 
-def cells_of_matrix(matrix: Any, statistic: Statistic, top: int | None) -> Cells:
+def cells_of_matrix(
+    matrix: Any, statistic: Statistic, top: int | None, named: NamedOrder | None
+) -> Cells:
     """`statistic` says what the values are, if the matrix does not and it is not the default."""
     frame = pd.DataFrame(matrix)
     values, notes = frame.to_numpy(float, na_value=np.nan), notes_of(matrix)
@@ -96,10 +99,12 @@ def cells_of_matrix(matrix: Any, statistic: Statistic, top: int | None) -> Cells
     cells = Cells(
         values, frame.index, frame.columns, is_square, is_self, is_blank, similarity, notes
     )
+    if named is not None:
+        cells = cells.take(*named.positions(frame.index, frame.columns))
     if top is None:
         return cells
-    is_distinct = ~np.tri(len(values), dtype=bool) if is_square else ~is_self
-    strongest = least(values if cells.is_test else -np.abs(values), is_distinct, top)
+    is_distinct = ~np.tri(len(cells.values), dtype=bool) if is_square else ~cells.is_self
+    strongest = least(cells.values if cells.is_test else -np.abs(cells.values), is_distinct, top)
     title = f"The columns of the {np.count_nonzero(strongest):,} strongest pairs"
     return replace(cells.take(*taking_part(strongest, is_square)), titles=[title])
 
@@ -110,18 +115,24 @@ def cells_of_pairs(
     *,
     fdr: float | None,
     top: int | None,
+    named: NamedOrder | None,
     max_result_bytes: float,
 ) -> Cells:
     symbol = "tau" if "tau" in table.columns else "rho"
     name = symbol if statistic == "rho" else statistic
     require_columns(table, [name] if fdr is None else [name, "qvalue"])
     pairs, title = chosen_pairs(table, fdr, top)
-    x, y = (pd.Index(pairs[side], tupleize_cols=False) for side in ("x", "y"))
+    x, y = _sides(pairs)
     is_square = attached_notes(table).get("is_symmetric", False) or bool(x.isin(y).any())
-    x_names, y_names = x.unique(), y.unique()
-    if is_square:
-        in_turn = np.arange(2 * len(x)).reshape(2, -1).T.ravel()
-        x_names = y_names = x.append(y)[in_turn].unique()
+    x_names, y_names = _names_in(pairs, is_square)
+    if named is not None:
+        x_names, y_names = _named_columns(table, is_square, named)
+        x, y = _sides(table)
+        pairs, title = chosen_pairs(table[x.isin(x_names) & y.isin(y_names)], fdr, top)
+        x, y = _sides(pairs)
+        if top is not None:
+            x_left, y_left = _names_in(pairs, is_square)
+            x_names, y_names = x_names[x_names.isin(x_left)], y_names[y_names.isin(y_left)]
     shape = len(x_names), len(y_names)
     check_result_size("A heatmap of these pairs", 8 * shape[0] * shape[1], max_result_bytes)
     i, j = x_names.get_indexer(x), y_names.get_indexer(y)
@@ -153,6 +164,30 @@ def cells_of_pairs(
         widest_bound=pairs["upper"].max() if name == symbol and "upper" in pairs.columns else 0.0,
         blank_means="not listed",
     )
+
+
+def _sides(pairs: pd.DataFrame) -> tuple[pd.Index, pd.Index]:
+    return pd.Index(pairs["x"], tupleize_cols=False), pd.Index(pairs["y"], tupleize_cols=False)
+
+
+def _names_in(pairs: pd.DataFrame, is_square: bool) -> tuple[pd.Index, pd.Index]:
+    x, y = _sides(pairs)
+    if not is_square:
+        return x.unique(), y.unique()
+    in_turn = np.arange(2 * len(x)).reshape(2, -1).T.ravel()
+    names = x.append(y)[in_turn].unique()
+    return names, names
+
+
+def _named_columns(
+    table: pd.DataFrame, is_square: bool, named: NamedOrder
+) -> tuple[pd.Index, pd.Index]:
+    """A table does not know the columns that have no listed pair. They are drawn blank."""
+    x_names, y_names = _names_in(table, is_square)
+    if is_square and named.names.isin(x_names).any():
+        return named.names, named.names
+    rows, columns = named.positions(x_names, y_names)
+    return x_names[rows], y_names[columns]
 
 
 def require_columns(table: pd.DataFrame, names: list[str]) -> None:
