@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import special, stats
-from tests.test_pvalues import table_pvalues
+from tests.core.test_pvalues import table_pvalues
 
 import zidep
 from benchmarks import data
