@@ -118,6 +118,24 @@ def thinning(folder: Path) -> Iterator[Row]:
         yield name, f"{share:.0%}", *figures, f"{has_value.mean():.0%}"
 
 
+def hidden_risks(folder: Path) -> Iterator[Row]:
+    motor = pd.read_csv(folder / "fremotor1freq0304a.csv.gz")
+    panel = zidep.datasets.load_rand_hie(full=True)
+    visits = ["doctor_visits", "other_visits", "mental_health_visits", "admissions"]
+    factors = {"covariates": panel[["age", "female"]], "strata": panel["site"]}
+    for name, counts, options in (
+        ("Motor claims", motor.iloc[:, 2:], {"groups": motor["IDpol"]}),
+        ("The same, summed by policy", motor.drop(columns="Year").groupby("IDpol").sum(), {}),
+        ("RAND", panel[visits], {"groups": panel["person"], **factors}),
+    ):
+        asked = {"latent": True, "rate": True, "confidence_level": 0.95, "n_resamples": 20}
+        table = zidep.zi_corr_pairs(counts, random_state=0, **asked, **options)
+        for pair in table.dropna(subset="rate").itertuples():
+            rate = f"{pair.rate:.2f} ({pair.rate_low:.2f} to {pair.rate_high:.2f})"
+            yield name, f"{pair.x}, {pair.y}", f"{pair.rho:.3f}", f"{pair.latent:.2f}", rate
+        yield name, f"{table['rate'].isna().sum()} other pairs", "", "", "NaN"
+
+
 def times(genes: sparse.csr_array) -> Iterator[Row]:
     common, depth = genes[:, data.cells_per_gene(genes) >= 270], genes.sum(axis=1)
     rate, latent = (
@@ -161,6 +179,8 @@ def main() -> None:
     if folder:
         header = ("Data", "Counts kept", "Latent", "Rate", "Pairs with a rate")
         print_table("Before and after thinning", header, thinning(folder))
+        header = ("Data", "Pair", "Rho", "Latent", "Rate")
+        print_table("Claims and visits", header, hidden_risks(folder))
     print_table("Time", ("Matrix", "Rate", "Peer", "Its time", "Ratio"), times(genes))
     header = ("Cells", "Time", "Peak", "With rates", "Peak")
     print_table("The top 1,000 pairs of all genes", header, large(folder))

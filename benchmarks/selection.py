@@ -123,7 +123,8 @@ def by_lasso(task: Task) -> np.ndarray:
     return pool[best_first(entry)]
 
 
-SELECTORS: dict[str, Callable[[Task], Any]] = {
+Selectors = dict[str, Callable[[Task], Any]]
+SELECTORS: Selectors = {
     "zidep, forward": partial(by_zidep, strategy="forward"),
     "zidep, ranking": by_zidep,
     "`chi2`": by_chi2,
@@ -135,11 +136,13 @@ SELECTORS: dict[str, Callable[[Task], Any]] = {
 }
 
 
-def one_fold(task: Task, train: np.ndarray, test: np.ndarray) -> dict[tuple[int, str], float]:
+def one_fold(
+    task: Task, selectors: Selectors, train: np.ndarray, test: np.ndarray
+) -> dict[tuple[int, str], float]:
     """Score a linear model on log(1 + x) of each selector's features."""
     warnings.simplefilter("ignore")
     scores = {}
-    for name, select in SELECTORS.items():
+    for name, select in selectors.items():
         found = select(task.take(train))
         for k in SIZES:
             kept = found[k] if isinstance(found, dict) else found[:k]
@@ -150,14 +153,36 @@ def one_fold(task: Task, train: np.ndarray, test: np.ndarray) -> dict[tuple[int,
     return scores
 
 
-def cross_validate(task: Task) -> pd.Series:
+def cross_validate(task: Task, selectors: Selectors = SELECTORS) -> pd.Series:
     splitter = model_selection.KFold if task.is_count else model_selection.StratifiedKFold
     if task.groups is not None:
         splitter = model_selection.GroupKFold
     folds = splitter(5, shuffle=True, random_state=0).split(task.X, task.y, task.groups)
     return pd.DataFrame(
-        Parallel(n_jobs=-1)(delayed(one_fold)(task, *fold) for fold in folds)
+        Parallel(n_jobs=-1)(delayed(one_fold)(task, selectors, *fold) for fold in folds)
     ).mean()
+
+
+def two_class_tasks(folder: Path) -> Iterator[tuple[str, Task]]:
+    news, digits = (tasks(folder)[name] for name in ("r8", "digits"))
+    by_size = np.argsort(-np.bincount(news.y))
+    for name, task, classes in (
+        ("The two largest news topics", news, by_size[:2]),
+        ("The next two", news, by_size[2:4]),
+        ("The digits 3 and 8", digits, [3, 8]),
+    ):
+        part = task.take(np.isin(task.y, classes))
+        yield name, Task(part.X, part.y == classes[0], "roc_auc")
+    cells = np.load(folder / "kang.npz")
+    is_treated = cells["group_id"] == cells["group_id"][0]
+    yield "Interferon", Task(sparse.csr_array(cells["counts"], dtype=float), is_treated, "roc_auc")
+
+
+def ranking_or_chi2(folder: Path) -> Iterator[Row]:
+    selectors = {name: SELECTORS[name] for name in ("zidep, ranking", "`chi2`")}
+    for name, task in two_class_tasks(folder):
+        scores = cross_validate(task, selectors)
+        yield name, *(f"{scores[k, each]:.4f}" for k in SIZES[:2] for each in selectors)
 
 
 def plain_mrmr(task: Task, k: int) -> list[int]:
@@ -198,7 +223,8 @@ zidep.ZISpearmanSelector(k=100, strategy='forward').fit(X[:, :2000], y)
 
 
 def main() -> None:
-    every = tasks(data.folder_argument(__doc__))
+    folder = data.folder_argument(__doc__)
+    every = tasks(folder)
     print_setup("numpy", "scikit-learn", "feature-engine")
     with warnings.catch_warnings(action="ignore"), tempfile.TemporaryDirectory() as scratch:
         header = ("Data", "Ranking", "Forward", "A plain sparse mRMR", "Forward over mRMR")
@@ -211,6 +237,9 @@ def main() -> None:
             (name, *(f"{s:.3f}" for s in scores.loc[[(k, name)]].iloc[0])) for name in SELECTORS
         )
         print_table(f"k = {k}", ("Selector", *scores.columns), rows)
+    if folder:
+        header = ("Task", "Ranking, k = 10", "`chi2`", "Ranking, k = 50", "`chi2`")
+        print_table("Two classes, by AUC", header, ranking_or_chi2(folder))
 
 
 if __name__ == "__main__":
