@@ -287,7 +287,7 @@ def growth(folder: Path | None) -> Iterator[Row]:
         times = []
         for n in (n_rows, 10 * n_rows):
             X, by = data.sparse_features(n, n_columns, 0.02), np.arange(n) % 2
-            times += best_times(partial(zidep.zi_corr_diff, X, by=by, top=100), rounds=2)
+            times += best_times(partial(zidep.zi_corr_diff, X, by=by, fdr=0.05), rounds=2)
         name = f"{n_columns} sparse columns, {n_rows:,} rows and ten times as many"
         yield name, *(f"{time:.2g} s" for time in times), f"{times[1] / times[0]:.1f}"
     if folder:

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import special, stats
-from tests.core.test_pvalues import table_pvalues
 
 import zidep
 from benchmarks import data
 from benchmarks.report import Row, discoveries, print_setup, print_table
+from tests.core.test_pvalues import table_pvalues
 
 LEVELS = (0.05, 0.001, 1e-5)
 
