@@ -73,7 +73,7 @@ class BootstrapResult:
 
     @property
     def latent_interval(self) -> ConfidenceInterval:
-        """NaN in a result that version 0.1 or 0.2 stored."""
+        """NaN in a stored result that lacks it. Run `bootstrap` again to get it."""
         if warning := vars(self).get("_latent_doubt"):
             warn(warning)
         return self._found_latent_interval()

@@ -344,7 +344,7 @@ def test_resampling_keeps_the_combined_labels_and_warns_of_other_levels():
         lambda: zi_corr_pairs(by_donor, groups=levels, confidence_level=0.9, n_resamples=5),
         lambda: ZISpearman().fit(by_donor, groups=levels, covariates=sample % 2).bootstrap(5),
     ):
-        with pytest.warns(DataWarning, match="other levels make the variance up to"):
+        with pytest.warns(DataWarning, match="separate columns make the variance up to"):
             call()
 
 

@@ -124,7 +124,7 @@ def _groups(rows: Rows) -> Array:
     assert rows.condition is not None
     if rows.has_several_levels:
         raise ValueError(
-            "zi_corr_diff takes only one column of groups. Pass the coarsest level alone, such as "
+            "zi_corr_diff takes only one column of groups. Pass the coarsest one alone, such as "
             "the donor rather than the sample."
         )
     for code, label in enumerate(rows.condition.values.tolist()):

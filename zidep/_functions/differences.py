@@ -69,17 +69,17 @@ def zi_corr_diff(
         Compare the conditions only within a stratum, such as a cell type. One with fewer than two
         rows of either condition is left out.
     exposure : vector, optional
-        Each row's depth, duration or area. It is taken relative to the row's own condition, so one
-        condition may have been read more deeply.
+        Each row's depth, duration or area. It may be larger throughout one condition, as when that
+        was read more deeply.
     groups : vector of labels, optional
         Rows that belong together, such as a donor's cells. Without it, the result is about these
         rows and not about new donors. Each condition needs at least two groups. With four in each,
         or three that are alike, 100 pairs or more lend each other their variances. A p-value then
         depends on the table's other pairs.
     sample_weight : vector, optional
-        Whole numbers, which count repeated rows.
+        Integers. A weight of 3 stands for three rows.
     layer, signed : optional
-        As in `zi_corr_matrix`. A signed column has no units to thin, so it is compared as it is.
+        As in `zi_corr_matrix`. A signed column cannot be thinned, so it is compared as it is.
     nan_policy : {"omit", "raise"}, default="omit"
         Whether a row that lacks its condition, stratum, exposure or group is left out or refused.
     n_jobs, progress, max_result_bytes : optional

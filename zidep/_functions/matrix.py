@@ -112,14 +112,14 @@ def zi_corr_matrix(
         and "kendall" is refused.
     groups : vector or table of labels, optional
         Rows that belong together, such as one person's years. The estimates stay as they are, and
-        p-values allow for the groups. Several columns are several levels, nested or crossed. It may
-        name columns, as `strata` may.
+        p-values allow for the groups. Several groupings may be nested or crossed. It may name
+        columns, as `strata` may.
     coordinates : vector or table, optional
         Each row's time or place: one column of dates or durations, or one to three of numbers in
         one unit. The estimates stay as they are, and p-values allow for near rows being alike.
         It may name columns, as `strata` may, or an entry of an AnnData's ``obsm``.
     sample_weight : vector, optional
-        Whole numbers count repeated rows, each within its own group. Other weights give estimates
+        An integer weight of 3 stands for three rows of the same group. Other weights give estimates
         and bounds but no p-values, and the three counts then ignore them. It may name a column.
     layer : str, optional
         The layer of an AnnData to read, in place of its ``X``.

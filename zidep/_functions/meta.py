@@ -70,7 +70,7 @@ def zi_corr_meta(
         As in `zi_corr_matrix`, but removed by least squares in each stratum of each replicate. A
         stratum then needs 30 rows, and three for each fitted column, or its rows are left out.
     sample_weight : vector, optional
-        Whole numbers. A weight of 3 stands for three rows.
+        Integers. A weight of 3 stands for three rows.
     layer, signed, n_jobs, progress : optional
         As in `zi_corr_matrix`.
     max_result_bytes : int, default=16 GiB

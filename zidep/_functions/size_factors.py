@@ -22,7 +22,7 @@ def size_factors(X: TableLike, *, layer: str | None = None) -> pd.Series | Array
     When one taxon blooms, all the others fall together at the same depth, and look associated. The
     size factor follows those others: it is the geometric mean of a row's counts, each plus one
     half. It assumes that most columns are not associated with each other, and warns if there
-    are fewer of them than twice the root of the number of rows.
+    are fewer than 2 sqrt(n) of them for n rows, which is 200 for 10,000 rows.
 
     Parameters
     ----------

@@ -17,7 +17,7 @@ from zidep._typing import Array
 class PairFit(NamedTuple):
     """What an estimator reports. `latent` is None if it can be found from the table later.
 
-    `variance_ratio` is the quantity of that name if groups has several levels, and else 1.
+    `variance_ratio` is the quantity of that name if groups has several columns, and else 1.
     """
 
     estimate: float
