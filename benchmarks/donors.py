@@ -62,22 +62,17 @@ def questions(folder: Path) -> Iterator[Row]:
 
 
 def between_donors(folder: Path) -> Iterator[Row]:
-    """Take the clearest differences, and the condition's rho that shrinks most within donors."""
+    """Find the pairs whose rho in one condition of the microglia shrinks most within donors."""
     cortex = np.load(folder / "cortex.npz")
-    X = pd.DataFrame(cortex["counts"][:, :400], columns=cortex["genes"][:400])
-    rows = pd.DataFrame({key: cortex[key] for key in ("donor", "cell_type", "depth", "condition")})
-    common = {"exposure": rows["depth"], "strata": rows["cell_type"], "groups": rows["donor"]}
-    found = zidep.zi_corr_diff(X, by=rows["condition"], top=3, **common)
-    for x, y in zip(found["x"], found["y"], strict=True):
-        for condition, own in rows.groupby("condition"):
-            cells = X.loc[own.index, [x, y]]
-            fits = (
-                zidep.ZISpearman(method="plugin").fit(
-                    cells, exposure=own["depth"], covariates=own[labels]
-                )
-                for labels in (["cell_type"], ["cell_type", "donor"])
-            )
-            yield f"{x}, {y}", condition, *(f"{fit.rho_:.2f}" for fit in fits)
+    cells = pd.DataFrame(cortex["counts"][:, :200], columns=cortex["genes"][:200])
+    cells = cells.assign(**{key: cortex[key] for key in ("donor", "depth", "condition")})
+    cells = cells[cortex["cell_type"] == "Microglia"]
+    pooled = cells.zi.corr_diff(by="condition", exposure="depth", groups="donor")
+    first = cells[cells["condition"] == min(cells["condition"])].drop(columns="condition")
+    both = pooled.merge(first.zi.corr_meta(by="donor", exposure="depth"), on=["x", "y"])
+    both["gap"] = both["rho_a"] - both["rho"]
+    for pair in both.nlargest(3, "gap").itertuples():
+        yield f"{pair.x}, {pair.y}", f"{pair.rho_a:.2f}", f"{pair.rho:.2f}"
 
 
 def main() -> None:
@@ -91,8 +86,8 @@ def main() -> None:
         print_table("Pairs in the cortex", header, cell_types(folder))
         header = ("Study", "Donors ignored", "`groups`", "`strata`", "`zi_corr_meta`")
         print_table("Pairs among 400 genes", header, questions(folder))
-        header = ("Pair", "Condition", "Rho", "Within donors")
-        print_table("The clearest differences", header, between_donors(folder))
+        header = ("Pair", "`rho_a` with `groups`", "Within donors")
+        print_table("Differences between donors' means", header, between_donors(folder))
 
 
 if __name__ == "__main__":

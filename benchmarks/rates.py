@@ -133,7 +133,8 @@ def hidden_risks(folder: Path) -> Iterator[Row]:
         for pair in table.dropna(subset="rate").itertuples():
             rate = f"{pair.rate:.2f} ({pair.rate_low:.2f} to {pair.rate_high:.2f})"
             yield name, f"{pair.x}, {pair.y}", f"{pair.rho:.3f}", f"{pair.latent:.2f}", rate
-        yield name, f"{table['rate'].isna().sum()} other pairs", "", "", "NaN"
+        if n_without := table["rate"].isna().sum():
+            yield name, f"{n_without} of {len(table)} pairs", "", "", "NaN"
 
 
 def times(genes: sparse.csr_array) -> Iterator[Row]:
