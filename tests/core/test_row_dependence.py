@@ -50,7 +50,7 @@ def pvalues(data=X, **rows):
 
 def extra_variances(data, **rows):
     options = Options.of_call(rows)
-    comparison = compare(open_operands(data, None, options), options)
+    comparison = compare(*open_operands(data, None, options).read(options), options.settings)
     n = np.full((1, 1), comparison.sorted_rows.masses.sum())
     found = np.full((data.shape[1],) * 2, np.nan)
     for (a, b), own in comparison.map(lambda _: lambda tile: Pairs(tile, None)._extra_variance(n)):

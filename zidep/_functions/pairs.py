@@ -9,7 +9,7 @@ from zidep._core.measures import MEASURES
 from zidep._functions.intervals import groups_warning
 from zidep._functions.notes import Notes, labelled_table
 from zidep._functions.optional import OPTIONAL, appended_names
-from zidep._input import Operands, open_operands
+from zidep._input import Operands, Rows, open_operands
 from zidep._options import MAX_RESULT_BYTES, Options, TableOptions
 from zidep._pairwise import ESTIMATES, Comparison, listed_pairs, strongest_pairs
 from zidep._scoring import compare
@@ -127,6 +127,8 @@ def list_pairs(
     names, asked = _COLUMNS + appended_names(listing), [OPTIONAL[name] for name in listing.asked]
     n_listed = listing.n_listed(operands.overlap.n_pairs)
     check_table_size(n_listed, len(names), options.max_result_bytes)
+    for optional in asked:  # What even plain rows do not allow is refused before any are read.
+        optional.check(Rows(), n_listed)
     x, y, rows = operands.read(options, needs_pvalues=listing.fdr is not None)
     for optional in asked:
         optional.check(rows, n_listed)
