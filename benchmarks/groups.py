@@ -174,7 +174,7 @@ def coverage(folder: Path | None) -> Iterator[Row]:
         "15 unequal groups, independent columns": (partial(in_unequal_groups, 15, 0), (0, 0))
     }
     for count in (15, 40, 80, 250):
-        name = f"{count} unequal groups, linked by their levels alone"
+        name = f"{count} unequal groups, linked by their means"
         designs[name] = partial(in_unequal_groups, count, 0.7), linked
     if folder:
         sites = real_panels(folder)["Salamanders, by site"]

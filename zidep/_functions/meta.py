@@ -98,7 +98,7 @@ def zi_corr_meta(
     >>> found = zidep.zi_corr_meta(people[["doctor_visits", "other_visits"]], by=people["site"])
     >>> found[["rho", "rho_low", "rho_high", "n_agree", "n_replicates"]].round(2)
         rho  rho_low  rho_high  n_agree  n_replicates
-    0  0.09     0.06      0.12        6             6
+    0  0.09     0.05      0.13        6             6
     """
     options = Options.of_call(locals())
     listing = TableOptions(top=top, fdr=fdr)

@@ -80,10 +80,10 @@ def group_levels_warning(variance_ratio: float) -> str | None:
     if not variance_ratio > _MOST_VARIANCE_RATIO:
         return None
     return (
-        "Resampling keeps only the combined labels of groups whole, but their separate columns make "
-        f"the variance up to {variance_ratio:.1f} times as large. So intervals are too narrow, and "
-        "permutation p-values too small. For those, pass the coarsest column alone as groups. The "
-        "usual p-values allow for all columns."
+        "Resampling keeps only the combined labels of groups whole, but their separate columns "
+        f"make the variance up to {variance_ratio:.1f} times as large. So intervals are too "
+        "narrow, and permutation p-values too small. For those, pass the coarsest column alone as "
+        "groups. The usual p-values allow for all columns."
     )
 
 

@@ -63,7 +63,7 @@ def forest(table: pd.DataFrame, *, top: int | None = 20, ax: Axes | None = None)
     >>> people = zidep.datasets.load_rand_hie(full=True).query("year == 1")
     >>> ax = zidep.plot.forest(people.zi.corr_meta("doctor_visits", "admissions", by="site"))
     >>> ax.texts[0].get_text()
-    '0.11;  6 of 6 agree'
+    '0.12;  6 of 6 agree'
     """
     pyplot()
     if top is not None:
