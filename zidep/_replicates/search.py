@@ -62,8 +62,10 @@ def strongest_repeats(
     used = np.zeros(len(replicates.labels))
     for k, n, each_strip in replicates.map("testing", _z_in_strips, (), overlap.n_pairs):
         used[k] = n
-        for strip, (z, counts) in zip(sums, each_strip or (), strict=n > 0):
-            strip.add(z, counts)
+        if n == 0:
+            continue
+        for strip in sums:
+            strip.add(*each_strip.pop(0))  # This frees it before the next replicates start.
     check_used_rows(used, replicates.n)
 
     prior = fit_prior(np.sum([log_moments(*strip.statistics()[2:]) for strip in sums], axis=0))
