@@ -20,7 +20,7 @@ from benchmarks import data
 from benchmarks.report import Row, print_setup, print_table
 
 ROOT = Path(__file__).parents[1]
-VERSIONS = {"0.4": "e746a88", "0.1": "4a46142"}
+VERSIONS = {"0.5": "b81d012", "0.1": "4a46142"}
 # The versions take turns for so many rounds, or until the older one has used so many seconds.
 ROUNDS, BUDGET = 9, 15
 # For each line that names a file with a call, this times that call.
@@ -102,8 +102,8 @@ def main() -> None:
     folder = data.folder_argument(__doc__)
     print_setup("numpy", "numba")
     header = ("Work", "Now", "Before", "Speed-up", "Two threads against one")
-    adjusted = races("0.4", adjusted_work(folder))
-    print_table("With covariates, beside version 0.4", header, adjusted)
+    adjusted = races("0.5", adjusted_work(folder))
+    print_table("With covariates, beside version 0.5", header, adjusted)
     shapes = data.hard_shapes(data.single_cell(folder))
     plain = {title: Call("zi_corr_matrix", (X,), {}) for title, X in shapes.items()}
     for version in VERSIONS:
