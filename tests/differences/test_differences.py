@@ -64,6 +64,7 @@ def small_blocks(monkeypatch):
     [{}, {"strata": SITE}, {"strata": np.arange(N) % 60}, {"groups": np.arange(N) % 12}],
     ids=["plain", "unequal strata", "tiny strata", "groups"],
 )
+@pytest.mark.slow
 def test_it_is_the_mean_of_many_drawn_thinnings(rows, are_amounts):
     data = np.minimum(X[:, [0, 1, 3]], 30)
     if are_amounts:
@@ -117,6 +118,7 @@ def test_neither_other_columns_nor_the_order_of_rows_nor_the_workers_matter(smal
 
 
 @adjusted
+@pytest.mark.slow
 def test_top_and_fdr_cut_the_whole_table(request, rows):
     data = np.c_[two_conditions(n_columns=20)[0], awkward(N, amounts=True)]
     whole = table(data, **rows)

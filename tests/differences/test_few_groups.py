@@ -72,6 +72,7 @@ def test_the_plain_t_test_has_the_freedom_of_its_groups(is_paired):
 
 
 @pytest.mark.parametrize("has_groups", [False, True])
+@pytest.mark.slow
 def test_the_interval_covers_a_true_difference(has_groups):
     def table(n_donors, n_rows, seed):
         rng, donor = np.random.default_rng(seed), np.arange(n_donors).repeat(n_rows)

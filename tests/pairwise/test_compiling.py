@@ -109,6 +109,7 @@ def test_each_kernel_compiles_for_one_set_of_dtypes(compiled):
     assert several == {"sort_entries": 2}  # Counts are sorted in two bytes, to save memory.
 
 
+@pytest.mark.slow
 def test_a_first_matrix_of_counts_needs_one_kernel_for_its_pairs_and_says_so(tmp_path):
     code = """
 import sys, numpy as np, zidep
@@ -124,6 +125,7 @@ zidep.zi_corr_matrix(np.random.default_rng(0).poisson(0.3, (500, 200)), progress
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 @pytest.mark.parametrize("call", ["zi_corr_pairs(X", "zi_corr_diff(X, by=np.arange(400) % 2"])
 @pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.slow
 def test_ctrl_c_stops_a_run(call, n_jobs):
     code = f"""
 import signal, numpy as np, zidep
