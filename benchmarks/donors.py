@@ -17,7 +17,7 @@ RUNS = 3
 SIZES = ((80, 15), (24, 50), (12, 100), (6, 200), (3, 400), (12, 400), (6, 1000))
 
 
-def n_pairs(X: Any, **options: Any) -> str:
+def n_discoveries(X: Any, **options: Any) -> str:
     return f"{len(zidep.zi_corr_pairs(X, fdr=0.05, n_jobs=-1, **options)):,}"
 
 
@@ -45,7 +45,9 @@ def cell_types(folder: Path) -> Iterator[Row]:
     for cell_type in np.unique(cortex["cell_type"]):
         is_in = cortex["cell_type"] == cell_type
         X, donor, depth = (cortex[key][is_in] for key in ("counts", "donor", "depth"))
-        found = [n_pairs(X, exposure=depth, **{each: donor}) for each in ("strata", "covariates")]
+        found = [
+            n_discoveries(X, exposure=depth, **{each: donor}) for each in ("strata", "covariates")
+        ]
         yield cell_type, f"{len(X) / len(np.unique(donor)):.0f}", *found
 
 
@@ -54,9 +56,9 @@ def questions(folder: Path) -> Iterator[Row]:
         donor, depth, strata = options["by"], options["exposure"], options["strata"]
         yield (
             name,
-            n_pairs(X, exposure=depth),
-            n_pairs(X, exposure=depth, groups=donor),
-            n_pairs(X, exposure=depth, strata=[donor, strata]),
+            n_discoveries(X, exposure=depth),
+            n_discoveries(X, exposure=depth, groups=donor),
+            n_discoveries(X, exposure=depth, strata=[donor, strata]),
             f"{len(zidep.zi_corr_meta(X, fdr=0.05, **options)):,}",
         )
 

@@ -13,11 +13,8 @@ from sklearn.neighbors import NearestNeighbors
 
 import zidep
 from benchmarks import data
+from benchmarks.donors import n_discoveries
 from benchmarks.report import Row, print_setup, print_table
-
-
-def n_false(X: np.ndarray, **options: object) -> str:
-    return f"{len(zidep.zi_corr_pairs(X, fdr=0.05, **options)):,}"
 
 
 def classes_of_age() -> Iterator[Row]:
@@ -26,7 +23,7 @@ def classes_of_age() -> Iterator[Row]:
         rng = np.random.default_rng(0)
         age = rng.uniform(18, 90, n_rows)
         X = rng.poisson(0.3 * np.exp(0.03 * (age - 54))[:, np.newaxis], (n_rows, 30))
-        found = (n_false(X, strata=pd.qcut(age, count)) for count in (3, 5, 10, 20))
+        found = (n_discoveries(X, strata=pd.qcut(age, count)) for count in (3, 5, 10, 20))
         yield f"{n_rows:,}", *found
 
 
@@ -38,9 +35,9 @@ def smoothed_cells() -> Iterator[Row]:
     places = PCA(10, random_state=0).fit_transform(np.log1p(X / depth[:, np.newaxis]))
     near = NearestNeighbors(n_neighbors=25).fit(places).kneighbors(places, return_distance=False)
     sums, depths = X[near].sum(axis=1), depth[near].sum(axis=1)
-    yield "The raw counts", n_false(X, exposure=depth)
-    yield "500 metacells of 25 neighbours each", n_false(sums[:500], exposure=depths[:500])
-    yield "Each cell as the mean of 25 neighbours", n_false(sums / 25, exposure=depths)
+    yield "The raw counts", n_discoveries(X, exposure=depth)
+    yield "500 metacells of 25 neighbours each", n_discoveries(sums[:500], exposure=depths[:500])
+    yield "Each cell as the mean of 25 neighbours", n_discoveries(sums / 25, exposure=depths)
 
 
 def spread_of_depth() -> Iterator[Row]:

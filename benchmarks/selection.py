@@ -163,8 +163,8 @@ def cross_validate(task: Task, selectors: Selectors = SELECTORS) -> pd.Series:
     ).mean()
 
 
-def two_class_tasks(folder: Path) -> Iterator[tuple[str, Task]]:
-    news, digits = (tasks(folder)[name] for name in ("r8", "digits"))
+def two_class_tasks(every: dict[str, Task], folder: Path) -> Iterator[tuple[str, Task]]:
+    news, digits = every["r8"], every["digits"]
     by_size = np.argsort(-np.bincount(news.y))
     for name, task, classes in (
         ("The two largest news topics", news, by_size[:2]),
@@ -178,9 +178,9 @@ def two_class_tasks(folder: Path) -> Iterator[tuple[str, Task]]:
     yield "Interferon", Task(sparse.csr_array(cells["counts"], dtype=float), is_treated, "roc_auc")
 
 
-def ranking_or_chi2(folder: Path) -> Iterator[Row]:
+def ranking_or_chi2(every: dict[str, Task], folder: Path) -> Iterator[Row]:
     selectors = {name: SELECTORS[name] for name in ("zidep, ranking", "`chi2`")}
-    for name, task in two_class_tasks(folder):
+    for name, task in two_class_tasks(every, folder):
         scores = cross_validate(task, selectors)
         yield name, *(f"{scores[k, each]:.4f}" for k in SIZES[:2] for each in selectors)
 
@@ -239,7 +239,7 @@ def main() -> None:
         print_table(f"k = {k}", ("Selector", *scores.columns), rows)
     if folder:
         header = ("Task", "Ranking, k = 10", "`chi2`", "Ranking, k = 50", "`chi2`")
-        print_table("Two classes, by AUC", header, ranking_or_chi2(folder))
+        print_table("Two classes, by AUC", header, ranking_or_chi2(every, folder))
 
 
 if __name__ == "__main__":
