@@ -66,6 +66,7 @@ def strongest_repeats(
             continue
         for strip in sums:
             strip.add(*each_strip.pop(0))  # This frees it before the next replicates start.
+        assert not each_strip
     check_used_rows(used, replicates.n)
 
     prior = fit_prior(np.sum([log_moments(*strip.statistics()[2:]) for strip in sums], axis=0))
