@@ -1,8 +1,10 @@
 import matplotlib
 import pytest
+import sklearn
 from hypothesis import settings
 
 import zidep
+from zidep import _batches
 from zidep._pairwise import costs, plan
 
 matplotlib.use("agg")
@@ -44,6 +46,18 @@ def use_kernels(compiled, monkeypatch):
         monkeypatch.setattr(plan, "n_calls", lambda cost: 2)
 
     return choose
+
+
+@pytest.fixture
+def shrink_batches(monkeypatch):
+    """Give a function after which all work goes in batches of so many values."""
+    with sklearn.config_context():
+
+        def shrink(n_values):
+            sklearn.set_config(working_memory=256 * n_values / 2**20)
+            monkeypatch.setattr(_batches, "CACHED_VALUES", n_values)
+
+        yield shrink
 
 
 @pytest.fixture

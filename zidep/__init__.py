@@ -16,7 +16,7 @@ from zidep._results import BootstrapResult, Bounds, ConfidenceInterval, Permutat
 from zidep._selection import ZISpearmanSelector, zi_spearman_score
 from zidep._warnings import DataWarning
 
-__version__ = "0.6.0"
+__version__ = "0.7.0"
 
 __all__ = [
     "BootstrapResult",

@@ -54,7 +54,7 @@ def extra_variances(data, **rows):
     n = np.full((1, 1), comparison.sorted_rows.masses.sum())
     found = np.full((data.shape[1],) * 2, np.nan)
     for (a, b), own in comparison.map(lambda _: lambda tile: Pairs(tile, None)._extra_variance(n)):
-        i, j = np.ix_(comparison.x_parts[a], comparison.y_parts[b])
+        i, j = np.ix_(comparison.tiling.x[a], comparison.tiling.y[b])
         found[i, j] = found[j, i] = own
     return found, comparison
 
@@ -89,8 +89,8 @@ DESIGNS = {
 
 @pytest.mark.parametrize("strata", [None, SITE, np.arange(N) % 40], ids=["none", "few", "many"])
 @pytest.mark.parametrize("design", DESIGNS)
-def test_the_extra_variance_is_that_of_the_whole_matrices(path, monkeypatch, design, strata):
-    monkeypatch.setattr(autocovariance, "_CHUNK_VALUES", 200)
+def test_the_extra_variance_is_that_of_the_whole_matrices(path, shrink_batches, design, strata):
+    shrink_batches(200)
     rows, recipe = DESIGNS[design]
     found, _ = extra_variances(X, strata=strata, **rows)
     labels = np.zeros(N) if strata is None else strata

@@ -28,8 +28,8 @@ from zidep import (
     zi_corr_pairs,
 )
 from zidep._covariates import basis as basis_module
-from zidep._covariates import bounds, newton, residuals
 from zidep._covariates import fit as fit_module
+from zidep._covariates import newton, residuals
 from zidep._covariates.basis import Covariate, make_basis
 from zidep._covariates.dispersion import fit_dispersion
 from zidep._covariates.fitted import fit_columns, scores_of
@@ -203,16 +203,11 @@ def test_top_and_fdr_cut_the_whole_table(small_blocks):
     same(table(fdr=0.6).drop(columns="latent"), whole[whole.qvalue <= 0.6], 1e-12)
 
 
-def test_a_long_table_gives_the_same_in_pieces(monkeypatch):
+def test_a_long_table_gives_the_same_in_pieces(monkeypatch, shrink_batches):
     wanted = table(GAPS, groups=np.arange(300) // 3)
-    monkeypatch.setattr(basis_module, "_DENSE_VALUES", 1000)
-    monkeypatch.setattr(residuals, "_CHUNK_VALUES", 1)
+    shrink_batches(1000)
     monkeypatch.setattr(residuals, "_FEWEST_CHUNK_ROWS", 70)
-    monkeypatch.setattr(plan, "_HELD_VALUES", 1200)
-    monkeypatch.setattr(basis_module, "_PIECE_VALUES", 1)
     monkeypatch.setattr(basis_module, "_FEWEST_PIECE_ROWS", 70)
-    monkeypatch.setattr(bounds, "_POOLED_VALUES", 600)
-    monkeypatch.setattr(bounds, "_STEP_VALUES", 1000)
     same(table(GAPS, groups=np.arange(300) // 3), wanted)
 
 

@@ -15,7 +15,7 @@ from scipy import sparse, stats
 from tests import naive
 from tests.samples import awkward
 from zidep import DataWarning, plot, zi_corr_diff, zi_corr_matrix
-from zidep._differences import blocks, scores, search, statistic
+from zidep._differences import blocks, search, statistic
 from zidep._functions.keywords import DifferenceKeywords
 
 
@@ -51,9 +51,9 @@ def by_pair(found):
 
 
 @pytest.fixture
-def small_blocks(monkeypatch):
+def small_blocks(monkeypatch, shrink_batches):
     monkeypatch.setattr(blocks, "_WIDEST", 3)
-    monkeypatch.setattr(scores, "_MOST_ROWS", 70)
+    shrink_batches(70 * 512)
     monkeypatch.setattr(search, "_FEWEST_TESTED", 1)
     monkeypatch.setattr("zidep._core.arrays._MOST_WASTED", 0)
 

@@ -14,7 +14,6 @@ from zidep._core.decomposition import Decomposition
 from zidep._core.measures import MEASURES, Measure
 from zidep._pairwise import plan
 from zidep._pairwise.compiled import blocks
-from zidep._pairwise.tiles import counted
 
 KINDS = {
     "counts": {},
@@ -117,8 +116,8 @@ def test_the_tables_hold_long_levels_and_many_levels(use_kernels, monkeypatch, m
 
 @pytest.mark.parametrize("method", ALL_METHODS)
 @pytest.mark.parametrize("lowest", [0, 1.5])
-def test_a_targets_tables_counted_by_row(compiled, monkeypatch, method, lowest):
-    monkeypatch.setattr(counted, "BATCH_CELLS", 300)
+def test_a_targets_tables_counted_by_row(compiled, monkeypatch, shrink_batches, method, lowest):
+    shrink_batches(300)
     monkeypatch.delattr(blocks, "make_blocks")  # No other path can run.
     X = np.minimum(awkward(400), 9)
     target = np.minimum(X[:, 0], 2) + lowest

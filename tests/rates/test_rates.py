@@ -10,7 +10,7 @@ from scipy import sparse
 
 from tests.rates import naive
 from zidep import DataWarning, plot, zi_corr_matrix, zi_corr_pairs
-from zidep._rates import assemble, columns, missing, pairs
+from zidep._rates import assemble, missing, pairs
 
 RATES = ["rate", "rate_low", "rate_high"]
 
@@ -110,12 +110,11 @@ def test_whole_weights_repeat_the_rows(data, rows):
 
 @adjusted
 @complete_or_not
-def test_pieces_threads_and_orders_change_nothing(data, rows, monkeypatch):
+def test_pieces_threads_and_orders_change_nothing(data, rows, monkeypatch, shrink_batches):
     wanted, listed = matrix(data, **rows), table(data, **rows)
     assert_allclose(listed[:, 0], off_diagonal(wanted), atol=1e-6)
     monkeypatch.setattr(assemble, "_BLOCK_COLUMNS", 2)
-    monkeypatch.setattr(columns, "_MOST_VALUES", 128)
-    monkeypatch.setattr(pairs, "_DENSE_VALUES", 500)
+    shrink_batches(4000)
     monkeypatch.setattr(pairs, "_MOST_INTERVALS", 2)
     monkeypatch.setattr(missing, "_MOST_COLUMNS", 1)
     assert_allclose(table(data, n_jobs=2, **rows), listed, atol=1e-6)

@@ -13,7 +13,6 @@ from sklearn.utils import get_tags
 
 from tests.samples import counts
 from zidep import DataWarning, ZISpearmanSelector, zi_corr_pairs, zi_spearman_score
-from zidep._selection import screening
 
 rng = np.random.default_rng(0)
 TOPIC = np.arange(300) % 3
@@ -73,11 +72,11 @@ def test_a_scaled_column_is_read_by_its_ranks():
 
 
 @pytest.mark.parametrize("options", [{"strategy": "forward"}, {"max_redundancy": 0.5}], ids=str)
-def test_hashed_words_are_ranked_a_few_at_a_time(monkeypatch, options):
+def test_hashed_words_are_ranked_a_few_at_a_time(shrink_batches, options):
     hashed = HashingVectorizer(n_features=256, norm=None).transform(TEXTS)
     selector = ZISpearmanSelector(k=3, signed=True, **options)
     wanted = selector.fit(hashed.toarray(), NAMES).summary()
-    monkeypatch.setattr(screening, "_RANKED_VALUES", 1000)
+    shrink_batches(1000)
     assert_frame_equal(selector.fit(hashed, NAMES).summary(), wanted)
     assert sorted(wanted.query("kept").best_class) == ["cars", "food", "sport"]
     assert sparse.issparse(selector.transform(hashed))

@@ -3,10 +3,9 @@
 import numpy as np
 from scipy import sparse
 
+from zidep._batches import cached_batches
 from zidep._typing import Array, Matrix
 
-# Products of single pairs that are held at a time: they stay in the processor's cache.
-_HELD_PRODUCTS = 2**16
 # A matrix product is faster unless it computes so many sums for each pair that is wanted.
 _MOST_WASTED = 60
 
@@ -52,6 +51,5 @@ def sum_products(u: Array, v: Array, i: Array, j: Array, coefficients: Matrix) -
     if n_sums <= _MOST_WASTED * len(i):
         return np.array([((u.T * line) @ v)[i, j] for line in as_dense(coefficients)])
     u, v = np.ascontiguousarray(u.T), np.ascontiguousarray(v.T)
-    step = max(_HELD_PRODUCTS // u.shape[1], 1)
-    pieces = [slice(start, start + step) for start in range(0, len(i), step)]
+    pieces = cached_batches(len(i), 2 * u.shape[1])
     return np.hstack([coefficients @ (u[i[k]] * v[j[k]]).T for k in pieces])

@@ -2,14 +2,13 @@
 
 import numpy as np
 
+from zidep._batches import cached_batches
 from zidep._typing import Array
 
 # A range of keys this small is counted rather than sorted, however few the rows.
 SMALL_RANGE = 2**12
 # Up to this many cells for each row, marking them on a grid is faster than sorting.
 _CELLS_PER_ROW = 12
-# Rows counted at a time: their keys stay in the processor's cache.
-_CHUNK_ROWS = 2**17
 
 
 def add_up(
@@ -64,8 +63,7 @@ def _count_in_twos(x: Array, y: Array, height: int, width: int) -> Array:
     """Count two rows with each increment, which halves the slowest step on long columns."""
     size = height * width
     twos, singles = np.zeros((size, size)), np.zeros(size)
-    for start in range(0, len(x), _CHUNK_ROWS):
-        rows = slice(start, start + _CHUNK_ROWS)
+    for rows in cached_batches(len(x)):
         keys = _keys(x[rows], y[rows], height, width)
         half = len(keys) // 2
         joined = _keys(keys[:half], keys[half : 2 * half], size, size)

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import special
 
+from zidep._batches import batches
 from zidep._core.bounds import sharp_bounds
 from zidep._core.margins import Margin, ratio
 from zidep._core.segments import Segments
@@ -22,8 +23,6 @@ from zidep._typing import Array
 
 # So many terms serve up to that size of r. Most pairs stop at the first line.
 _STAGES = ((8, 0.15), (24, 0.5), (64, 0.78), (256, 0.98))
-# Coefficients held at a time.
-_CHUNK = 2**21
 
 # Gives the first so many coefficients of the pairs with some numbers, a row for each power of r.
 Series = Callable[[Array, int], Array]
@@ -73,9 +72,8 @@ def solve(target: Array, series: Series, extreme: Extreme) -> Array:
     reached = np.zeros(len(target))
     unsolved = np.flatnonzero(size > 0)
     for n_terms, limit in _STAGES:
-        step = _CHUNK // n_terms
-        for start in range(0, len(unsolved), step):
-            pairs = unsolved[start : start + step]
+        for batch in batches(len(unsolved), 2 * n_terms):
+            pairs = unsolved[batch]
             # Mirror a negative pair's curve, so that all of them rise from 0.
             coefficients = series(pairs, n_terms)
             coefficients[1::2] *= sign[pairs]

@@ -17,7 +17,7 @@ from zidep._core.margins import Margin
 from zidep._core.segments import Segments, sum_by_key
 from zidep._typing import Array
 
-# Masses held by one batch of tables.
+# Masses held by one batch of tables. It is fixed, so that a seed always gives the same resamples.
 BATCH_CELLS = 2**17
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse, special
 from scipy.interpolate import CubicSpline
 
+from zidep._batches import batch_values, cached_batches
 from zidep._core.arrays import as_dense
 from zidep._core.extent import DAY, WEEK, cycles_of
 from zidep._typing import Array, Sparse
@@ -28,12 +29,9 @@ _FEWEST_HARMONICS, _MOST_HARMONICS, _WEEK_HARMONICS = 2, 8, 3
 _MOST_PRODUCTS, _ROWS_PER_PRODUCT = 200, 10
 # The columns of all the strata's own cycles, and the rows that a stratum needs for each of its own.
 _MOST_OWN_WAVES, _ROWS_PER_OWN_WAVE = 600, 8
-# Values held in one dense piece. A larger basis keeps its indicators sparse.
-_DENSE_VALUES = 2**22
-# Values in a piece that stays in the processor's cache, and its fewest rows.
-_PIECE_VALUES, _FEWEST_PIECE_ROWS = 2**17, 512
-# Up to this width, the products of the columns are worth holding, if they fit so many values.
-_NARROW, _PRODUCT_VALUES = 24, 2**23
+_FEWEST_PIECE_ROWS = 512
+# Up to this width, the products of the columns are worth holding.
+_NARROW = 24
 # From this many operations on, each piece's part of a Hessian is taken in single precision. Its
 # rounding must stay far below the priors, so no row may weigh more than this.
 _COSTLY_GRAM, _HEAVIEST_ROUGH_ROW = 2**24, 4
@@ -165,7 +163,7 @@ class Basis:
     def _products(self) -> tuple[Array, Array] | None:
         """Each product of two columns, and its place among those for each cell of a square."""
         n_values = self.n_rows * self.width * (self.width + 1) // 2
-        if not self.is_narrow or self.has_indicators or n_values > _PRODUCT_VALUES:
+        if not self.is_narrow or self.has_indicators or n_values > 2 * batch_values():
             return None
         first, second = np.triu_indices(self.width)
         products = self.dense.take(first, axis=1)
@@ -214,7 +212,7 @@ def make_basis(
 
     indicators = _as_sparse(labelled, len(weights))
     prior_sds = np.array(dense_sds + [t.prior_sd for t in labelled for _ in range(t.width)])
-    if len(weights) * len(prior_sds) <= _DENSE_VALUES:
+    if len(weights) * len(prior_sds) <= batch_values():  # Otherwise they stay sparse.
         dense = np.hstack([dense, indicators.toarray()])
         indicators = indicators[:, :0]
     shares = weights / weights.sum()
@@ -400,9 +398,7 @@ def _as_sparse(terms: list[Term], n_rows: int) -> sparse.csr_array:
 def _grams(dense: Array, indicators: Sparse, weights: Array, precision: type = float) -> Array:
     width = dense.shape[1] + indicators.shape[1]
     grams = np.zeros((len(weights), width, width))
-    step = max(_PIECE_VALUES // max(width, 1), _FEWEST_PIECE_ROWS)
-    for start in range(0, len(dense), step):
-        rows = slice(start, start + step)
+    for rows in cached_batches(len(dense), width, least=_FEWEST_PIECE_ROWS):
         chunk = dense[rows]
         if indicators.shape[1] > 0:
             chunk = np.hstack([chunk, indicators[rows].toarray()])

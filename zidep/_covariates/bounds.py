@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from zidep._batches import cached_batches
 from zidep._core.arrays import dot_rows
 from zidep._covariates.basis import Basis
 from zidep._covariates.distributions import padded, rough_sigmoid
@@ -19,8 +20,6 @@ from zidep._workers.blas import one_blas_thread
 _SUM_WIDTH = 1.0
 _NARROWEST, _WIDEST = 0.01, 0.25
 _NARROW_LEVEL = 0.25
-# Pairs times rows that are pooled at a time, and cells times thresholds that are then evaluated.
-_POOLED_VALUES, _STEP_VALUES = 2**17, 2**17
 
 
 class Predictions(NamedTuple):
@@ -80,10 +79,10 @@ def n_times_bounds(
     widths = _cell_widths(columns, x, y, sign, basis)
 
     bounds = np.empty(len(x))
-    step = max(_POOLED_VALUES // basis.n_rows, 1)
-    ones = np.ones((min(step, len(x)), basis.n_rows))
-    for start in range(0, len(order), step):
-        pairs = order[start : start + step]
+    parts = cached_batches(len(order), basis.n_rows)
+    ones = np.ones((parts[0].stop if parts else 0, basis.n_rows))
+    for part in parts:
+        pairs = order[part]
         i, j, pair_sign = x[pairs], y[pairs], sign[pairs, np.newaxis]
         pair_weights, variances = ones[: len(pairs)], totals[i] * totals[j]
         if not is_plain:
@@ -145,9 +144,7 @@ def _greatest_correlation(
     x_thresholds: Array, y_thresholds: Array, pairs: Array, mass: Array, x_eta: Array, y_eta: Array
 ) -> Array:
     sums = np.empty((3, len(pairs)))
-    step = _STEP_VALUES // (y_thresholds.shape[1] + 2)
-    for start in range(0, len(pairs), step):
-        part = slice(start, start + step)
+    for part in cached_batches(len(pairs), y_thresholds.shape[1] + 2):
         pair = pairs[part]
         x = _Steps.of(x_thresholds, pair, x_eta[part])
         y = _Steps.of(y_thresholds, pair, y_eta[part])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from zidep._batches import batch_values, batches
 from zidep._core.testing.dependence import Projection, RowDependence, row_dependence, weighted
 from zidep._core.testing.membership import MembershipMatrices
 from zidep._covariates.basis import Basis
@@ -10,8 +11,6 @@ from zidep._workers.blas import one_blas_thread
 
 # A row's information about eta is the variance of its score. This is the most that it can be.
 _INFORMATION = 1 / 3
-# Matrices times rows times directions that are held at a time.
-_CHUNK_VALUES = 2**23
 
 
 @one_blas_thread()
@@ -53,9 +52,7 @@ def _absorbed(
     count, root = len(matrices.each), np.sqrt(weights)
     members = [weighted(matrix, root) for matrix in matrices.each]
     traces, lost = np.zeros(count), np.zeros((count, count))
-    step = max(_CHUNK_VALUES // (count * basis.n_rows), 1)
-    for start in range(0, len(slopes), step):
-        part = slice(start, start + step)
+    for part in batches(len(slopes), count * basis.n_rows, 2 * batch_values()):
         q = (basis.times(slopes[part]) + intercepts[part, np.newaxis]) * root
         q = np.ascontiguousarray(q.T)
         smoothed = np.empty((count, *q.shape))

@@ -5,14 +5,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from zidep._batches import cached_batches
 from zidep._core.latent import mehler_terms
 from zidep._core.segments import Segments
 from zidep._typing import Array
 
 GRID_POINTS = 128
 _BEYOND_ONE_ROW = 3
-# Values of distribution functions that are held at a time.
-_CHUNK_VALUES = 2**17
 
 
 def sigmoid(values: Array) -> Array:
@@ -96,8 +95,7 @@ def moments(thresholds: Array, grid: Grid, two_tailed: Array) -> Array:
     They hold the score's second, third and fourth moment, and the second times its lattice gap.
     """
     eta = grid.points()
-    step = max(_CHUNK_VALUES // (GRID_POINTS * thresholds.shape[1]), 1)
-    chunks = (slice(start, start + step) for start in range(0, len(eta), step))
+    chunks = cached_batches(len(eta), GRID_POINTS * thresholds.shape[1])
     return np.concatenate([_moments(thresholds[k], eta[k], two_tailed[k]) for k in chunks])
 
 

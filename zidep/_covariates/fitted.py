@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from zidep._batches import cached_batches
 from zidep._core.arrays import dot_rows
 from zidep._core.testing.autocovariance import Autocovariance, Scores, autocovariance
 from zidep._core.testing.dependence import RowDependence
@@ -18,7 +19,7 @@ from zidep._covariates.misfit import is_misfit
 from zidep._typing import Array
 from zidep._workers.blas import one_blas_thread
 
-_DESCRIBED_VALUES, _FEWEST_DESCRIBED = 2**17, 8
+_FEWEST_DESCRIBED = 8
 
 
 class FittedColumn(NamedTuple):
@@ -148,10 +149,8 @@ def fit_columns(
     solutions = fit_models(entries, column_weights, basis, starts)
     models = [solution.model for solution in solutions]
     # Describing takes many arrays, which should stay in the cache.
-    size = max(_DESCRIBED_VALUES // basis.n_rows, _FEWEST_DESCRIBED)
     columns = []
-    for start in range(0, len(models), size):
-        batch = slice(start, start + size)
+    for batch in cached_batches(len(models), basis.n_rows, least=_FEWEST_DESCRIBED):
         part = entries.columns(batch)
         described, scores = _describe(
             models[batch], part, column_weights[batch], basis, starts is None

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
+from zidep._batches import cached_batches
 from zidep._core.testing.cumulants import Cumulants
 from zidep._covariates.basis import Basis
 from zidep._covariates.dispersion import DispersionModel
@@ -18,8 +19,6 @@ from zidep._covariates.levels import MISSING, SparseLevels
 from zidep._typing import Array, Sparse
 from zidep._workers.blas import one_blas_thread
 
-# Rows times columns that are scored at a time. Nothing of that size is kept.
-_CHUNK_VALUES = 2**17
 _FEWEST_CHUNK_ROWS = 384
 _TERMS_AT_A_TIME = 8
 _SINGLE_ROUNDING = 1e-3
@@ -280,11 +279,9 @@ class FittedPairs:
     def _add_up(self, of_x: Functions, of_y: Functions | None = None) -> Array:
         """Add up each function of X times its counterpart of Y, which by default is the same."""
         n_columns = len(self.x.each) + len(self.y.each)
-        step = max(_CHUNK_VALUES // n_columns, _FEWEST_CHUNK_ROWS)
         is_weighted = bool((self.weights != 1).any())
         total = None
-        for start in range(0, self.basis.n_rows, step):
-            rows = slice(start, start + step)
+        for rows in cached_batches(self.basis.n_rows, n_columns, least=_FEWEST_CHUNK_ROWS):
             x = y = of_x(RowChunk(self.x, self.basis, rows))
             if of_y is not None or self.y is not self.x:
                 y = (of_y or of_x)(RowChunk(self.y, self.basis, rows))

@@ -3,13 +3,11 @@
 import numpy as np
 from scipy import sparse
 
+from zidep._batches import batches
 from zidep._core.arrays import positions_by_key, sum_products
 from zidep._differences.design import Design
 from zidep._differences.scores import SparseScores, in_chunks
 from zidep._typing import Array
-
-# Small groups are taken together, up to so many rows times pairs.
-_BATCH_PRODUCTS = 2**21
 
 
 def degrees_of_freedom(design: Design) -> float:
@@ -28,10 +26,10 @@ def variance_between_groups(
     with the share h of the weight has e = (sum of w u v - h M) / sqrt(1 - h).
     """
     assert design.group is not None
-    sizes = np.bincount(design.group)
-    batch_of_group = (sizes.cumsum() - 1) * len(i) // _BATCH_PRODUCTS
+    members = positions_by_key(design.group)
     variance = np.zeros(len(i))
-    for rows in positions_by_key(batch_of_group[design.group]):
+    for batch in batches(len(members), 2 * len(i) * np.bincount(design.group)):
+        rows = np.sort(np.concatenate(members[batch]))
         groups = np.unique(design.group[rows])
         sums = sum(_sums_by_group(u, v, i, j, k, groups, design) for k in in_chunks(rows, u, v))
         leverage = design.leverage[:, groups, np.newaxis]

@@ -6,10 +6,11 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
+from zidep._batches import batches
 from zidep._typing import Array
 
-# Scores that are dense at a time, and the most rows that they span.
-_DENSE_VALUES, _MOST_ROWS = 2**20, 2**13
+# A few columns take as many rows at a time as so many would.
+_LEAST_WIDTH = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,5 +40,5 @@ class SparseScores:
 
 def in_chunks(rows: Array, *sides: SparseScores) -> list[Array]:
     """Cut rows into pieces whose dense scores are small, so that time is linear in the rows."""
-    step = min(_DENSE_VALUES // max(side.n_columns for side in sides), _MOST_ROWS)
-    return np.split(rows, range(step, len(rows), step))
+    width = max(_LEAST_WIDTH, *(side.n_columns for side in sides))
+    return [rows[part] for part in batches(len(rows), 4 * width)]  # Each has four moments.

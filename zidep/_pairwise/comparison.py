@@ -11,6 +11,7 @@ from scipy import sparse
 from zidep._core.measures import MEASURES
 from zidep._core.table import sparse_scores
 from zidep._core.testing.autocovariance import Scores
+from zidep._core.tiling import TileName, Tiling
 from zidep._covariates.fitted import FittedColumn, levels_of, scores_of
 from zidep._input import Columns, Rows
 from zidep._options import Settings
@@ -24,14 +25,12 @@ from zidep._typing import Array, Matrix
 from zidep._workers.progress import Progress
 from zidep._workers.schedule import Scheduler, Task
 
-# A tile is named by the numbers of its two blocks.
-TileName: TypeAlias = tuple[int, int]
 # What a worker does with a tile. Only the result travels back.
 Reducer: TypeAlias = Callable[[Tile], Any]
 
 
 class Comparison(ABC):
-    """X's columns against Y's. Block a of X has the columns `x_parts[a]`, and likewise for Y.
+    """X's columns against Y's.
 
     Without Y it `is_symmetric`: both sides are X, and only the tiles on and above the diagonal
     exist. A side of another comparison on the same rows is not encoded again.
@@ -76,16 +75,12 @@ class Comparison(ABC):
         return self._make_tiles()
 
     @cached_property
-    def x_parts(self) -> list[Array]:
-        if isinstance(self._tiles, BlockTiles):
-            return [block.columns for block in self._tiles.x]
-        return [self._tiles.x_columns]
-
-    @cached_property
-    def y_parts(self) -> list[Array]:
-        if isinstance(self._tiles, BlockTiles):
-            return [block.columns for block in self._tiles.y]
-        return [self._tiles.y_columns]
+    def tiling(self) -> Tiling:
+        tiles = self._tiles
+        if not isinstance(tiles, BlockTiles):
+            return Tiling([tiles.x_columns], [tiles.y_columns], self.is_symmetric)
+        x, y = ([block.columns for block in side] for side in (tiles.x, tiles.y))
+        return Tiling(x, y, self.is_symmetric)
 
     def take(self, side: Side, positions: Array) -> Side:
         """Return some of a side's columns, for another comparison on the same rows."""
@@ -95,15 +90,16 @@ class Comparison(ABC):
         """Compare other columns on the same rows."""
         other = copy.copy(self)
         other._set_sides(x, y)
-        for cached in ("_tiles", "x_parts", "y_parts"):
+        for cached in ("_tiles", "tiling"):
             vars(other).pop(cached, None)
         return other
 
-    def tiles(self) -> list[TileName]:
-        """Name all tiles, in the order in which to start them."""
-        has_even_blocks = isinstance(self._tiles, BlockTiles) and self._tiles.has_even_blocks
-        shape = len(self.x_parts), len(self.y_parts)
-        return plan.order_tiles(*shape, self.is_symmetric, has_even_blocks)
+    def _all_tiles(self) -> list[TileName]:
+        """Name the longest tiles first. The densest also hold the strongest pairs."""
+        names = self.tiling.tiles()
+        if isinstance(self._tiles, BlockTiles) and self._tiles.has_even_blocks:
+            names.sort(key=self.tiling.is_diagonal, reverse=True)  # Those take half as long.
+        return names[::-1]
 
     def map(
         self, reducer_for: Callable[[TileName], Reducer], only: list[TileName] | None = None
@@ -112,7 +108,7 @@ class Comparison(ABC):
 
         `reducer_for` is called as late as possible, so it can use the results so far.
         """
-        names = self.tiles() if only is None else only
+        names = self._all_tiles() if only is None else only
         tiles = self._tiles
         if isinstance(tiles, BlockTiles):
             tasks = (self._task(tiles, name, reducer_for(name)) for name in names)
@@ -124,10 +120,9 @@ class Comparison(ABC):
 
     def _task(self, tiles: BlockTiles, name: TileName, reducer: Reducer) -> Task:
         a, b = name
-        is_diagonal = self.is_symmetric and a == b
         return Task(
             shared=(tiles.x[a], tiles.y[b], self.sorted_rows),
-            own=(tiles.make_tile, is_diagonal, self.settings, name, reducer),
+            own=(tiles.make_tile, self.tiling.is_diagonal(name), self.settings, name, reducer),
         )
 
 

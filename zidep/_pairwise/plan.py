@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from zidep._batches import batch_values, batches, block_bytes
 from zidep._core.arrays import positions_by_key
 from zidep._core.table import encode
 from zidep._covariates.basis import Basis
@@ -25,11 +26,8 @@ _SMALL_PAIRS, _SMALL_PAIR_ROWS = 1500, 2_000_000
 _ALWAYS_SMALL_PAIRS = 3
 # With fewer columns against a target, one table at a time is as fast.
 _FEWEST_FEATURES = 12
-# Scores that may be held as one matrix.
-_HELD_SCORES = 2**22
-
-# Values that one call reads from the caller's table, and the most such calls.
-_READ_VALUES, _MOST_READS = 2**22, 64
+# The most calls in which to read the caller's table.
+_MOST_READS = 64
 
 # Small tiles stay in the processor's cache. Large ones spread long columns less often. Neither side
 # is a power of two, whose rows would fight over the same cache lines.
@@ -43,10 +41,8 @@ _FEWEST_SPARSE_BLOCKS, _ENTRIES_PER_ROW = 6, 8
 
 # With covariates, a batch's arrays are large enough for threads to spend little time in Python.
 # A few columns share each pass over a long or wide basis, as far as memory allows.
-_FIT_VALUES, _MOST_FIT_VALUES = 2**19, 2**22
+_FIT_VALUES = 2**19
 _FEWEST_FITS, _MOST_FITS, _MOST_RESAMPLED_FITS = 8, 256, 256
-# Columns times rows whose distributions are held for their bounds.
-_HELD_VALUES = 2**21
 # Each tile scores its columns anew, so narrow blocks would be a waste.
 _FEWEST_FITTED_BLOCKS, _LEAST_FITTED_WIDTH = 3, 64
 
@@ -59,8 +55,6 @@ _TABLES_MOST_LEVELS = 256
 _TABLES_MOST_ROWS = 2**26
 # A call may have to hold all its tables against one batch, at 64 bytes a cell.
 _CALL_CELLS = 2**19
-# The most shared rows that may have to be held for one column of X, when Y is indexed by row.
-_MOST_MATCHES = 2**24
 # Python sees Ctrl-C only between kernel calls, so no call should take more nanoseconds.
 _CALL_COST = 2.5e8
 # The fast kernels may lose this much on a tile, which often spares compiling another kernel.
@@ -97,7 +91,7 @@ def has_few_targets(x: Columns, y: Columns, rows: SortedRows) -> bool:
 
 def holds_scores(columns: Columns, n_values: int) -> bool:
     """Say whether a matrix of so many scores can stand in for the columns' tiles."""
-    return not columns.has_missing and n_values <= _HELD_SCORES
+    return not columns.has_missing and n_values <= batch_values()
 
 
 def counts_cells(x: Columns, y: Columns, rows: SortedRows) -> bool:
@@ -118,7 +112,7 @@ def counts_cells(x: Columns, y: Columns, rows: SortedRows) -> bool:
 
 def n_reads(columns: Columns) -> int:
     """Say in how many shares of the rows to read a table."""
-    return int(np.clip(columns.values.size // _READ_VALUES + 1, 2, _MOST_READS))
+    return int(np.clip(columns.values.size // batch_values() + 1, 2, _MOST_READS))
 
 
 def padded(width: int) -> int:
@@ -159,7 +153,7 @@ def cut_into_fits(positions: Array, basis: Basis) -> list[Array]:
 
 def keeps_covariances(n_columns: int, basis: Basis) -> bool:
     """Say whether there is room for every fit's covariance, which its resamples would need."""
-    return n_columns * basis.width**2 <= _HELD_VALUES
+    return 2 * n_columns * basis.width**2 <= batch_values()
 
 
 def resamples_per_task(n_columns: int, basis: Basis) -> int:
@@ -170,13 +164,13 @@ def resamples_per_task(n_columns: int, basis: Basis) -> int:
 def _fits_per_batch(basis: Basis) -> int:
     per_column = basis.n_rows + basis.width**2
     size = np.clip(_FIT_VALUES // per_column, _FEWEST_FITS, _MOST_FITS)
-    return max(min(size, _MOST_FIT_VALUES // per_column), 1)
+    return max(min(size, batch_values() // per_column), 1)
 
 
 def cut_into_fitted_blocks(n_columns: int) -> list[Array]:
     n_blocks = max(math.ceil(n_columns / _LONG_TILE_SIDE), _FEWEST_FITTED_BLOCKS)
     width = max(math.ceil(n_columns / n_blocks), _LEAST_FITTED_WIDTH)
-    return _in_parts(np.arange(n_columns), width)
+    return [np.arange(n_columns)[part] for part in batches(n_columns, room=width)]
 
 
 def cut_into_held_pairs(x: Array, y: Array, n_rows: int) -> Iterator[tuple[Array, ...]]:
@@ -184,29 +178,12 @@ def cut_into_held_pairs(x: Array, y: Array, n_rows: int) -> Iterator[tuple[Array
 
     Yield a part's pairs, its columns, and the places of each pair's x and y among those.
     """
-    width = max(_HELD_VALUES // n_rows // 2, 1)
+    width = max(batch_values() // n_rows // 4, 1)
     x_part, y_part = (np.unique(side, return_inverse=True)[1] // width for side in (x, y))
     part = x_part * len(y) + y_part
     for pairs in positions_by_key(part):
         columns, places = np.unique(np.append(x[pairs], y[pairs]), return_inverse=True)
         yield pairs, columns, *np.split(places, 2)
-
-
-def order_tiles(
-    n_x_blocks: int, n_y_blocks: int, is_symmetric: bool, has_even_blocks: bool
-) -> list[tuple[int, int]]:
-    """List the tiles, the longest first. The densest also hold the strongest pairs."""
-    tiles = [(a, b) for a in range(n_x_blocks) for b in range(n_y_blocks)]
-    if is_symmetric:
-        tiles = [(a, b) for a, b in tiles if a <= b]
-    if is_symmetric and has_even_blocks:  # A tile on the diagonal then takes half as long.
-        tiles.sort(key=lambda tile: tile[0] != tile[1])
-    return tiles[::-1]
-
-
-def _in_parts(positions: Array, size: int) -> list[Array]:
-    size = max(size, 1)
-    return [positions[start : start + size] for start in range(0, len(positions), size)]
 
 
 # Which kernels measure a tile
@@ -316,8 +293,9 @@ def _cost_of_pairs(
     """Say whether an index beats looking up, and return the cost of the better way."""
     by_lookup = costs.lookup_cost(x, y, rows, share_wanted, ranks)
     by_index = costs.index_cost(x, y, rows, share_wanted, ranks)
+    # So many shared rows may have to be held for one column of X, at 16 bytes each.
     most_matches = len(y.entries) * min(x.entries.max(), y.entries.max())
-    if most_matches <= _MOST_MATCHES and by_index + _MOST_LOST < by_lookup:
+    if 16 * most_matches <= block_bytes() and by_index + _MOST_LOST < by_lookup:
         return True, by_index
     return False, by_lookup
 

@@ -7,9 +7,10 @@ import numpy as np
 from zidep._checks import check_result_size
 from zidep._core.listing import Candidates, cut, worst_of
 from zidep._core.testing.significance import least_z
+from zidep._core.tiling import TileName
 from zidep._input import Overlap
 from zidep._options import TableOptions
-from zidep._pairwise.comparison import Comparison, Reducer, TileName
+from zidep._pairwise.comparison import Comparison, Reducer
 from zidep._pairwise.quantities import Pairs, measure
 from zidep._pairwise.tiles.protocol import Needs, Places, Tile, has_too_few_rows, mask_of
 from zidep._typing import Array
@@ -35,7 +36,7 @@ def strongest_pairs(
         a, b = name
         wanted = None
         if not comparison.is_symmetric:
-            wanted = overlap.is_pair(comparison.x_parts[a], comparison.y_parts[b])
+            wanted = overlap.is_pair(comparison.tiling.x[a], comparison.tiling.y[b])
         return partial(_candidates, wanted, cutoff, keep)
 
     found: list[Candidates] = []

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from zidep._batches import batch_values, batches
 from zidep._core.arrays import dot_rows
 from zidep._rates.expected import expected_counts, fit_expected
 from zidep._rates.lognormal import Grid, fit_lognormal, hermite_curves, spread_points
@@ -14,8 +15,8 @@ from zidep._typing import Array, Sparse
 
 # A rate is seen to vary if its signal is so many of its standard errors.
 _LEAST_Z = 3
-# What is fitted at a time: columns, and values in any one array.
-_MOST_COLUMNS, _MOST_VALUES = 128, 2**20
+# Columns that are fitted at a time.
+_MOST_COLUMNS = 128
 _ALL = slice(None)
 
 
@@ -102,9 +103,9 @@ def transform(entries: Entries, expected: Array) -> tuple[Array, Array]:
 def in_pieces(n_stored: Array, profiles: Profiles) -> list[slice]:
     """Cut columns with so many stored values into pieces that can be fitted at a time."""
     width = 0 if profiles.basis is None else profiles.basis.width
-    sizes = np.maximum(n_stored, max(profiles.count, width**2, _MOST_VALUES // _MOST_COLUMNS))
-    _, starts = np.unique((sizes.cumsum() - 1) // _MOST_VALUES, return_index=True)
-    return [slice(*ends) for ends in zip(starts, [*starts[1:], len(sizes)], strict=True)]
+    room = batch_values() / 4
+    sizes = np.maximum(n_stored, max(profiles.count, width**2, room / _MOST_COLUMNS))
+    return batches(len(sizes), sizes, room)
 
 
 def fit_columns(counts: Sparse, profiles: Profiles) -> FittedColumns:

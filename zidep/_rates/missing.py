@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from zidep._batches import batch_values
 from zidep._rates.columns import FittedColumns, fit_columns, in_pieces
 from zidep._rates.pairs import correlate
 from zidep._rates.profiles import Profiles
 from zidep._typing import Array
 
-# Refitted columns of one side that are held at a time, and their stored values.
-_MOST_COLUMNS, _MOST_STORED = 1024, 2**22
+# Refitted columns of one side that are held at a time.
+_MOST_COLUMNS = 1024
 
 
 def correlate_on_complete_rows(
@@ -26,9 +27,9 @@ def correlate_on_complete_rows(
     x_counts, y_counts = sparse.csr_array(x.counts), sparse.csr_array(y.counts)
     (x_gaps, x_pattern), (y_gaps, y_pattern) = _gaps(x_counts), _gaps(y_counts)
     found = np.full((1 if confidence_level is None else 3, len(i)), np.nan)
-    batches = [np.arange(len(i))]
-    while batches:
-        pairs = batches.pop()
+    waiting = [np.arange(len(i))]
+    while waiting:
+        pairs = waiting.pop()
         a, b = i[pairs], j[pairs]
         x_first, u = _distinct(a, y_pattern[b])
         y_first, v = _distinct(b, x_pattern[a])
@@ -36,9 +37,9 @@ def correlate_on_complete_rows(
         y_stored = np.diff(y_counts.indptr)[b[y_first]] + np.diff(x_gaps.indptr)[a[y_first]]
         place, stored = (u, x_stored) if len(x_first) > len(y_first) else (v, y_stored)
         n_stored = max(x_stored.sum(), y_stored.sum())
-        if len(stored) > _MOST_COLUMNS or (n_stored > _MOST_STORED and len(stored) > 1):
+        if len(stored) > _MOST_COLUMNS or (n_stored > batch_values() and len(stored) > 1):
             is_early = place < len(stored) // 2
-            batches += [pairs[is_early], pairs[~is_early]]
+            waiting += [pairs[is_early], pairs[~is_early]]
             continue
 
         x_fit = _fit(x_counts[a[x_first]] + y_gaps[b[x_first]], profiles)

@@ -3,14 +3,15 @@
 import numpy as np
 from scipy import sparse, stats
 
+from zidep._batches import batch_values, batches
 from zidep._core.arrays import dot_rows, sum_products
 from zidep._core.series import evaluate, invert
 from zidep._rates.columns import FittedColumns
 from zidep._rates.profiles import Profiles
 from zidep._typing import Array
 
-# Values in one dense piece, and in the groups' sums that are held at a time.
-_DENSE_VALUES, _GROUP_VALUES = 2**19, 2**22
+# Each residual needs so many values on the way.
+_ARRAYS = 8
 _MOST_INTERVALS = 512
 # Columns that are found in different strata reach a lower ratio even at r = 1, which says too
 # little about r.
@@ -53,14 +54,9 @@ def _needed(
     return taken, others, (x_used.cumsum() - 1)[i], (y_used.cumsum() - 1)[j]
 
 
-def _slices(length: int, step: int) -> list[slice]:
-    step = max(step, 1)
-    return [slice(start, start + step) for start in range(0, length, step)]
-
-
 def _products(x: FittedColumns, y: FittedColumns, i: Array, j: Array, profiles: Profiles) -> Array:
     sums = np.zeros(len(i))
-    for rows in _slices(profiles.n_rows, _DENSE_VALUES // max(len(x.n), len(y.n))):
+    for rows in batches(profiles.n_rows, _ARRAYS * max(len(x.n), len(y.n))):
         u, _ = x.residuals(profiles, rows)
         v = u if y is x else y.residuals(profiles, rows)[0]
         sums += sum_products(u.T, v.T, i, j, profiles.copies[np.newaxis, rows])[0]
@@ -71,7 +67,7 @@ def _series(x: FittedColumns, y: FittedColumns, i: Array, j: Array, profiles: Pr
     """Return c_k = sum a_k(x) a_k(y) / sqrt(sum a(x)^2 sum a(y)^2), by Mehler's formula."""
     series = np.zeros((x.hermite_curves.shape[1], len(i)))
     x_total, y_total = np.zeros(len(x.n)), np.zeros(len(y.n))
-    for part in _slices(profiles.count, _DENSE_VALUES // max(len(x.n), len(y.n))):
+    for part in batches(profiles.count, _ARRAYS * max(len(x.n), len(y.n))):
         y_terms = y.hermite_terms(profiles, part)
         for k, u in enumerate(x.hermite_terms(profiles, part)):
             v = u if y is x else next(y_terms)
@@ -111,8 +107,8 @@ def _margin_of_error(
     sizes = [np.bincount(labels, profiles.copies) for labels in profiles.groups]
     factors = [_few_groups_factor(each, upper) for each in sizes] or [stats.norm.ppf(upper) ** 2]
     n_groups = sum(map(len, sizes))
-    batches = _slices(len(i), min(_MOST_INTERVALS, _GROUP_VALUES // max(n_groups, 1)))
-    variances = [_variances(*_needed(x, y, i[k], j[k]), ratio[k], profiles) for k in batches]
+    parts = batches(len(i), max(n_groups, batch_values() / _MOST_INTERVALS))
+    variances = [_variances(*_needed(x, y, i[k], j[k]), ratio[k], profiles) for k in parts]
     combined, *others = np.hstack(variances) * np.array(factors)[:, np.newaxis]
     return np.sqrt(combined + sum(np.fmax(each - combined, 0) for each in others))
 
@@ -135,7 +131,7 @@ def _variances(
     of_rows = np.zeros((1, len(i)))
     of_groups = [np.zeros((labels.max() + 1, len(i))) for labels in profiles.groups]
     x_signal, y_signal = x.signal[i, np.newaxis], y.signal[j, np.newaxis]
-    for rows in _slices(profiles.n_rows, _DENSE_VALUES // len(i)):
+    for rows in batches(profiles.n_rows, _ARRAYS * len(i)):
         e_x, s_x = x.residuals(profiles, rows)
         e_y, s_y = (e_x, s_x) if y is x else y.residuals(profiles, rows)
         influence = e_x[i] * e_y[j] / np.sqrt(x_signal * y_signal)

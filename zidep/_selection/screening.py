@@ -1,11 +1,11 @@
 """The features and the target of one fit, and how to compare any of them."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 
+from zidep._batches import batches
 from zidep._checks import check_choice
 from zidep._input import (
     Columns,
@@ -22,9 +22,6 @@ from zidep._pairwise import Comparison, Quantity, Side, matrices
 from zidep._scoring import compare
 from zidep._selection.numbered_classes import warn_if_classes
 from zidep._typing import Array, TableLike, TargetKind, VectorLike
-
-# The ranks of a signed column have no zeros. Of a sparse table, so many are held at a time.
-_RANKED_VALUES = 2**22
 
 
 class Screening:
@@ -107,10 +104,13 @@ class Screening:
 
 
 def _in_parts(features: Columns) -> list[Array]:
-    """Put a sparse table's signed columns into parts of their own, if they are many."""
+    """Put a sparse table's signed columns into parts of their own, if they are many.
+
+    The ranks of a signed column have no zeros.
+    """
     everything, signed = np.arange(features.n_columns), signed_positions(features)
-    n_parts = min(math.ceil(len(signed) * features.n_rows / _RANKED_VALUES), len(signed))
-    if n_parts <= 1 or not sparse.issparse(features.values):
+    parts = [signed[part] for part in batches(len(signed), features.n_rows)]
+    if len(parts) <= 1 or not sparse.issparse(features.values):
         return [everything]
-    parts = [np.setdiff1d(everything, signed), *np.array_split(signed, n_parts)]
+    parts = [np.setdiff1d(everything, signed), *parts]
     return [part for part in parts if len(part)]

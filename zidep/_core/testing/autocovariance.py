@@ -3,13 +3,13 @@
 docs/method.md derives the formulas.
 """
 
-import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
+from zidep._batches import batches
 from zidep._core.arrays import sum_of_squares
 from zidep._core.testing.cumulants import Cumulants
 from zidep._core.testing.dependence import (
@@ -19,9 +19,6 @@ from zidep._core.testing.dependence import (
     related_rows_by_row,
 )
 from zidep._typing import Array, Sparse
-
-# Node sums that are held at a time.
-_CHUNK_VALUES = 2**22
 
 
 class Autocovariance(NamedTuple):
@@ -146,7 +143,7 @@ def _squared_sums(scores: Scores, membership: MembershipMatrix) -> Array:
     if absorbed.has_small_overlap:
         held = np.minimum(held, per_row * np.diff(scores.shifted.indptr).astype(np.int64))
     parts = []
-    for columns in _chunks(held):
+    for columns in batches(len(held), held):
         sums, means = scores.shifted[columns] @ membership.members, scores.means[columns]
         if absorbed.has_small_overlap:  # The difference itself would be dense.
             of_means = means * (means @ absorbed.overlap - 2 * (sums @ absorbed.sums))
@@ -177,7 +174,7 @@ def _on_present_rows(
 
     changes = []
     held = members.indptr[1] * np.diff(scores.missing.indptr).astype(np.int64)
-    for columns in _chunks(np.minimum(held, len(sizes))):
+    for columns in batches(len(held), np.minimum(held, len(sizes))):
         lost = scores.missing[columns] @ members
         changes.append(sum_of_squares(lost) - 2 * (lost @ sizes))
     n_pairs = sizes @ sizes + np.concatenate(changes) - n_covered
@@ -185,9 +182,3 @@ def _on_present_rows(
 
     mean, mean_square = on_present_rows(n_related) / n, on_present_rows(n_related**2) / n
     return coverage, share, coefficient_of_variation(mean, mean_square)
-
-
-def _chunks(values_held: Array) -> list[slice]:
-    chunk = values_held.cumsum() // _CHUNK_VALUES
-    cuts = [0, *(np.flatnonzero(np.diff(chunk)) + 1), len(chunk)]
-    return [slice(begin, end) for begin, end in itertools.pairwise(cuts)]

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from zidep._batches import cached_batches
 from zidep._core.margins import ratio
 from zidep._core.table import Table
 from zidep._core.testing.cumulants import Cumulants
@@ -11,8 +12,6 @@ from zidep._typing import Array
 
 # Two rows cannot give evidence of anything.
 MIN_ROWS = 3
-# Pairs evaluated at a time: the intermediate arrays stay in the processor's cache.
-_CHUNK = 2**16
 
 
 def statistic_of(table: Table) -> Array:
@@ -30,8 +29,7 @@ def log_pvalue(statistic: Array, null: Cumulants, n: Array) -> Array:
     """Return the natural logarithm of the two-sided p-value. The arrays have one shape."""
     log_p = np.empty(np.shape(statistic))
     columns = [np.ravel(part) for part in (statistic, n, *null)]
-    for start in range(0, log_p.size, _CHUNK):
-        chunk = slice(start, start + _CHUNK)
+    for chunk in cached_batches(log_p.size, 2):
         T, rows, *cumulants = (column[chunk] for column in columns)
         log_p.reshape(-1)[chunk] = _log_pvalue(T, Cumulants(*cumulants), rows)
     return log_p

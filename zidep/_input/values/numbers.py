@@ -10,12 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from zidep._batches import cached_batches
 from zidep._typing import Array
 
 # From here on, float64 skips whole numbers.
 _EXACT_LIMIT = 2**53
-# Values inspected at a time: they stay in the processor's cache.
-_CHUNK = 2**17
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,4})?", re.ASCII)
 _DATES = (
     datetime.date,
@@ -97,10 +96,9 @@ def _as_small_counts(array: Array) -> Array | None:
     source, target = array, small
     if array.flags.f_contiguous:
         source, target = array.T.reshape(-1), small.T.reshape(-1)
-    step = max(1, _CHUNK * len(source) // max(source.size, 1))
     with np.errstate(invalid="ignore"):
-        for start in range(0, len(source), step):
-            chunk, copy = source[start : start + step], target[start : start + step]
+        for part in cached_batches(len(source), source[:1].size):
+            chunk, copy = source[part], target[part]
             copy[...] = chunk
             if array.dtype.kind == "f":
                 fits = np.array_equal(copy.T, chunk.T)

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
+from zidep._batches import batch_values
 from zidep._core.arrays import as_dense
 from zidep._core.latent import latent_of_tables, mehler_terms, solve
 from zidep._core.segments import Segments
@@ -19,8 +20,8 @@ from zidep._pairwise.tiles.protocol import Places, sides_of
 from zidep._typing import Array, Matrix
 from zidep._workers.blas import one_blas_thread
 
-# The share of filled cells from which a dense product is faster, and the decoded rows to keep.
-_LEAST_DENSE, _DECODED_VALUES = 0.1, 2**22
+# The share of filled cells from which a dense product is faster.
+_LEAST_DENSE = 0.1
 
 
 def latent_of_blocks(x: Block, y: Block, rows: SortedRows, places: Places, target: Array) -> Array:
@@ -93,7 +94,7 @@ def _terms(block: Block, columns: Array, rows: SortedRows) -> Iterator[Matrix]:
 
 def _of_incomplete(x: Block, y: Block, rows: SortedRows, places: Places, target: Array) -> Array:
     x_levels, y_levels, strata = x.level_of_entries(), y.level_of_entries(), rows.strata()
-    kept = lru_cache(max(_DECODED_VALUES // rows.n_rows, 1))
+    kept = lru_cache(max(batch_values() // rows.n_rows, 1))
     x_column = kept(lambda i: _decode(x, x_levels, i, rows))
     y_column = kept(lambda j: _decode(y, y_levels, j, rows))
     tables = (

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from zidep._batches import cached_batches
 from zidep._core.segments import Segments
-from zidep._core.table import BATCH_CELLS, Axis, Table, encode
+from zidep._core.table import Axis, Table, encode
 from zidep._pairwise.compiled.entries import csr_for_numba
 from zidep._pairwise.compiled.kernels.encoding import count_cells
 from zidep._pairwise.tiles.direct import DirectTile
@@ -26,9 +27,8 @@ class CountedTile(DirectTile):
         # The rest of each level's rows have the value 0.
         cells[:, 0] = level_sizes[:, np.newaxis] - cells.sum(axis=1, dtype=np.int32)
 
-        step = max(BATCH_CELLS // (height * width), 1)
-        for start in range(0, self.y.n_columns, step):
-            tables = cells[..., start : start + step].transpose(2, 0, 1).copy()
+        for part in cached_batches(self.y.n_columns, height * width):
+            tables = cells[..., part].transpose(2, 0, 1).copy()
             one_stratum_each = Segments(np.arange(len(tables)), len(tables))
             yield _stack(tables), one_stratum_each
 
