@@ -15,7 +15,7 @@ from zidep._input.rows.reading import fractional_weights_error, with_bands
 from zidep._input.rows.record import Rows
 from zidep._input.signed import rank_signed_columns, signed_positions
 from zidep._input.target import open_target, read_target
-from zidep._input.values.columns import Columns, read_columns, read_compared
+from zidep._input.values.columns import Columns
 from zidep._input.values.containers import check_layer, unwrap
 from zidep._input.values.counts import lacks_its_zeros, recover_counts, row_units, some_rows
 from zidep._input.values.extraction import is_instance
@@ -23,6 +23,7 @@ from zidep._input.values.labels import Labels, cross, factorize, index_levels, l
 from zidep._input.values.numbers import concatenate_exactly
 from zidep._input.values.on_disk import OnDisk
 from zidep._input.values.passthrough import as_plain_numbers
+from zidep._input.values.reading import read_columns, read_compared
 from zidep._input.values.source import Source
 
 __all__ = [

@@ -19,8 +19,9 @@ from zidep._input.rows.misread import warn_of_numbered_classes
 from zidep._input.rows.reading import fractional_weights_error, read_rows
 from zidep._input.rows.record import Rows
 from zidep._input.signed import rank_signed_columns
-from zidep._input.values.columns import Columns, read_compared
+from zidep._input.values.columns import Columns
 from zidep._input.values.containers import check_layer, unwrap
+from zidep._input.values.reading import read_compared
 from zidep._input.values.source import Source
 from zidep._options import Options
 from zidep._typing import Array

@@ -10,10 +10,11 @@ from zidep._input.matching.arguments import open_vector
 from zidep._input.rows.misread import warn_of_numbered_classes
 from zidep._input.rows.record import Rows
 from zidep._input.signed import as_ranks
-from zidep._input.values.columns import Columns, read_columns
+from zidep._input.values.columns import Columns
 from zidep._input.values.errors import NotNumericError
 from zidep._input.values.extraction import categories_of, is_instance
 from zidep._input.values.labels import Labels, look_like_ids, read_labels
+from zidep._input.values.reading import read_columns
 from zidep._input.values.source import Source
 from zidep._typing import Array, TargetKind
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from zidep._checks import check_flag
 from zidep._input.matching.names import as_list, find, unknown_names_error
-from zidep._input.values.columns import numeric_positions, read_columns
+from zidep._input.values.reading import numeric_positions, read_columns
 from zidep._input.values.source import Source
 from zidep._typing import Array
 

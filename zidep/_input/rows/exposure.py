@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from zidep._input.values.columns import read_columns
 from zidep._input.values.labels import Labels
+from zidep._input.values.reading import read_columns
 from zidep._input.values.source import Source
 from zidep._typing import Array
 

@@ -12,9 +12,9 @@ from zidep._input.rows.coordinates import read_coordinates
 from zidep._input.rows.covariates import read_covariates
 from zidep._input.rows.exposure import exposure_bands, read_exposure
 from zidep._input.rows.record import Rows
-from zidep._input.values.columns import read_columns
 from zidep._input.values.errors import capital
 from zidep._input.values.labels import cross, read_label_columns, read_labels
+from zidep._input.values.reading import read_columns
 from zidep._input.values.source import Source
 from zidep._typing import Array, NanPolicy
 

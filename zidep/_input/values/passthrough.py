@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from zidep._input.values.columns import read_columns
 from zidep._input.values.errors import capital, describe_column
 from zidep._input.values.extraction import categories_of, is_instance
 from zidep._input.values.labels import factorize
+from zidep._input.values.reading import read_columns
 from zidep._input.values.source import Source
 from zidep._typing import Array
 from zidep._warnings import list_some
