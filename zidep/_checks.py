@@ -75,8 +75,8 @@ def check_result_size(
 ) -> None:
     if n_bytes > max_result_bytes:
         raise ValueError(
-            f"{what} would take {_spell(n_bytes)}, more than max_result_bytes allows "
-            f"({_spell(max_result_bytes)}). {advice}, or raise the limit."
+            f"{what} would take {spell_bytes(n_bytes)}, more than max_result_bytes allows "
+            f"({spell_bytes(max_result_bytes)}). {advice}, or raise the limit."
         )
 
 
@@ -103,7 +103,7 @@ def reseed(rng: np.random.Generator) -> None:
     rng.bit_generator.state = type(rng.bit_generator)(seed).state
 
 
-def _spell(n_bytes: float) -> str:
+def spell_bytes(n_bytes: float) -> str:
     for unit, size in (("TiB", 2**40), ("GiB", 2**30), ("MiB", 2**20), ("KiB", 2**10)):
         if n_bytes >= size:
             return f"{n_bytes / size:,.1f} {unit}"

@@ -33,6 +33,7 @@ class RowArguments(NamedTuple):
     groups: RowsLike = None
     coordinates: RowsLike = None
     by: RowsLike = None
+    moderator: RowsLike = None
 
 
 def not_requested(*names: str) -> dict[str, bool]:

@@ -27,6 +27,11 @@ def dot_rows(first: Array, second: Array) -> Array:
     return np.einsum("ij,ij->i", first, second)
 
 
+def dot_columns(first: Array, second: Array) -> Array:
+    """Add up the products of two arrays in each of their columns."""
+    return np.einsum("ij,ij->j", first, second)
+
+
 def sum_of_squares(matrix: Matrix) -> Array:
     """Add up the squares in each row of an array, or of a CSR array without duplicates."""
     if isinstance(matrix, np.ndarray):

@@ -41,10 +41,11 @@ class Covariate(NamedTuple):
     """Each row's value. Labels are numbered from 0, and of numbers only the order counts.
 
     Dates are in days. A "clock" has the same dates in local time, for their daily cycle alone.
-    "strata" are labels that have cycles of their own.
+    "strata" are labels that have cycles of their own. An "exposure" is read by its logarithm, and
+    a "value" as it is.
     """
 
-    kind: Literal["number", "date", "clock", "labels", "strata", "exposure"]
+    kind: Literal["number", "date", "clock", "labels", "strata", "exposure", "value"]
     values: Array
     # For messages: its name, and the numbers or the text that its values stand for.
     name: str = ""
@@ -229,6 +230,8 @@ def _main_effects(covariate: Covariate, weights: Array, n_knots: int) -> Effects
         return Effects(terms=[], factors=[], curves=[])
     if covariate.kind == "exposure":
         return _exposure_effects(distinct, codes, mass, n_knots)
+    if covariate.kind == "value":
+        return _value_effects(distinct, codes, mass, n_knots)
     if covariate.kind == "clock":
         return Effects(terms=[], factors=[], curves=_seasons(covariate, distinct, codes, mass))
     if len(distinct) == 2:
@@ -306,18 +309,24 @@ def _seasons_of_strata(covariates: Sequence[Covariate], weights: Array) -> list[
 
 
 def _exposure_effects(distinct: Array, codes: Array, mass: Array, n_knots: int) -> Effects:
-    terms, curves = [], []
+    terms = []
     if distinct[0] == 0:  # It has no logarithm, so it takes the least one's, and an indicator.
         is_zero = (codes == 0) - mass[0] / mass.sum()
         terms.append(_number(is_zero, EXPOSURE_SD))
         codes = np.maximum(codes - 1, 0)
         distinct, mass = distinct[1:], np.append(mass[0] + mass[1], mass[2:])
-    logs = np.log(distinct)
-    if np.ptp(logs) >= 1e-9:  # Otherwise they are equal but for rounding.
-        score = _standardized(logs, mass)
-        terms.append(_number(score[codes], EXPOSURE_SD))
-        curves.append(Curves(_spline_terms(score, mass, n_knots), codes, EXPOSURE_SPLINE_SD))
-    return Effects(terms=terms, factors=terms, curves=curves)
+    effects = _value_effects(np.log(distinct), codes, mass, n_knots)
+    terms += effects.terms
+    return Effects(terms=terms, factors=terms, curves=effects.curves)
+
+
+def _value_effects(distinct: Array, codes: Array, mass: Array, n_knots: int) -> Effects:
+    if np.ptp(distinct) < 1e-9:  # They are equal but for rounding.
+        return Effects(terms=[], factors=[], curves=[])
+    score = _standardized(distinct, mass)
+    terms = [_number(score[codes], EXPOSURE_SD)]
+    curve = Curves(_spline_terms(score, mass, n_knots), codes, EXPOSURE_SPLINE_SD)
+    return Effects(terms=terms, factors=terms, curves=[curve])
 
 
 def _number(values: Array, prior_sd: float) -> Term:

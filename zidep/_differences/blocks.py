@@ -1,16 +1,16 @@
 """Some columns on the design's rows, with their scores before and after matching."""
 
-import math
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
 
+from zidep._batches import batches
 from zidep._core.table import sparse_scores
 from zidep._differences.design import Design
 from zidep._differences.matching import POWERS, matched_moments
 from zidep._differences.scores import SparseScores
-from zidep._input import Columns, recover_counts
+from zidep._input import Columns, Verdict, read_counts
 from zidep._typing import Array
 
 _WIDEST = 512
@@ -18,7 +18,7 @@ _WIDEST = 512
 
 @dataclass(eq=False)
 class ScoredColumns:
-    """The columns at the positions `columns`. `values` has the counts behind each that `is_count`.
+    """The columns at the positions `columns`. `values` has any counts behind them.
 
     The `scores` are those within the halves of the cells, times the root of g. A column `varies` if
     it does so in both conditions.
@@ -26,7 +26,7 @@ class ScoredColumns:
 
     columns: Array
     values: sparse.csc_array
-    is_count: Array
+    verdicts: list[Verdict]
     scores: SparseScores
     varies: Array
     _matched: dict[int, tuple[Array, Array, Array]] = field(default_factory=dict)
@@ -51,7 +51,7 @@ class ScoredColumns:
         if place not in self._matched:
             entries = slice(*self.values.indptr[place : place + 2])
             rows, values = self.values.indices[entries], self.values.data[entries]
-            of_zero, of_rows = matched_moments(rows, values, self.is_count[place], design)
+            of_zero, of_rows = matched_moments(rows, values, self.verdicts[place].is_count, design)
             half, scale = design.halves.owner[rows], np.sqrt(design.inflation.ravel()) ** POWERS
             shifted = (of_rows - of_zero[:, half]) * scale[:, half]
             used = np.unique(half)
@@ -60,11 +60,12 @@ class ScoredColumns:
 
 
 def cut_into_blocks(n_columns: int) -> list[Array]:
-    return np.array_split(np.arange(n_columns), math.ceil(n_columns / _WIDEST))
+    return np.array_split(np.arange(n_columns), len(batches(n_columns, room=_WIDEST)))
 
 
 def score_columns(side: Columns, positions: Array, design: Design) -> ScoredColumns:
-    entries = side.take(positions).entries(design.order)
+    columns = side.take(positions)
+    entries = columns.entries(design.order)
     half = design.halves.owner
     scores, zero_scores = sparse_scores(entries, design.copies, half)
     varies = np.zeros((2, len(positions)), dtype=bool)
@@ -77,9 +78,7 @@ def score_columns(side: Columns, positions: Array, design: Design) -> ScoredColu
     shares = design.copies / design.per_row(design.sizes)
     of_zero = -sparse.csr_array((shares, (half, np.arange(design.n_rows)))) @ by_row
 
-    # Ranks, and the codes of ordered text, have no units to thin.
-    has_units = ~np.isin(positions, [*side.originals, *side.categories])
-    values, is_count = recover_counts(entries, design.copies, has_units)
+    values, verdicts = read_counts(columns, design.order, design.copies)
     return ScoredColumns(
-        positions, values, is_count, SparseScores(of_zero, by_row, half), varies[0] & varies[1]
+        positions, values, verdicts, SparseScores(of_zero, by_row, half), varies[0] & varies[1]
     )

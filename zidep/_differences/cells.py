@@ -10,6 +10,7 @@ from zidep._warnings import warn
 _FEWEST_ROWS = 2
 # The shares that may be left out without a warning: of all rows by the strata, and of a condition.
 _MOST_LOST_TO_STRATA, _MOST_LOST = 0.1, 1 / 3
+_LEAST_TIED = 0.02
 
 
 def find_cells(rows: Rows, stratum: Array, copies: Array) -> Array:
@@ -52,6 +53,8 @@ def _with_bands(stratum: Array, exposure: Array, condition: Array, copies: Array
 
 def _units(exposure: Array, condition: Array, copies: Array) -> list[Array]:
     """Return what to divide each condition's exposure by: its geometric mean, 1, or its median."""
+    if _share_tied_values(exposure, condition, copies):
+        return [np.ones(2)]
     means, medians = np.ones((2, 2))
     for c in (0, 1):
         chosen = np.flatnonzero((condition == c) & (exposure > 0))
@@ -61,6 +64,14 @@ def _units(exposure: Array, condition: Array, copies: Array) -> list[Array]:
             means[c] = np.exp(np.average(np.log(values), weights=copies[chosen]))
             medians[c] = values[reached.searchsorted(reached[-1] / 2)]
     return [means, np.ones(2), medians]
+
+
+def _share_tied_values(exposure: Array, condition: Array, copies: Array) -> bool:
+    """Tell durations: two rows often have the very same one, and both conditions have most."""
+    _, value = np.unique(exposure, return_inverse=True)
+    a, b = _sizes(value, condition, copies * (exposure > 0))
+    are_shared = a[b > 0].sum() > a.sum() / 2 and b[a > 0].sum() > b.sum() / 2
+    return bool(are_shared and a @ b > _LEAST_TIED * a.sum() * b.sum())
 
 
 def _check_lost_rows(

@@ -1,12 +1,18 @@
 """Values that two conditions cannot be matched on."""
 
 import numpy as np
-from scipy import sparse
+import pandas as pd
+from scipy import stats
 
 from zidep._differences.blocks import ScoredColumns
 from zidep._differences.design import Design
-from zidep._input import Columns, row_units, some_rows
+from zidep._input import Columns, warn_if_transformed
+from zidep._typing import Array
 from zidep._warnings import list_some, warn
+
+_LARGE_COUNT, _FEWEST_POSITIVE, _CLEAR_Z = 20, 20, 3
+# In the logarithm of the share of positive rows, and in their mean rank from 0 to 1.
+_LEAST_GROWTH, _LEAST_SHIFT = 0.2, 0.03
 
 
 def refuse_missing(sides: list[Columns], design: Design) -> None:
@@ -38,15 +44,39 @@ def refuse_missing(sides: list[Columns], design: Design) -> None:
     )
 
 
-def warn_if_normalized(blocks: list[ScoredColumns], design: Design) -> None:
-    """Either condition may have been scaled alone."""
-    for condition in design.conditions:
-        rows = some_rows(np.arange(condition.start, condition.stop))
-        if len(row_units(sparse.hstack([block.values[rows] for block in blocks]))):
-            warn(
-                "The values look like normalized counts, such as counts per million or their "
-                "logarithms: within a row they are multiples of one unit, which is not 1. Those "
-                "cannot be thinned, so a condition that was read less deeply will seem to differ. "
-                "Pass the raw counts, with each row's depth as exposure."
-            )
-            return
+def warn_of_unmatched_columns(blocks: list[ScoredColumns], names: pd.Index, design: Design) -> None:
+    """Take one side's blocks. Only counts can be thinned."""
+    warn_if_transformed([verdict for block in blocks for verdict in block.verdicts], names)
+    are_sums = np.concatenate([_grow_as_sums_do(block, design) for block in blocks])
+    if are_sums.any():
+        warn(
+            f"The amounts in {list_some(names[are_sums])} are both commoner and larger in one "
+            "condition, as sums of costs are when claims become commoner. Only their shares of "
+            "zeros can be matched, so their associations can seem to change. If they add up "
+            "events, pass the numbers of those events instead."
+        )
+
+
+def _grow_as_sums_do(block: ScoredColumns, design: Design) -> Array:
+    """Mark the amounts whose share of positive rows, and whose size there, clearly change alike."""
+    found = np.zeros(len(block.columns), dtype=bool)
+    for column, verdict in enumerate(block.verdicts):
+        entries = slice(*block.values.indptr[column : column + 2])
+        rows, values = block.values.indices[entries], block.values.data[entries]
+        # Costs in whole units pass for counts, but thinning those makes next to no zeros.
+        is_large = verdict.is_count and len(values) > 0 and np.quantile(values, 0.1) > _LARGE_COUNT
+        if not (verdict.kind == "amounts" or is_large):
+            continue
+        condition = (rows >= design.conditions[1].start).astype(np.intp)
+        n_positive = np.bincount(condition, design.copies[rows], 2)
+        if n_positive.min() < _FEWEST_POSITIVE:
+            continue
+
+        shares = np.bincount(condition, design.weights[rows])
+        growth, error = np.log(shares[1] / shares[0]), np.sqrt((1 / n_positive).sum())
+        ranks = stats.rankdata(values) / len(values)
+        a, b = np.bincount(condition, design.weights[rows] * ranks) / shares
+        is_commoner = abs(growth) > max(_LEAST_GROWTH, _CLEAR_Z * error)
+        is_larger = np.sign(growth) * (b - a) > max(_LEAST_SHIFT, _CLEAR_Z * error / np.sqrt(12))
+        found[column] = is_commoner and is_larger
+    return found

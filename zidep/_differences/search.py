@@ -5,25 +5,27 @@ log p, rises in steps: from a screen of all pairs, to the first test, to both. O
 could still be listed take the next step.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from zidep._checks import check_result_size
-from zidep._core.arrays import positions_by_key
 from zidep._core.listing import Candidates, cut
 from zidep._core.testing.moderation import Prior
 from zidep._core.testing.significance import least_log_pvalue, least_z, pvalue_from_log, qvalues
+from zidep._core.tiling import Tiling
 from zidep._differences.blocks import ScoredColumns, cut_into_blocks, score_columns
-from zidep._differences.checks import refuse_missing, warn_if_normalized
+from zidep._differences.checks import refuse_missing, warn_of_unmatched_columns
 from zidep._differences.design import Design
 from zidep._differences.prior import fit_priors
-from zidep._differences.statistic import largest_z, reach_of_interval, test_pairs, within_one
+from zidep._differences.statistic import half_width_of_interval, largest_z, test_pairs, within_one
 from zidep._input import Columns, Overlap
 from zidep._options import Options, TableOptions
 from zidep._typing import Array
 from zidep._workers.progress import Progress
 from zidep._workers.schedule import Scheduler, Task
 
-_CANDIDATE_BYTES = 56
+_CANDIDATE_BYTES = 88
 _SCREENED, _UNMATCHED, _FINAL = range(3)
 # A search for the top pairs first looks only at those whose p-value may be this small.
 _FIRST_LEVEL = 0.01
@@ -32,26 +34,41 @@ _FEWEST_TESTED = 4096
 
 
 class _PairsInTest:
-    """Pairs with their keys, and the `step` that each has reached."""
+    """Pairs with their keys, and the `step` that each has reached.
+
+    `rho` and `variances` are what `test_pairs` gave, first without matching and then with it.
+    """
 
     def __init__(self, x: Array, y: Array, key: Array) -> None:
         self.x, self.y, self.key = x, y, key
         self.step = np.full(len(x), _SCREENED, np.int8)
-        self.sign = np.zeros(len(x), np.int8)
-        self.matched, self.variances = np.zeros((2, 2, len(x)))
+        self.rho, self.variances = np.zeros((2, 2, 2, len(x)))
 
     def record(
-        self, pairs: Array, rho: Array, log_p: Array, variances: Array, is_matched: bool
+        self, pairs: Array, is_matched: bool, rho: Array, log_p: Array, variances: Array
     ) -> None:
-        sign = np.sign(rho[1] - rho[0])
+        self.rho[int(is_matched)][:, pairs] = rho
+        self.variances[int(is_matched)][:, pairs] = variances
         if is_matched:
-            agrees = sign * self.sign[pairs] > 0
+            a, b = self.rho[0][:, pairs]
+            agrees = np.sign(rho[1] - rho[0]) * np.sign(b - a) > 0
             log_p = np.where(agrees, np.maximum(log_p, self.key[pairs]), 0)
-            self.matched[:, pairs], self.variances[:, pairs] = rho, variances
         # A pair without a test keeps its NaN.
         self.key[pairs] = np.where(np.isnan(self.key[pairs]), np.nan, log_p)
-        self.sign[pairs] = sign
         self.step[pairs] += 1
+
+    def interval(self, pairs: Array, design: Design, level: float) -> tuple[Array, Array]:
+        """Span the intervals with and without matching, as the p-value is the larger of theirs."""
+        ends = []
+        for rho, variances in zip(self.rho[..., pairs], self.variances[..., pairs], strict=True):
+            a, b = within_one(rho, design)
+            half_width = half_width_of_interval(variances, design, level)
+            ends += [b - a - half_width, b - a + half_width]
+        # The test also allows for skewness and for the other pairs, which can leave it in doubt.
+        could_be_zero = ~(self.key[pairs] < np.log(1 - level))
+        ends.append(np.where(could_be_zero, 0, ends[0]))
+        has_test = np.where(np.isnan(self.key[pairs]), np.nan, 1)
+        return has_test * np.min(ends, axis=0).clip(-2), has_test * np.max(ends, axis=0).clip(max=2)
 
 
 def strongest_differences(
@@ -64,7 +81,7 @@ def strongest_differences(
 ) -> tuple[dict[str, Array], Array]:
     """Return the columns that `cut` gives, and each condition's matched rho.
 
-    With a confidence level, the column "reach" has half the width of the difference's interval.
+    With a confidence level, the columns also have the ends of the difference's interval.
     The rows are the same as if all pairs had been tested in full, and the table then cut.
     """
     search, top, fdr = _Search(x, y, overlap, design, options), listing.top, listing.fdr
@@ -79,9 +96,9 @@ def strongest_differences(
     listed, table = cut(tested, search.n_tests, top, fdr)
     listed = final[listed]
     if listing.confidence_level is not None:
-        reach = reach_of_interval(found.variances[:, listed], design, listing.confidence_level)
-        table["reach"] = np.where(np.isnan(table["pvalue"]), np.nan, reach)
-    return table, within_one(found.matched[:, listed], design)
+        ends = found.interval(listed, design, listing.confidence_level)
+        table["difference_low"], table["difference_high"] = ends
+    return table, within_one(found.rho[1][:, listed], design)
 
 
 class _Search:
@@ -94,8 +111,10 @@ class _Search:
         refuse_missing(sides, design)
         blocks = [self._blocks(side) for side in sides]
         self._x, self._y = blocks[0], blocks[-1]
-        if not any(side.was_normalized for side in sides):
-            warn_if_normalized([block for side in blocks for block in side], design)
+        positions = [[block.columns for block in side] for side in blocks]
+        self._tiling = Tiling(positions[0], positions[-1], is_symmetric=y is None)
+        for side, own in zip(sides, blocks, strict=True):
+            warn_of_unmatched_columns(own, side.names, design)
         self._priors = fit_priors(sides, blocks, overlap, design)
         self.n_tests = 0
 
@@ -147,12 +166,7 @@ class _Search:
 
     def _screen(self, level: float | None) -> _PairsInTest:
         """List the tested pairs whose p-value may be at most `level`, or all pairs."""
-        is_symmetric = self._x is self._y
-        tiles = [
-            (x, y)
-            for a, x in enumerate(self._x)
-            for y in (self._y[a:] if is_symmetric else self._y)
-        ]
+        tiles = [(self._x[a], self._y[b]) for a, b in self._tiling.tiles()]
         tasks = (
             Task((x, y, self._design), (self._overlap.is_pair(x.columns, y.columns), level))
             for x, y in tiles
@@ -167,27 +181,22 @@ class _Search:
         return _PairsInTest(*Candidates.joined(parts))
 
     def _advance(self, found: _PairsInTest, pairs: Array) -> None:
-        """Take the next step with each of these pairs."""
-        if len(pairs) == 0:
-            return
-        pairs = pairs[np.lexsort((found.y[pairs], found.x[pairs]))]
-        a, b = _block_of(self._x, found.x[pairs]), _block_of(self._y, found.y[pairs])
-        batches = positions_by_key((a * len(self._y) + b) * _FINAL + found.step[pairs])
-
-        def task(members: Array) -> Task:
-            x, y, numbers = self._x[a[members[0]]], self._y[b[members[0]]], pairs[members]
-            places = found.x[numbers] - x.columns[0], found.y[numbers] - y.columns[0]
-            is_matched = bool(found.step[numbers[0]] == _UNMATCHED)
-            prior = self._priors[is_matched]
-            return Task((x, y, self._design), (*places, is_matched, prior, numbers))
-
-        results = self._scheduler.run(_test_tile, map(task, batches))
-        for tested in self._progress.track(results, "testing", len(batches), "tile"):
+        """Give each of these pairs its next test: the one without matching, or else with it."""
+        tasks = [
+            *self._tests(found, pairs[found.step[pairs] == _SCREENED], is_matched=False),
+            *self._tests(found, pairs[found.step[pairs] == _UNMATCHED], is_matched=True),
+        ]
+        results = self._scheduler.run(_test_tile, iter(tasks))
+        for tested in self._progress.track(results, "testing", len(tasks), "tile"):
             found.record(*tested)
 
-
-def _block_of(blocks: list[ScoredColumns], positions: Array) -> Array:
-    return np.searchsorted([block.columns[-1] for block in blocks], positions)
+    def _tests(self, found: _PairsInTest, pairs: Array, *, is_matched: bool) -> Iterator[Task]:
+        """Yield a task for each tile that has some of these pairs."""
+        # The screen's tiles came in no fixed order, and no digit may depend on that.
+        pairs = pairs[np.lexsort((found.y[pairs], found.x[pairs]))]
+        for (a, b), listed in self._tiling.locate(found.x[pairs], found.y[pairs]).items():
+            own = listed.i, listed.j, is_matched, self._priors[is_matched], pairs[listed.numbers]
+            yield Task((self._x[a], self._y[b], self._design), own)
 
 
 def _screen_tile(
@@ -208,7 +217,7 @@ def _test_tile(
     i: Array,
     j: Array,
     is_matched: bool,
-    prior: Prior,
+    prior: Prior | None,
     numbers: Array,
-) -> tuple[Array, Array, Array, Array, bool]:
-    return numbers, *test_pairs(x, y, design, i, j, is_matched, prior), is_matched
+) -> tuple[Array, bool, Array, Array, Array]:
+    return numbers, is_matched, *test_pairs(x, y, design, i, j, is_matched, prior)

@@ -3,13 +3,14 @@
 The steps are those of "Two conditions" in docs/method.md.
 """
 
+import math
 from collections import defaultdict
 
 import numpy as np
 
 from zidep._core.arrays import sum_products
 from zidep._core.testing.cumulants import Cumulants
-from zidep._core.testing.moderation import Prior, half_width, log_pvalue_of_t, moderated_t
+from zidep._core.testing.moderation import Prior, half_width, log_pvalue_between
 from zidep._core.testing.significance import log_pvalue
 from zidep._differences.blocks import ScoredColumns
 from zidep._differences.clusters import degrees_of_freedom, variance_between_groups
@@ -60,7 +61,7 @@ def test_pairs(
     i: Array,
     j: Array,
     is_matched: bool,
-    prior: Prior,
+    prior: Prior | None,
 ) -> tuple[Array, Array, Array]:
     """Return each condition's rho, log p, and D's variances between the groups and by the rows."""
     means, null, between = measure_pairs(x, y, design, i, j, is_matched)
@@ -69,8 +70,8 @@ def test_pairs(
     if design.group is not None:
         by_rows = np.where(null.variance > 0, null.variance, np.inf)
         z, ratio = difference / np.sqrt(by_rows), between / by_rows
-        t, freedom = moderated_t(z, ratio, degrees_of_freedom(design), prior)
-        log_p = np.maximum(log_p, log_pvalue_of_t(t, freedom))
+        df = np.full(len(z), degrees_of_freedom(design))
+        log_p = np.maximum(log_p, log_pvalue_between(z, ratio, df, prior))
     return 3 * means, log_p, np.array([between, null.variance])
 
 
@@ -91,15 +92,15 @@ def measure_pairs(
     return sums["means"], _null_cumulants(sums, design), between
 
 
-def reach_of_interval(variances: Array, design: Design, level: float) -> Array:
+def half_width_of_interval(variances: Array, design: Design, level: float) -> Array:
     """Return half the width of the interval for 3 D, from the variances that `test_pairs` gives.
 
     Two rare columns that happened not to meet show next to no variance. So each condition gets that
     of one more row with the product 1, as in Agresti and Caffo's (2000) interval for two shares.
     """
     between, by_rows = variances[0], variances[1] + (design.concentration**2).sum()
-    freedom = 1.0 if design.group is None else degrees_of_freedom(design)
-    return 3 * half_width(between, freedom, by_rows, level)
+    df = 1.0 if design.group is None else degrees_of_freedom(design)
+    return 3 * half_width(between, df, by_rows, level)
 
 
 def within_one(rho: Array, design: Design) -> Array:
@@ -163,22 +164,31 @@ def _four_moments(moments: list[SparseScores], rows: Array) -> list[Array]:
 
 
 def _null_cumulants(sums: dict[str, Array], design: Design) -> Cumulants:
-    """Return D's cumulants if u v has one distribution in both halves of each cell (step 4).
+    """Return D's cumulants if u v has one distribution in both halves of each cell.
 
-    They are the central moments of u v, with the coefficients g w^2, (+-w)^3 and w^4.
+    With d = u v - (its mean in both conditions), and sums over all rows,
+
+        k2 = sum g w^2 d^2,  k3 = sum (+-w)^3 d^3,  k4 = sum w^4 (d^4 - 3 (mean d^2)^2).
+
+    Those hold for drawn scores. The expected scores have a smaller variance, and the same shape.
     """
-    first, second, third, fourth = (sums[name] for name in ("first", "second", "third", "fourth"))
     mean = np.average(sums["means"], axis=0, weights=design.n)
-    total = design.pooled_weights.sum(axis=1)
-    m2 = second[0] - 2 * mean * first[0] + mean**2 * total[0]
-    m3 = third[0] - 3 * mean * second[1] + 3 * mean**2 * first[1] - mean**3 * total[1]
-    m4 = fourth[0] - 4 * mean * third[1] + 6 * mean**2 * second[2]
-    m4 += mean**4 * total[2] - 4 * mean**3 * first[2]
-    k4 = m4 - 3 * m2**2 * total[2] / total[0] ** 2
+    totals = design.pooled_weights.sum(axis=1)
 
-    # The expected scores have none of the noise that a random thinning would add.
-    without_noise = m2 - (sums["with_noise"] - sums["squares"])
+    def central_sum(order: int) -> Array:
+        """Expand (u v - mean)^order. Each power's sums end with those for the order 4."""
+        total = totals[order - 2] * (-mean) ** order
+        for power, name in enumerate(["first", "second", "third", "fourth"][:order], start=1):
+            total += math.comb(order, power) * sums[name][order - 5] * (-mean) ** (order - power)
+        return total
+
+    k2, k3 = central_sum(2), central_sum(3)
+    k4 = central_sum(4) - 3 * totals[2] * (k2 / totals[0]) ** 2
+
+    noise_of_thinning = sums["with_noise"] - sums["squares"]
     own_variances = sums["squares"] - design.concentration @ sums["means"] ** 2
-    variance = np.maximum(without_noise, own_variances).clip(min=0)
-    ratio = variance / np.where(m2 > 0, m2, np.inf)
-    return Cumulants(variance, m3 * ratio**1.5, 0 * m3, k4 * ratio**2, _STEP * variance**1.5)
+    variance = np.maximum(k2 - noise_of_thinning, own_variances).clip(min=0)
+
+    shrinkage = variance / np.where(k2 > 0, k2, np.inf)
+    third, fourth = k3 * shrinkage**1.5, k4 * shrinkage**2
+    return Cumulants(variance, third, np.zeros_like(third), fourth, _STEP * variance**1.5)

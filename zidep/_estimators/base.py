@@ -20,7 +20,7 @@ from zidep._core.measures import MEASURES
 from zidep._core.resampling.permutation import MAX_ROWS, permutation_test
 from zidep._estimators.state import load_sample, store_sample
 from zidep._estimators.strata import summarize_strata
-from zidep._input import Columns, Rows, read_compared, read_rows_by_position, unwrap
+from zidep._input import Columns, Rows, judge_rows, read_columns, read_rows_by_position, unwrap
 from zidep._options import RowArguments, not_requested
 from zidep._persistence.fitted import check_same_labels, fitted_labels, fitted_names, store_fit
 from zidep._persistence.migration import migrate
@@ -370,7 +370,7 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
         source = unwrap(X, allow_vector=True)
         width = source.shape[1]
         # A misread file comes as one column, and its values tell more than its width does.
-        columns = read_compared(source, self.nan_policy) if width <= 2 else None
+        columns = read_columns(source, self.nan_policy) if width <= 2 else None
         if columns is None or width != 2:
             advice = "For any other number of columns, use zi_corr_matrix."
             if width == 1 and y is not None:
@@ -379,9 +379,9 @@ class PairEstimator(BaseEstimator, metaclass=ABCMeta):
                 f"X has {width} features, but {type(self).__name__} is expecting 2 features as "
                 f"input: the two columns of one pair. {advice}"
             )
-        return columns, read_rows_by_position(
-            source, columns, arguments, self.nan_policy, is_chunk=is_chunk
-        )
+        rows = read_rows_by_position(source, columns, arguments, self.nan_policy, is_chunk=is_chunk)
+        judge_rows([source], [columns], rows, needs_counts=False)
+        return columns, rows
 
     def _check_next_chunk(self, columns: Columns, earlier: Sample, chunk: Sample) -> None:
         check_same_labels(self, columns.labels)

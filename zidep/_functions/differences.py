@@ -13,7 +13,14 @@ from zidep._checks import check_table_size
 from zidep._differences import Design, strongest_differences
 from zidep._functions.notes import Notes, labelled_table
 from zidep._functions.refusals import naming_ways_out
-from zidep._input import Columns, Rows, in_two_conditions, open_operands, with_bands
+from zidep._input import (
+    Columns,
+    Rows,
+    in_two_conditions,
+    open_operands,
+    rank_signed_columns,
+    with_bands,
+)
 from zidep._options import MAX_RESULT_BYTES, Options, TableOptions
 from zidep._pairwise import RankComparison, listed_pairs
 from zidep._scoring.resampling import listed_columns
@@ -118,8 +125,11 @@ def zi_corr_diff(
     n_columns = _N_COLUMNS if confidence_level is None else _N_COLUMNS + 2
     check_table_size(listing.n_listed(operands.overlap.n_pairs), n_columns, max_result_bytes)
     with _advising_to_stack(X, Y):
-        x, y, rows = operands.read(options)
-        rows, is_swapped = in_two_conditions(rows, conditions)
+        rows, is_swapped = in_two_conditions(operands.read_rows(options), conditions)
+        tables = [table.load() for table in operands.read_tables(rows, options, needs_counts=True)]
+    if signed:
+        tables = [rank_signed_columns(table, rows) for table in tables]
+    x, y = tables[0], None if operands.y is None else tables[1]
     design = Design.of(rows, x.n_rows)
     found, matched = strongest_differences(x, y, operands.overlap, design, options, listing)
     check_table_size(len(found["x"]), n_columns, max_result_bytes)
@@ -141,8 +151,7 @@ def zi_corr_diff(
         "n_b": np.full(len(i), design.n[b], np.int64),
     }
     if confidence_level is not None:
-        table["difference_low"] = np.maximum(table["difference"] - found["reach"], -2)
-        table["difference_high"] = np.minimum(table["difference"] + found["reach"], 2)
+        table |= {end: found[end] for end in ("difference_low", "difference_high")}
     assert rows.condition is not None
     labels = rows.condition.values
     names = [str(label) for label in labels[[a, b]].tolist()]

@@ -69,6 +69,8 @@ class DifferenceKeywords(_Reading, total=False):
 
 class MetaKeywords(TypedDict, total=False):
     by: Required[RowsLike]
+    moderator: RowsLike
+    groups: RowsLike
     top: int | None
     fdr: float | None
     each: bool

@@ -14,7 +14,7 @@ from zidep._core.testing.significance import qvalues
 from zidep._functions.keywords import MatrixKeywords
 from zidep._functions.notes import Notes, attach
 from zidep._functions.optional import is_from_tiles, matrix_of
-from zidep._input import Operands, Overlap, open_operands
+from zidep._input import Operands, Overlap, open_by_columns
 from zidep._options import MAX_RESULT_BYTES, Options
 from zidep._pairwise import Comparison, RankComparison
 from zidep._scoring import compare
@@ -166,9 +166,15 @@ def zi_corr_matrix(
     """
     check_choice("statistic", statistic, Statistic)
     options = Options.of_call(locals())
-    operands = open_operands(X, Y, options)
+    with open_by_columns(X, Y, options) as operands:
+        return _labelled_matrix(operands, options, statistic)
+
+
+def _labelled_matrix(
+    operands: Operands, options: Options, statistic: Statistic
+) -> pd.DataFrame | Array:
     check_matrix_size(operands, options)
-    x, y, rows = operands.read(options)
+    x, y, rows = operands.read(options, for_rates=statistic == "rate")
     if statistic not in ("pvalue", "qvalue"):  # Only a test needs the related rows.
         rows = replace(rows, structure=None)
     if is_from_tiles(statistic):

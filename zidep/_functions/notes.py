@@ -19,6 +19,15 @@ _ESTIMATES = ("rho", "tau", "normalized", *CORRELATIONS)
 _MOST_HASHED, _FEWEST_BYTES = 2**16, 256
 
 
+class ModeratorNotes(TypedDict):
+    """Its labels in order, and where they and the replicates lie on a scale from 0 to 1."""
+
+    name: str
+    labels: list[str]
+    places: list[float]
+    of_replicates: list[float]
+
+
 class Notes(TypedDict, total=False):
     rows: str  # How the rows were compared
     values: str  # The filter
@@ -30,6 +39,8 @@ class Notes(TypedDict, total=False):
     confidence_level: float
     has_few_groups: bool
     conditions: list[str]  # Of a table of differences
+    replicates: list[str]  # The columns that `each` appended
+    moderator: ModeratorNotes
 
 
 def labelled_table(columns: dict[str, Array], operands: Operands, notes: Notes) -> pd.DataFrame:

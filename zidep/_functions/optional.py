@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple, cast
 
 from zidep._functions.intervals import check_intervals, table_of_intervals
-from zidep._input import Columns, Rows
+from zidep._input import CheckedTable, Rows
 from zidep._options import Settings, TableOptions
 from zidep._pairwise import Comparison, Quantity, listed_pairs, matrices
 from zidep._rates import check_rows, rate_matrix, rates_of_pairs
@@ -56,7 +56,7 @@ def _rate(comparison: Comparison, table: Table, listing: TableOptions) -> Table:
     return dict(zip(["rate", "rate_low", "rate_high"], found, strict=False))
 
 
-def _question(comparison: Comparison) -> tuple[Columns, Columns | None, Rows, Settings]:
+def _question(comparison: Comparison) -> tuple[CheckedTable, CheckedTable | None, Rows, Settings]:
     y = None if comparison.is_symmetric else comparison.y
     return comparison.x, y, comparison.rows, comparison.settings
 

@@ -9,7 +9,7 @@ from zidep._core.measures import MEASURES
 from zidep._functions.intervals import groups_warning
 from zidep._functions.notes import Notes, labelled_table
 from zidep._functions.optional import OPTIONAL, appended_names
-from zidep._input import Operands, Rows, open_operands
+from zidep._input import Operands, Rows, open_by_columns
 from zidep._options import MAX_RESULT_BYTES, Options, TableOptions
 from zidep._pairwise import ESTIMATES, Comparison, listed_pairs, strongest_pairs
 from zidep._scoring import compare
@@ -116,7 +116,8 @@ def zi_corr_pairs(
     """
     options = Options.of_call(locals())
     listing = TableOptions.of_call(locals(), counts=counts, latent=latent, rate=rate)
-    _, pairs = list_pairs(open_operands(X, Y, options), options, listing)
+    with open_by_columns(X, Y, options) as operands:
+        _, pairs = list_pairs(operands, options, listing)
     return pairs
 
 
@@ -129,7 +130,9 @@ def list_pairs(
     check_table_size(n_listed, len(names), options.max_result_bytes)
     for optional in asked:  # What even plain rows do not allow is refused before any are read.
         optional.check(Rows(), n_listed)
-    x, y, rows = operands.read(options, needs_pvalues=listing.fdr is not None)
+    x, y, rows = operands.read(
+        options, needs_pvalues=listing.fdr is not None, for_rates="rate" in listing.asked
+    )
     for optional in asked:
         optional.check(rows, n_listed)
 

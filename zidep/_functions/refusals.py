@@ -16,7 +16,6 @@ _WAYS_OUT = {
         "groups.",
     },
     "zi_corr_meta": {
-        "groups": f"{_REPEATS} Leave it out, and pass the coarsest labels, such as donors, as by.",
         "coordinates": f"{_REPEATS} Leave it out.",
     },
 }

@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from zidep._input import Columns, check_layer, read_compared, unwrap
+from zidep._batches import batches
+from zidep._input import Columns, check_layer, read_columns, unwrap, warn_if_logged
 from zidep._typing import Array, TableLike
 from zidep._warnings import warn
 
-# Values whose logarithms are held at a time.
-_CHUNK = 2**22
 # Proportions that were rounded for print still add up to within this share of their total.
 _ROUNDING = 0.03
 # Fewer rows than this give no discoveries, false or true.
@@ -49,7 +48,8 @@ def size_factors(X: TableLike, *, layer: str | None = None) -> pd.Series | Array
     """
     check_layer(layer, X)
     source = unwrap(X, layer=layer)
-    columns = read_compared(source)
+    columns = read_columns(source)
+    warn_if_logged(source, columns)
     if columns.categories:
         name = source.label(min(columns.categories))
         raise ValueError(f"Column {name!r} holds ordered text, but size factors need counts.")
@@ -62,21 +62,19 @@ def size_factors(X: TableLike, *, layer: str | None = None) -> pd.Series | Array
 
 def _add_up_rows(columns: Columns) -> tuple[Array, Array, Array]:
     """Return each row's sum of log(1 + 2 x), which is 0 for a zero, its total, and its values."""
-    values = columns.values
+    values = columns.by_row().matrix()
     if columns.originals:
         values = np.column_stack([columns.as_floats(i) for i in range(columns.n_columns)])
-    if sparse.issparse(values):
-        values = values.tocsr()
-    step = max(_CHUNK * columns.n_rows // max(values.size, 1), 1)
+
     sums = np.empty((3, columns.n_rows))
-    for start in range(0, columns.n_rows, step):
-        part = values[start : start + step].astype(float)
+    for rows in batches(columns.n_rows, values.size / columns.n_rows):
+        part = values[rows].astype(float)
         entries = part.data if sparse.issparse(part) else part
         missing = np.isnan(entries)
         counts = np.where(missing, 0, entries)
         for total, terms in zip(sums, (np.log1p(2 * counts), counts, missing), strict=True):
             entries[...] = terms
-            total[start : start + step] = part.sum(axis=1)
+            total[rows] = part.sum(axis=1)
     logs, totals, n_missing = sums
     return logs, totals, columns.n_columns - n_missing
 

@@ -93,7 +93,7 @@ def _as_ordered(values: Array, rows: Rows, *, lowest_is_zero: bool) -> Target:
     rows = _with_target(rows, ~np.isnan(values))
     ranks, _ = as_ranks(values, rows, lowest_is_zero=lowest_is_zero)
     column = np.nan_to_num(ranks)  # The rows without a target do not count.
-    return Target(Columns(column[:, np.newaxis], pd.Index(["y"])), rows)
+    return Target(Columns(column[:, np.newaxis], labels=pd.Index(["y"])), rows)
 
 
 def _as_classes(labels: Labels, rows: Rows) -> Target:
@@ -112,7 +112,8 @@ def _as_classes(labels: Labels, rows: Rows) -> Target:
         )
     ones = np.ones(len(codes), np.uint8)
     members = sparse.csr_array((ones, (positions, codes)), shape=(n_all, len(classes)))
-    return Target(Columns(members, pd.Index([f"y == {label}" for label in classes])), rows, classes)
+    names = pd.Index([f"y == {label}" for label in classes])
+    return Target(Columns(members, labels=names), rows, classes)
 
 
 def _with_target(rows: Rows, present: Array) -> Rows:

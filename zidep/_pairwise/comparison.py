@@ -13,14 +13,14 @@ from zidep._core.table import sparse_scores
 from zidep._core.testing.autocovariance import Scores
 from zidep._core.tiling import TileName, Tiling
 from zidep._covariates.fitted import FittedColumn, levels_of, scores_of
-from zidep._input import Columns, Rows
+from zidep._input import CheckedTable, Rows
 from zidep._options import Settings
 from zidep._pairwise import plan
 from zidep._pairwise.fitting import as_blocks, in_order
 from zidep._pairwise.sorted_rows import ModelRows, SortedRows
 from zidep._pairwise.tiles.direct import rank_scores
 from zidep._pairwise.tiles.protocol import Tile
-from zidep._pairwise.tiling import AnyBlock, BlockTiles, Side, model_tiles, rank_tiles
+from zidep._pairwise.tiling import BlockTiles, Side, model_tiles, rank_tiles
 from zidep._typing import Array, Matrix
 from zidep._workers.progress import Progress
 from zidep._workers.schedule import Scheduler, Task
@@ -39,7 +39,7 @@ class Comparison(ABC):
     sorted_rows: SortedRows
 
     def __init__(
-        self, x: Columns | Side, y: Columns | Side | None, rows: Rows, settings: Settings
+        self, x: CheckedTable | Side, y: CheckedTable | Side | None, rows: Rows, settings: Settings
     ) -> None:
         self._set_sides(x, y)
         self.rows = rows
@@ -47,7 +47,7 @@ class Comparison(ABC):
         self.progress = Progress(settings.progress)
         self.scheduler = Scheduler(settings.n_jobs)
 
-    def _set_sides(self, x: Columns | Side, y: Columns | Side | None) -> None:
+    def _set_sides(self, x: CheckedTable | Side, y: CheckedTable | Side | None) -> None:
         self.is_symmetric = y is None
         self.x_side = x if isinstance(x, Side) else Side(x)
         if y is None:
@@ -79,14 +79,14 @@ class Comparison(ABC):
         tiles = self._tiles
         if not isinstance(tiles, BlockTiles):
             return Tiling([tiles.x_columns], [tiles.y_columns], self.is_symmetric)
-        x, y = ([block.columns for block in side] for side in (tiles.x, tiles.y))
+        x, y = ([positions for positions, _ in side] for side in (tiles.x, tiles.y))
         return Tiling(x, y, self.is_symmetric)
 
     def take(self, side: Side, positions: Array) -> Side:
         """Return some of a side's columns, for another comparison on the same rows."""
         return Side(side.columns.take(positions))
 
-    def on_same_rows(self, x: Columns | Side, y: Columns | Side | None) -> Self:
+    def on_same_rows(self, x: CheckedTable | Side, y: CheckedTable | Side | None) -> Self:
         """Compare other columns on the same rows."""
         other = copy.copy(self)
         other._set_sides(x, y)
@@ -121,7 +121,7 @@ class Comparison(ABC):
     def _task(self, tiles: BlockTiles, name: TileName, reducer: Reducer) -> Task:
         a, b = name
         return Task(
-            shared=(tiles.x[a], tiles.y[b], self.sorted_rows),
+            shared=(tiles.x[a][1], tiles.y[b][1], self.sorted_rows),
             own=(tiles.make_tile, self.tiling.is_diagonal(name), self.settings, name, reducer),
         )
 
@@ -130,7 +130,7 @@ class RankComparison(Comparison):
     """Each row is scored by its rank within its stratum."""
 
     def __init__(
-        self, x: Columns | Side, y: Columns | Side | None, rows: Rows, settings: Settings
+        self, x: CheckedTable | Side, y: CheckedTable | Side | None, rows: Rows, settings: Settings
     ) -> None:
         super().__init__(x, y, rows, settings)
         self.sorted_rows = SortedRows.of(rows, self.x.n_rows)
@@ -140,14 +140,14 @@ class RankComparison(Comparison):
         return rank_tiles(*sides, self.sorted_rows, self.settings, self.scheduler, self.progress)
 
     def row_scores(self, side: Side, positions: Array) -> Scores:
-        return rank_scores(side.columns.take(positions), self.sorted_rows)
+        return rank_scores(side.columns.take(positions).load(), self.sorted_rows)
 
     def score_matrix(self, side: Side) -> Matrix | None:
         columns, rows = side.columns, self.sorted_rows
         is_exact = columns.n_columns * rows.totals.sum() < 2**53
-        if not (is_exact and plan.holds_scores(columns, columns.values.size)):
+        if not (is_exact and plan.holds_scores(columns, columns.n_stored)):
             return None
-        entries = columns.entries(rows.order)
+        entries = columns.load().entries(rows.order)
         scores, zero_scores = sparse_scores(entries, rows.masses, rows.strata())
         places = entries.col, entries.row
         return sparse.csr_array((scores - zero_scores, places), shape=entries.shape[::-1])
@@ -159,7 +159,7 @@ class ModelComparison(Comparison):
     sorted_rows: ModelRows
 
     def __init__(
-        self, x: Columns | Side, y: Columns | Side | None, rows: Rows, settings: Settings
+        self, x: CheckedTable | Side, y: CheckedTable | Side | None, rows: Rows, settings: Settings
     ) -> None:
         measure = MEASURES[settings.method]
         if "modelled" not in measure.tiles:
@@ -201,8 +201,8 @@ class ModelComparison(Comparison):
 
 
 def _run_tile(
-    x: AnyBlock,
-    y: AnyBlock,
+    x: Any,
+    y: Any,
     rows: SortedRows,
     make_tile: Callable[..., Tile],
     is_diagonal: bool,

@@ -48,7 +48,7 @@ def fit_blocks(
     known: dict[int, FittedColumn],
 ) -> list[FittedBlock]:
     """Fit every column whose position is not `known` yet, a batch in each task."""
-    values = columns.by_column().values
+    values = columns.by_column().matrix()
     # Columns with about as many levels waste least in one batch.
     largest = as_dense(values.max(axis=0))
     order = np.ravel(largest).argsort(kind="stable")

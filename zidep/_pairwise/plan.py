@@ -13,7 +13,7 @@ from zidep._batches import batch_values, batches, block_bytes
 from zidep._core.arrays import positions_by_key
 from zidep._core.table import encode
 from zidep._covariates.basis import Basis
-from zidep._input import Columns
+from zidep._input import CheckedTable, Columns
 from zidep._pairwise import costs
 from zidep._pairwise.costs import Sizes
 from zidep._pairwise.sorted_rows import SortedRows
@@ -32,8 +32,8 @@ _MOST_READS = 64
 # Small tiles stay in the processor's cache. Large ones spread long columns less often. Neither side
 # is a power of two, whose rows would fight over the same cache lines.
 _TILE_SIDE, _LONG_TILE_SIDE, _LONG_ROWS = 480, 992, 10_000
-# A block has room for this many entries for each so many rows, up to a limit.
-_BLOCK_ENTRIES, _BLOCK_ROWS, _MOST_BLOCK_ENTRIES = 2**23, 40_000, 2**27
+# What an entry of either kind and a margin take, while a block is made.
+_COUNT_BYTES, _AMOUNT_BYTES, _MARGIN_BYTES = 12, 48, 160
 # Several blocks give every thread work, and waste less below the diagonal.
 _FEWEST_BLOCKS = 12
 # But visiting a row has its cost, so there are fewer if each would have few entries in a row.
@@ -89,7 +89,7 @@ def has_few_targets(x: Columns, y: Columns, rows: SortedRows) -> bool:
     return bool(y.n_columns * rows.totals.sum() < 2**53)  # The stack's masses must stay exact.
 
 
-def holds_scores(columns: Columns, n_values: int) -> bool:
+def holds_scores(columns: CheckedTable, n_values: int) -> bool:
     """Say whether a matrix of so many scores can stand in for the columns' tiles."""
     return not columns.has_missing and n_values <= batch_values()
 
@@ -100,11 +100,10 @@ def counts_cells(x: Columns, y: Columns, rows: SortedRows) -> bool:
         return False
     if rows.dependence is not None:
         return False
-    if getattr(y.values, "format", None) != "csr" or y.values.dtype != np.uint8:
+    if y.layout != "csr" or (largest := y.largest_small_count) is None:
         return False
     x_levels = len(encode(x.column(0)).values)
-    y_levels = int(y.values.data.max(initial=0)) + 1
-    return y.n_columns * x_levels * y_levels <= y.values.nnz
+    return y.n_columns * x_levels * (largest + 1) <= y.n_stored
 
 
 # How to cut the columns into blocks
@@ -112,7 +111,7 @@ def counts_cells(x: Columns, y: Columns, rows: SortedRows) -> bool:
 
 def n_reads(columns: Columns) -> int:
     """Say in how many shares of the rows to read a table."""
-    return int(np.clip(columns.values.size // batch_values() + 1, 2, _MOST_READS))
+    return int(np.clip(columns.n_stored // batch_values() + 1, 2, _MOST_READS))
 
 
 def padded(width: int) -> int:
@@ -120,17 +119,20 @@ def padded(width: int) -> int:
     return math.ceil(width / costs.PRODUCTS_BATCH) * costs.PRODUCTS_BATCH
 
 
-def cut_into_blocks(entries: Array, n_partners: int, n_rows: int) -> list[int]:
+def cut_into_blocks(
+    entries: Array, n_partners: int, rows: SortedRows, are_counts: bool
+) -> list[int]:
     """Return the ends of the blocks, for columns with these rising numbers of entries."""
+    n_rows = rows.n_rows
     side = _LONG_TILE_SIDE if n_rows > _LONG_ROWS else _TILE_SIDE
     widest = side**2 // min(n_partners, side)
     if entries.sum() * n_partners > side**2:
         is_very_sparse = entries.sum() < _FEWEST_BLOCKS * _ENTRIES_PER_ROW * n_rows
         n_blocks = _FEWEST_SPARSE_BLOCKS if is_very_sparse else _FEWEST_BLOCKS
         widest = max(min(widest, len(entries) // n_blocks), 1)
-    room = min(_BLOCK_ENTRIES * max(1, n_rows // _BLOCK_ROWS), _MOST_BLOCK_ENTRIES)
-
-    reached = np.append(0, entries.cumsum())
+    n_bytes = entries * (_COUNT_BYTES if are_counts else _AMOUNT_BYTES)
+    n_bytes += np.minimum(entries, rows.n_strata) * _MARGIN_BYTES
+    room, reached = block_bytes(), np.append(0, n_bytes.cumsum())
     cuts = [0]
     while cuts[-1] < len(entries):
         begin = cuts[-1]

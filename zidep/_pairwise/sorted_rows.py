@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 
 from zidep._core.margins import whole_masses
-from zidep._core.segments import Segments
 from zidep._core.testing.dependence import RowDependence, dependence_within_strata
 from zidep._core.testing.membership import MembershipMatrices, membership_matrices
 from zidep._covariates.basis import Basis, make_basis
@@ -84,9 +83,11 @@ class SortedRows:
             return self.sizes.astype(float)
         return np.add.reduceat(self.weights, self.first_row[:-1])
 
-    def strata(self) -> Array | None:
+    def strata(self, dtype: type = np.intp) -> Array | None:
         """Return each row's stratum, or None if there is only one."""
-        return Segments.of_lengths(self.sizes).owner if self.n_strata > 1 else None
+        return (
+            np.arange(self.n_strata, dtype=dtype).repeat(self.sizes) if self.n_strata > 1 else None
+        )
 
     def unweighted(self) -> Self:
         return replace(self, weights=None, has_frequency_weights=True)

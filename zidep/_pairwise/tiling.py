@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from zidep._core.measures import MEASURES
-from zidep._input import Columns
+from zidep._input import CheckedTable, Columns
 from zidep._options import Settings
 from zidep._pairwise import plan
 from zidep._pairwise.fitting import FittedBlock, fit_blocks, in_order
@@ -17,9 +17,6 @@ from zidep._typing import Array
 from zidep._workers.progress import Progress
 from zidep._workers.schedule import Scheduler
 
-if TYPE_CHECKING:
-    from zidep._pairwise.compiled.blocks import Block
-
 
 @dataclass(eq=False)
 class Side:
@@ -28,23 +25,20 @@ class Side:
     A column of Y that is in X too has its position there in `places_in_x`, and is fitted once.
     """
 
-    columns: Columns
+    columns: CheckedTable
     places_in_x: dict[int, int] = field(default_factory=dict)
-    encoded: "list[Block] | None" = None
+    encoded: list[tuple[Array, Any]] | None = None
     fitted: list[FittedBlock] | None = None
 
 
-class AnyBlock(Protocol):
-    @property
-    def columns(self) -> Array:
-        """The positions of the block's columns in their side."""
-
-
 class BlockTiles(NamedTuple):
-    """Workers make a tile of each two blocks, by `make_tile(x, y, is_diagonal, rows, settings)`."""
+    """Each side's blocks, as the positions of their columns and the handles of their storage.
 
-    x: Sequence[AnyBlock]
-    y: Sequence[AnyBlock]
+    Workers make a tile of each two blocks, by `make_tile(x, y, is_diagonal, rows, settings)`.
+    """
+
+    x: Sequence[tuple[Array, Any]]
+    y: Sequence[tuple[Array, Any]]
     make_tile: Callable[..., Tile]
     has_even_blocks: bool = False
 
@@ -60,39 +54,45 @@ def rank_tiles(
     n_cells = n_x * (n_x + 1) // 2 if x is y else n_x * n_y
     has_kernels = "compiled" in MEASURES[settings.method].tiles
     if plan.is_small(n_cells, x.columns.n_rows) or not has_kernels:
-        has_targets = x is not y and plan.has_few_targets(x.columns, y.columns, rows)
+        x_columns = x.columns.load()
+        y_columns = x_columns if x is y else y.columns.load()
+        has_targets = x is not y and plan.has_few_targets(x_columns, y_columns, rows)
         make_tile = TargetTile if has_targets else DirectTile
-        return make_tile(x.columns, y.columns, x is y, rows, settings)
-    if plan.counts_cells(x.columns, y.columns, rows):
+        return make_tile(x_columns, y_columns, x is y, rows, settings)
+
+    in_memory = isinstance(x.columns, Columns) and isinstance(y.columns, Columns)
+    if in_memory and plan.counts_cells(x.columns.load(), y.columns.load(), rows):
         from zidep._pairwise.tiles.counted import CountedTile
 
         with progress.stage("reading"):
-            return CountedTile(x.columns, y.columns, x is y, rows, settings)
-    return _compiled_tiles(x, y, rows, scheduler.n_local_threads, progress)
+            return CountedTile(x.columns.load(), y.columns.load(), x is y, rows, settings)
+    return _compiled_tiles(x, y, rows, scheduler, progress)
 
 
 def model_tiles(
     x: Side, y: Side, rows: ModelRows, scheduler: Scheduler, progress: Progress
 ) -> BlockTiles:
     if x.fitted is None:
-        x.fitted = fit_blocks(x.columns, rows, scheduler, progress, known={})
+        x.fitted = fit_blocks(x.columns.load(), rows, scheduler, progress, known={})
     if y.fitted is None:
         models = in_order(x.fitted) if y.places_in_x else []
         known = {position: models[place] for position, place in y.places_in_x.items()}
-        y.fitted = fit_blocks(y.columns, rows, scheduler, progress, known)
-    return BlockTiles(x.fitted, y.fitted, RefittingTile, has_even_blocks=True)
+        y.fitted = fit_blocks(y.columns.load(), rows, scheduler, progress, known)
+    x_blocks = [(block.columns, block) for block in x.fitted]
+    y_blocks = [(block.columns, block) for block in y.fitted]
+    return BlockTiles(x_blocks, y_blocks, RefittingTile, has_even_blocks=True)
 
 
 def _compiled_tiles(
-    x: Side, y: Side, rows: SortedRows, n_threads: int, progress: Progress
+    x: Side, y: Side, rows: SortedRows, scheduler: Scheduler, progress: Progress
 ) -> BlockTiles:
     from zidep._pairwise.compiled.blocks import make_blocks
     from zidep._pairwise.tiles.compiled import CompiledTile
 
-    def encoded(side: Side, other: Side) -> "list[Block]":
+    def encoded(side: Side, other: Side) -> list[tuple[Array, Any]]:
         if side.encoded is None:
-            with progress.stage("reading"):
-                side.encoded = make_blocks(side.columns, rows, other.columns.n_columns, n_threads)
+            n_partners = other.columns.n_columns
+            side.encoded = make_blocks(side.columns, rows, n_partners, scheduler, progress)
         return side.encoded
 
     return BlockTiles(encoded(x, y), encoded(y, x), CompiledTile)

@@ -1,25 +1,21 @@
-"""Columns that are not raw counts, and rows that cannot show a rate."""
+"""Counts and strata that cannot show a rate."""
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from zidep._input import (
-    Columns,
-    Rows,
-    fractional_weights_error,
-    lacks_its_zeros,
-    row_units,
-    some_rows,
-)
+from zidep._input import Rows, fractional_weights_error
 from zidep._rates.profiles import Profiles
 from zidep._typing import Array
 from zidep._warnings import list_some, warn
 
-# A pattern in fewer values, or among fewer columns, could be chance.
-_FEWEST_VALUES = _FEWEST_COLUMNS = 10
-_FEWEST_ROWS = 25
-_RAW = "Pass the raw counts, with each row's depth or duration as exposure."
+# Strata are too small with fewer rows on average, or with fewer other events beside an event.
+_FEWEST_ROWS, _FEWEST_EVENTS = 25, 8
+# With fewer events in all, that bias is lost in the noise.
+_FEWEST_IN_ALL = 200
+_LARGEST_CHECKED, _CLEAR_EXCESS = 20, 1.5
+# The root of a Poisson count has the standard deviation 1/2.
+_THREE_DEVIATIONS = 1.5
 
 
 def check_rows(rows: Rows) -> None:
@@ -27,92 +23,74 @@ def check_rows(rows: Rows) -> None:
         raise fractional_weights_error("The rate correlation")
 
 
-def faults_of_type(columns: Columns, positions: Array) -> list[str]:
-    """Say why each of some columns holds ranks in place of counts, or return "" for it."""
+def are_not_poisson(counts: sparse.csr_array, profiles: Profiles) -> Array:
+    """Mark the columns that are clearly no mixture of Poisson counts. Each is a row of `counts`.
 
-    def fault(position: int) -> str:
-        if position in columns.categories:
-            return "ordered text"
-        if position not in columns.originals:
-            return ""
-        is_signed = (columns.originals[position] < 0).any()
-        return "negative values" if is_signed else "values too large for counts"
+    If f_k rows have the count k, every such mixture has k f_k^2 <= (k + 1) f_(k-1) f_(k+1).
+    """
+    stored, width = sparse.coo_array(counts), _LARGEST_CHECKED + 2
+    level = np.fmin(stored.data, width - 1).astype(np.intp)  # The last also takes the missing.
+    cells = stored.row.astype(np.intp) * width + level
+    f = np.bincount(cells, profiles.copies[stored.col], counts.shape[0] * width).reshape(-1, width)
+    f = np.column_stack([profiles.copies.sum() - f.sum(axis=1), f[:, 1:-1]])
 
-    return [fault(position) for position in positions.tolist()]
-
-
-def faults_of_values(counts: sparse.csr_array, copies: Array) -> list[str]:
-    """Say why each line of a table is not raw counts, or return "" for it."""
-    faults = []
-    for start, stop in zip(counts.indptr[:-1], counts.indptr[1:], strict=True):
-        values, mass = counts.data[start:stop], copies[counts.indices[start:stop]]
-        is_present = ~np.isnan(values)
-        faults.append(_fault(values[is_present], mass[is_present], stop - start < len(copies)))
-    return faults
+    least = np.maximum(np.sqrt(f) - _THREE_DEVIATIONS, 0) ** 2
+    most = (np.sqrt(f) + _THREE_DEVIATIONS) ** 2
+    k = np.arange(1, _LARGEST_CHECKED)
+    allowed = (k + 1) / k * most[:, k - 1] * most[:, k + 1]
+    return np.any(least[:, k] ** 2 > _CLEAR_EXCESS * allowed, axis=1)
 
 
-def _fault(values: Array, mass: Array, has_zeros: bool) -> str:
-    if (values != np.rint(values)).any():
-        return "values that are not whole, like amounts or normalized counts"
-    if values.max(initial=0) >= 2**53:
-        return "values too large for counts"
-    if mass.sum() < _FEWEST_VALUES or (values.min() == values.max() and not has_zeros):
-        return ""
-    lowest = values.min()
-    ones, twos = mass[values == lowest].sum(), mass[values == lowest + 1].sum()
-    if not has_zeros and ones >= _FEWEST_VALUES and lacks_its_zeros(ones, twos):
-        return "no zeros though their lowest count is common, as after adding a pseudocount"
-    if lowest > 1 and len(values) >= _FEWEST_VALUES and np.gcd.reduce(values.astype(np.int64)) > 1:
-        return "only multiples of one number, like scaled counts"
-    return ""
+def have_small_strata(counts: sparse.csr_array, profiles: Profiles) -> Array:
+    """Mark the columns whose strata's levels are mostly noise."""
+    sizes = profiles.strata.sum(profiles.mass)
+    sizes = sizes[sizes > 1]
+    if len(sizes) < 2 or sizes.mean() < _FEWEST_ROWS:
+        return np.full(counts.shape[0], len(sizes) >= 2)
+
+    stratum = profiles.strata.owner[profiles.profile]
+    members = sparse.csr_array((profiles.copies, (np.arange(profiles.n_rows), stratum)))
+    parts = np.nan_to_num(counts.data), counts.indices, counts.indptr
+    events = sparse.csr_array(parts, shape=counts.shape) @ members
+    total = events.sum(axis=1)
+    others = (events * events).sum(axis=1) / np.maximum(total, 1) - 1
+    return (others < _FEWEST_EVENTS) & (total >= _FEWEST_IN_ALL)
 
 
-def warn_of_faults(faults: pd.Series) -> None:
-    """Take each column's fault by its name."""
-    faults = faults[faults != ""]
-    if faults.empty:
-        return
-    causes = [
-        f"{list_some(dict.fromkeys(faults.index[faults == fault]))} have {fault}."
-        for fault in faults.unique()
-    ]
-    warn(
-        "The rate correlation needs raw counts, and is NaN for other columns. "
-        f"{' '.join(causes)} {_RAW} For amounts, use the latent correlation."
-    )
-
-
-def warn_if_normalized(columns: Columns, profiles: Profiles) -> None:
-    """Rounded counts per million are whole, and only show within the rows."""
-    if columns.was_normalized or columns.n_columns < _FEWEST_COLUMNS:
-        return
-    entries = columns.entries(some_rows(np.sort(profiles.order)))
-    if len(row_units(entries)):
-        is_positive = np.bincount(entries.col, entries.data > 0, columns.n_columns) > 0
+def warn_of_columns(report: pd.DataFrame) -> None:
+    """Take each column's kind and marks, by its name."""
+    _warn_of_other_kinds(report["kind"][report["kind"] != "counts"])
+    counts, varying = report[report["kind"] == "counts"], report[report["varies"]]
+    if varying.empty and not counts.empty:
         warn(
-            f"The columns {list_some(columns.names[is_positive])} look like normalized counts, "
-            "such as rounded counts per million: within a row they are multiples of one unit, "
-            "which is not 1. Their counting noise is then taken for a part of the rate, so the "
-            f"rate correlation is wrong. {_RAW}"
+            f"The rate correlation is NaN throughout: none of {list_some(counts.index.unique())} "
+            "varies clearly more than counting noise would. That takes more rows or larger counts, "
+            "and a column of only 0 and 1 never does. Rho and the latent correlation still apply."
+        )
+    if len(names := varying.index[varying["is_not_poisson"]].unique()):
+        warn(
+            f"The counts of {list_some(names)} are clearly not Poisson, whatever their rates: some "
+            "count is far commoner than its neighbours allow. That happens if events are counted "
+            "twice, small counts were dropped, or the counts have a ceiling. Their rate "
+            "correlation can be far off. Count each event once, or use the latent correlation."
+        )
+    if len(names := varying.index[varying["has_small_strata"]].unique()):
+        warn(
+            "The strata are too small for the rate correlation, which can be too large in size by "
+            "more than 0.05 for rare counts. They have too few rows or events to show the levels "
+            f"of {list_some(names)} in each. Merge the strata, or replace them by a few covariates "
+            "that say how they differ. Rho, its bounds and the p-value are not affected."
         )
 
 
-def warn_if_none_varies(names: pd.Index) -> None:
-    warn(
-        f"The rate correlation is NaN throughout: none of {list_some(names.unique())} varies "
-        "clearly more than counting noise would. That takes more rows or larger counts, and a "
-        "column of only 0 and 1 never does. Rho and the latent correlation still apply."
-    )
-
-
-def warn_of_small_strata(profiles: Profiles, names: pd.Index) -> None:
-    sizes = profiles.strata.sum(profiles.mass)
-    sizes = sizes[sizes > 1]
-    if len(sizes) < 2 or (typical := sizes.mean()) >= _FEWEST_ROWS:
+def _warn_of_other_kinds(kinds: pd.Series) -> None:
+    if kinds.empty:
         return
+    causes = [
+        f"{list_some(kinds.index[kinds == kind].unique())} hold {kind}." for kind in kinds.unique()
+    ]
     warn(
-        "The strata are too small for the rate correlation, which can be too large in size by more "
-        f"than 0.05 for rare counts. They have {typical:,.0f} rows on average, too few to show the "
-        f"levels of {list_some(names.unique())} in each. Merge the strata, or replace them by a "
-        "few covariates that say how they differ. Rho, its bounds and the p-value are not affected."
+        "The rate correlation needs raw counts, and is NaN for other columns. "
+        f"{' '.join(causes)} Pass the raw counts, with each row's depth or duration as exposure. "
+        "For amounts, use the latent correlation."
     )

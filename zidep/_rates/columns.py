@@ -9,8 +9,8 @@ from scipy import sparse
 from zidep._batches import batch_values, batches
 from zidep._core.arrays import dot_rows
 from zidep._rates.expected import expected_counts, fit_expected
-from zidep._rates.lognormal import Grid, fit_lognormal, hermite_curves, spread_points
-from zidep._rates.profiles import Entries, Profiles
+from zidep._rates.lognormal import Interpolation, fit_lognormal, hermite_curves, spread_points
+from zidep._rates.profiles import Profiles, StoredCounts
 from zidep._typing import Array, Sparse
 
 # A rate is seen to vary if its signal is so many of its standard errors.
@@ -20,7 +20,7 @@ _MOST_COLUMNS = 128
 _ALL = slice(None)
 
 
-class FittedColumns(NamedTuple):
+class ColumnRates(NamedTuple):
     """Every field has a line for each column. `counts` has the sorted rows, NaN where missing.
 
     `absent` has the missing mass of each profile. `level`, `centre` and `scale` are by stratum, and
@@ -41,7 +41,7 @@ class FittedColumns(NamedTuple):
     varies: Array
 
     @classmethod
-    def joined(cls, parts: list["FittedColumns"]) -> "FittedColumns":
+    def joined(cls, parts: list["ColumnRates"]) -> "ColumnRates":
         """The sparse fields become cheap to cut by rows."""
 
         def join(fields: tuple[Any, ...]) -> Any:
@@ -51,11 +51,11 @@ class FittedColumns(NamedTuple):
 
         return cls(*map(join, zip(*parts, strict=True)))
 
-    def take(self, columns: Array) -> "FittedColumns":
+    def take(self, columns: Array) -> "ColumnRates":
         """The columns must rise."""
         if len(columns) == len(self.n):
             return self
-        return FittedColumns(*(field[columns] for field in self))  # type: ignore[arg-type]
+        return ColumnRates(*(field[columns] for field in self))  # type: ignore[arg-type]
 
     def residuals(self, profiles: Profiles, rows: slice) -> tuple[Array, Array]:
         """Return the residuals e of some sorted rows, and their signals s = e^2 - noise."""
@@ -81,12 +81,12 @@ class FittedColumns(NamedTuple):
         for k in range(self.hermite_curves.shape[1]):
             yield roots * grid.interpolate(self.hermite_curves[:, k])
 
-    def _expected(self, profiles: Profiles, part: slice) -> tuple[Array, Grid]:
+    def _expected(self, profiles: Profiles, part: slice) -> tuple[Array, Interpolation]:
         expected = expected_counts(self.level, self.coefficients, profiles, part)
-        return expected, Grid.of(expected / (1 + expected), self.log_points)
+        return expected, Interpolation.of(expected / (1 + expected), self.log_points)
 
 
-def transform(entries: Entries, expected: Array) -> tuple[Array, Array]:
+def transform(entries: StoredCounts, expected: Array) -> tuple[Array, Array]:
     """Return 1 - y and the noise y^2 - y2, for y = t^X, y2 = (2t - 1)^X and t = m / (1 + m).
 
     Both are 0 for a count of 0, so tables stay sparse. Logarithms keep the digits of large counts.
@@ -108,7 +108,7 @@ def in_pieces(n_stored: Array, profiles: Profiles) -> list[slice]:
     return batches(len(sizes), sizes, room)
 
 
-def fit_columns(counts: Sparse, profiles: Profiles) -> FittedColumns:
+def fit_columns(counts: Sparse, profiles: Profiles) -> ColumnRates:
     """Take the steps of "Hidden rates" in docs/method.md that need only one column.
 
     A row's residual is e = y - E F, centred in its stratum, and its signal s = e^2 - (y^2 - y2).
@@ -138,7 +138,7 @@ def fit_columns(counts: Sparse, profiles: Profiles) -> FittedColumns:
 
     t = expected / (1 + expected)
     log_points = spread_points(t, mass > 0)
-    grid = Grid.of(t, log_points)
+    grid = Interpolation.of(t, log_points)
     mu, variance = fit_lognormal(
         log_points, grid, mass, sums.sum(axis=1), lambda *given: centre_and_signal(*given)[1]
     )
@@ -157,7 +157,7 @@ def fit_columns(counts: Sparse, profiles: Profiles) -> FittedColumns:
     sum_of_squares = dot_rows(mass, (of_zero**2) ** 2)
     sum_of_squares += np.bincount(positive.column, changes, len(mass))
     error = np.sqrt(np.maximum(sum_of_squares - signal**2 / np.maximum(n, 1), 0))
-    return FittedColumns(
+    return ColumnRates(
         counts=counts,
         absent=sparse.csr_array(absent),
         level=level,

@@ -24,7 +24,7 @@ _ORDERS = np.arange(1, 13)[:, np.newaxis]
 _HERMITE = special.eval_hermitenorm(_ORDERS, _NODES) / np.sqrt(special.factorial(_ORDERS))
 
 
-class Grid(NamedTuple):
+class Interpolation(NamedTuple):
     """Values of t, each a `share` of the way from the point `point` of its column to the next."""
 
     t: Array
@@ -38,8 +38,12 @@ class Grid(NamedTuple):
         point = np.minimum(place, N_POINTS - 2).astype(np.intp)
         return cls(t, point, np.minimum(place - point, 1))
 
-    def take(self, columns: Array) -> "Grid":
-        return self if len(columns) == len(self.t) else Grid(*(field[columns] for field in self))
+    def take(self, columns: Array) -> "Interpolation":
+        return (
+            self
+            if len(columns) == len(self.t)
+            else Interpolation(*(field[columns] for field in self))
+        )
 
     def interpolate(self, curves: Array) -> Array:
         """Take a function of t at each column's points, divided by t. Return the function."""
@@ -69,7 +73,7 @@ def spread_points(t: Array, has_rows: Array) -> Array:
 
 def fit_lognormal(
     log_points: Array,
-    grid: Grid,
+    grid: Interpolation,
     mass: Array,
     total: Array,
     signal_given: Callable[[Array, Array], Array],

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import sparse
 
 from zidep._batches import batch_values
-from zidep._rates.columns import FittedColumns, fit_columns, in_pieces
+from zidep._rates.columns import ColumnRates, fit_columns, in_pieces
 from zidep._rates.pairs import correlate
 from zidep._rates.profiles import Profiles
 from zidep._typing import Array
@@ -15,8 +15,8 @@ _MOST_COLUMNS = 1024
 
 
 def correlate_on_complete_rows(
-    x: FittedColumns,
-    y: FittedColumns,
+    x: ColumnRates,
+    y: ColumnRates,
     i: Array,
     j: Array,
     profiles: Profiles,
@@ -66,6 +66,6 @@ def _distinct(column: Array, pattern: Array) -> tuple[Array, Array]:
     return np.unique(keys, return_index=True, return_inverse=True)[1:]
 
 
-def _fit(counts: sparse.csr_array, profiles: Profiles) -> FittedColumns:
+def _fit(counts: sparse.csr_array, profiles: Profiles) -> ColumnRates:
     pieces = in_pieces(np.diff(counts.indptr), profiles)
-    return FittedColumns.joined([fit_columns(counts[piece], profiles) for piece in pieces])
+    return ColumnRates.joined([fit_columns(counts[piece], profiles) for piece in pieces])

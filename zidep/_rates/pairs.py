@@ -6,7 +6,7 @@ from scipy import sparse, stats
 from zidep._batches import batch_values, batches
 from zidep._core.arrays import dot_rows, sum_products
 from zidep._core.series import evaluate, invert
-from zidep._rates.columns import FittedColumns
+from zidep._rates.columns import ColumnRates
 from zidep._rates.profiles import Profiles
 from zidep._typing import Array
 
@@ -19,8 +19,8 @@ _LEAST_REACH = 0.1
 
 
 def correlate(
-    x: FittedColumns,
-    y: FittedColumns,
+    x: ColumnRates,
+    y: ColumnRates,
     i: Array,
     j: Array,
     profiles: Profiles,
@@ -42,8 +42,8 @@ def correlate(
 
 
 def _needed(
-    x: FittedColumns, y: FittedColumns, i: Array, j: Array
-) -> tuple[FittedColumns, FittedColumns, Array, Array]:
+    x: ColumnRates, y: ColumnRates, i: Array, j: Array
+) -> tuple[ColumnRates, ColumnRates, Array, Array]:
     """Keep only the columns of these pairs, and number them anew."""
     x_used, y_used = np.zeros(len(x.n), dtype=bool), np.zeros(len(y.n), dtype=bool)
     if y is x:
@@ -54,7 +54,7 @@ def _needed(
     return taken, others, (x_used.cumsum() - 1)[i], (y_used.cumsum() - 1)[j]
 
 
-def _products(x: FittedColumns, y: FittedColumns, i: Array, j: Array, profiles: Profiles) -> Array:
+def _products(x: ColumnRates, y: ColumnRates, i: Array, j: Array, profiles: Profiles) -> Array:
     sums = np.zeros(len(i))
     for rows in batches(profiles.n_rows, _ARRAYS * max(len(x.n), len(y.n))):
         u, _ = x.residuals(profiles, rows)
@@ -63,7 +63,7 @@ def _products(x: FittedColumns, y: FittedColumns, i: Array, j: Array, profiles: 
     return sums
 
 
-def _series(x: FittedColumns, y: FittedColumns, i: Array, j: Array, profiles: Profiles) -> Array:
+def _series(x: ColumnRates, y: ColumnRates, i: Array, j: Array, profiles: Profiles) -> Array:
     """Return c_k = sum a_k(x) a_k(y) / sqrt(sum a(x)^2 sum a(y)^2), by Mehler's formula."""
     series = np.zeros((x.hermite_curves.shape[1], len(i)))
     x_total, y_total = np.zeros(len(x.n)), np.zeros(len(y.n))
@@ -90,8 +90,8 @@ def _solve(series: Array, target: Array) -> Array:
 
 
 def _margin_of_error(
-    x: FittedColumns,
-    y: FittedColumns,
+    x: ColumnRates,
+    y: ColumnRates,
     i: Array,
     j: Array,
     ratio: Array,
@@ -122,7 +122,7 @@ def _few_groups_factor(sizes: Array, upper: float) -> float:
 
 
 def _variances(
-    x: FittedColumns, y: FittedColumns, i: Array, j: Array, ratio: Array, profiles: Profiles
+    x: ColumnRates, y: ColumnRates, i: Array, j: Array, ratio: Array, profiles: Profiles
 ) -> Array:
     """Add up the squared influences of the rows, or of each labelling's groups.
 

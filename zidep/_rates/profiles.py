@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from zidep._core.segments import Segments
-from zidep._covariates.basis import Basis, make_basis
+from zidep._covariates.basis import Basis, Covariate, make_basis
 from zidep._input import Rows
 from zidep._typing import Array, Sparse
 
@@ -15,7 +15,7 @@ from zidep._typing import Array, Sparse
 _BIN_WIDTH = 1 / 64
 
 
-class Entries(NamedTuple):
+class StoredCounts(NamedTuple):
     """Some cells of a table. `place` is a cell's flat position in an array of columns by profiles.
 
     `excess` is its row's exposure over that of the profile.
@@ -28,8 +28,8 @@ class Entries(NamedTuple):
     copies: Array
     excess: Array
 
-    def where(self, chosen: Array) -> "Entries":
-        return self if chosen.all() else Entries(*(field[chosen] for field in self))
+    def where(self, chosen: Array) -> "StoredCounts":
+        return self if chosen.all() else StoredCounts(*(field[chosen] for field in self))
 
     def add_up(self, values: Array | float, shape: tuple[int, ...]) -> Array:
         """Return the weighted sums of values, as an array of columns by profiles."""
@@ -43,7 +43,8 @@ class Profiles:
 
     `order` sorts the table's rows by stratum and profile, and the next four fields follow that
     order. `groups` has the combined labels, and then those of each column of groups. The other
-    fields have an entry for each profile.
+    fields have an entry for each profile. Unless it `has_covariates`, the `basis` is a curve in the
+    exposure, for the columns that are not proportional to that.
     """
 
     order: Array
@@ -55,6 +56,7 @@ class Profiles:
     exposure: Array
     strata: Segments
     basis: Basis | None
+    has_covariates: bool
 
     @classmethod
     def of(cls, rows: Rows, n_rows: int) -> Self | None:
@@ -80,6 +82,8 @@ class Profiles:
             each._replace(values=mean_exposure) if each.kind == "exposure" else each.take(first)
             for each in rows.covariates
         ]
+        if not covariates and np.ptp(mean_exposure) > 0:
+            covariates = [Covariate("exposure", mean_exposure)]
         return cls(
             order=positions[order],
             profile=profile,
@@ -90,6 +94,7 @@ class Profiles:
             exposure=mean_exposure,
             strata=Segments.of_lengths(np.unique(stratum[first], return_counts=True)[1]),
             basis=make_basis(covariates, mass) if covariates else None,
+            has_covariates=bool(rows.covariates),
         )
 
     @property
@@ -105,13 +110,15 @@ class Profiles:
         profiles = self.profile[rows]
         return slice(profiles[0], profiles[-1] + 1)
 
-    def entries(self, counts: Sparse, rows: slice) -> tuple[Entries, Entries]:
+    def entries(self, counts: Sparse, rows: slice) -> tuple[StoredCounts, StoredCounts]:
         """Take all columns by some sorted rows. Return the positive counts, and the missing."""
         stored, part = sparse.coo_array(counts), self.of_rows(rows)
         column, row = stored.row.astype(np.intp), stored.col.astype(np.intp)
         place = column * (part.stop - part.start) + (self.profile[rows] - part.start)[row]
         value = stored.data.astype(float)
-        entries = Entries(column, row, place, value, self.copies[rows][row], self.excess[rows][row])
+        entries = StoredCounts(
+            column, row, place, value, self.copies[rows][row], self.excess[rows][row]
+        )
         is_missing = np.isnan(value)
         return entries.where(~is_missing), entries.where(is_missing)
 

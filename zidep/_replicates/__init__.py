@@ -1,17 +1,11 @@
 """Associations that repeat: each replicate is analysed alone, and then all are combined.
 
-See "Associations that repeat" in docs/method.md. This may import `_input` and all below that.
+The `design` says which rows and replicates belong together. `reading` turns the replicates into
+`scores`, `products` multiplies those tile by tile, and `combination` has the model across the
+replicates. See "Replicates" in docs/method.md. This may import `_input` and all below that.
 """
 
-from zidep._replicates.checks import check_replicates
-from zidep._replicates.estimates import estimate_pairs
-from zidep._replicates.reading import Replicates
-from zidep._replicates.search import check_sums_size, strongest_repeats
+from zidep._replicates.design import Design
+from zidep._replicates.search import check_memory, strongest_repeats
 
-__all__ = [
-    "Replicates",
-    "check_replicates",
-    "check_sums_size",
-    "estimate_pairs",
-    "strongest_repeats",
-]
+__all__ = ["Design", "check_memory", "strongest_repeats"]

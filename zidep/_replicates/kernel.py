@@ -1,4 +1,4 @@
-"""The products of sparse columns. Unlike SciPy's product, it adds to a dense strip."""
+"""The products of sparse columns. Unlike SciPy's product, it adds to a dense array."""
 
 import numba
 import numpy as np
@@ -6,26 +6,37 @@ import numpy as np
 from zidep._compat.numba import add_cache
 from zidep._typing import Array
 
-# A CSR matrix as its values, their columns, and where each row's entries start and stop.
+# A CSR matrix as its starts, columns and values, and each column's place in the result, or -1.
 ByRow = tuple[Array, Array, Array, Array]
 
 
-def _add_products(x: ByRow, y: ByRow, x_first: int, y_first: int, out: Array) -> None:
-    """Add X'Y to `out`, for X's columns from `x_first` on and Y's from `y_first` on.
+def _add_products(
+    x: ByRow, y: ByRow, first: int, factors: Array, is_diagonal: bool, out: Array
+) -> None:
+    """Add X' diag(factors) Y to `out`, for the rows from `first` on. A diagonal gets half of it."""
+    x_starts, x_columns, x_values, x_places = x
+    y_starts, y_columns, y_values, y_places = y
+    places, values = np.empty(len(y_places) + 1, np.uint32), np.empty(len(y_places) + 1)
+    for row in range(first, first + len(factors)):
+        # Unsigned indices spare the check for negative ones.
+        count = np.uint64(0)
+        for k in range(y_starts[row], y_starts[row + 1]):
+            places[count] = y_places[y_columns[k]]
+            values[count] = y_values[k] * factors[row - first]
+            count += np.uint64(y_places[y_columns[k]] >= 0)
+        if count == 0:
+            continue
 
-    The rows' starts move on past the columns that are done, so call it strip after strip.
-    """
-    x_values, x_columns, x_starts, x_stops = x
-    y_values, y_columns, y_starts, y_stops = y
-    for row in range(len(x_starts)):
-        while y_starts[row] < y_stops[row] and y_columns[y_starts[row]] < y_first:
-            y_starts[row] += 1
-        while x_starts[row] < x_stops[row] and x_columns[x_starts[row]] < x_first + len(out):
-            value, sums = x_values[x_starts[row]], out[x_columns[x_starts[row]] - x_first]
-            # Unsigned indices spare the check for negative ones.
-            for k in range(np.uint64(y_starts[row]), np.uint64(y_stops[row])):
-                sums[np.uint64(y_columns[k] - y_first)] += value * y_values[k]
-            x_starts[row] += 1
+        begin = np.uint64(0)
+        for k in range(x_starts[row], x_starts[row + 1]):
+            place = x_places[x_columns[k]]
+            if place < 0:
+                continue
+            while is_diagonal and begin < count and places[begin] <= place:
+                begin += np.uint64(1)
+            value, sums = float(x_values[k]), out[place]
+            for other in range(begin, count):
+                sums[places[other]] += value * values[other]
 
 
 add_products = numba.njit(_add_products, nogil=True)

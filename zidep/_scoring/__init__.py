@@ -4,7 +4,7 @@
 import `_pairwise` and everything below that.
 """
 
-from zidep._input import Columns, Operands, Rows
+from zidep._input import CheckedTable, Operands, Rows
 from zidep._options import Settings
 from zidep._pairwise import Comparison
 from zidep._scoring.models import Models
@@ -20,7 +20,11 @@ def scoring_for(rows: Rows) -> Scoring:
 
 
 def compare(
-    x: Columns, y: Columns | None, rows: Rows, settings: Settings, operands: Operands | None = None
+    x: CheckedTable,
+    y: CheckedTable | None,
+    rows: Rows,
+    settings: Settings,
+    operands: Operands | None = None,
 ) -> Comparison:
     """Hand columns that have been read to the engine."""
     return scoring_for(rows).compare(x, y, rows, settings, operands)

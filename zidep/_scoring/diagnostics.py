@@ -11,7 +11,7 @@ from zidep._core.extent import DAY, WEEK, YEAR
 from zidep._core.testing.autocovariance import Scores
 from zidep._core.testing.cycles import shared_cycle
 from zidep._covariates.fitted import FittedColumn
-from zidep._input import Columns, Rows, could_be_labels
+from zidep._input import CheckedTable, Columns, Rows, could_be_labels
 from zidep._options import Settings
 from zidep._pairwise.assemble import matrices
 from zidep._pairwise.comparison import Comparison, ModelComparison, RankComparison
@@ -22,11 +22,6 @@ from zidep._warnings import list_some, warn
 _BEYOND_CHANCE = 4.5
 _MOST_JUDGED = 24
 _CYCLE_NAMES = {YEAR: "yearly", WEEK: "weekly", DAY: "daily"}
-
-
-def some_positions(columns: Columns, count: int) -> Array:
-    by_density = np.argsort(np.ravel((columns.values > 0).sum(axis=0)), kind="stable")
-    return by_density[np.unique(np.linspace(0, len(by_density) - 1, count).round().astype(int))]
 
 
 def warn_of_shared_cycle(comparison: Comparison) -> None:
@@ -76,7 +71,7 @@ def _some_pairs(comparison: Comparison) -> tuple[Scores, Scores, Array]:
     """Return the scores of a few columns on each side, and the mask of their pairs."""
 
     def some_scores(side: Side) -> Scores:
-        return comparison.row_scores(side, some_positions(side.columns, _MOST_JUDGED))
+        return comparison.row_scores(side, side.columns.spread_by_density(_MOST_JUDGED))
 
     x = some_scores(comparison.x_side)
     y = x if comparison.is_symmetric else some_scores(comparison.y_side)
@@ -118,14 +113,14 @@ def drifting_on_both_sides(comparison: Comparison) -> pd.Series:
     return _on_both_sides(comparison, find)
 
 
-def drifting(columns: Columns, rows: Rows, settings: Settings) -> pd.Series:
+def drifting(columns: CheckedTable, rows: Rows, settings: Settings) -> pd.Series:
     """Return the z of each column that follows the exposure, the largest first."""
     if not rows.has_frequency_weights:  # Such weights allow no test.
         rows = replace(rows, weights=None, has_frequency_weights=True)
     return _beyond_chance(RankComparison(_exposure_of(rows, columns), columns, rows, settings))
 
 
-def _exposure_of(rows: Rows, columns: Columns) -> Columns:
+def _exposure_of(rows: Rows, columns: CheckedTable) -> Columns:
     exposure = np.zeros((columns.n_rows, 1))
     exposure[rows.pick(np.arange(len(exposure))), 0] = rows.exposure
     return Columns(exposure)

@@ -4,9 +4,8 @@ import numpy as np
 
 from zidep._core.small_strata import small_strata_warning
 from zidep._core.table import encode
-from zidep._input import Columns, Rows
+from zidep._input import CheckedTable, Rows
 from zidep._pairwise import Comparison
-from zidep._scoring.diagnostics import some_positions
 from zidep._scoring.sample import Sample
 from zidep._typing import Array
 from zidep._warnings import warn
@@ -26,10 +25,10 @@ def check_latent(comparison: Comparison) -> None:
         warn(warning)
 
 
-def _some_margins(columns: Columns, rows: Rows) -> list[Array]:
+def _some_margins(columns: CheckedTable, rows: Rows) -> list[Array]:
     """Return the masses of the levels of a few columns, from the sparsest to the densest."""
     margins = []
-    for column in columns.take(some_positions(columns, _MOST_JUDGED)).each_column():
+    for column in columns.take(columns.spread_by_density(_MOST_JUDGED)).load().each_column():
         values = rows.pick(column)
         present = ~np.isnan(values)
         weights = None if rows.weights is None else rows.weights[present]

@@ -6,7 +6,7 @@ import numpy as np
 
 from zidep._core.resampling.bootstrap import Resampled
 from zidep._core.segments import Segments
-from zidep._input import Columns, Operands, Rows
+from zidep._input import CheckedTable, Operands, Rows
 from zidep._options import Settings
 from zidep._pairwise import (
     ESTIMATES,
@@ -43,8 +43,8 @@ class Models:
 
     def compare(
         self,
-        x: Columns,
-        y: Columns | None,
+        x: CheckedTable,
+        y: CheckedTable | None,
         rows: Rows,
         settings: Settings,
         operands: Operands | None,
@@ -70,8 +70,8 @@ class Models:
     ) -> Iterator[PairIntervals]:
         """The pairs share their columns' resampled fits, so they are resampled together."""
         assert isinstance(comparison, ModelComparison)
-        x_columns, x_of = listed_columns(comparison.x, x)
-        y_columns, y_of = listed_columns(comparison.y, y)
+        x_columns, x_of = listed_columns(comparison.x.load(), x)
+        y_columns, y_of = listed_columns(comparison.y.load(), y)
         plain_rows = Rows(comparison.rows.kept, comparison.rows.weights)
         pair_warnings = [
             both_positive_warning(Sample.of(x_columns, i, y_columns, j, plain_rows))
@@ -99,7 +99,7 @@ class Models:
     def by_stratum(self, sample: Sample, method: str, parts: Segments) -> dict[str, Array]:
         """There are no bands, so each part is one stratum. All use the models of all rows."""
         assert sample.columns is not None
-        is_complete = ~np.isnan(sample.columns.values).any(axis=1)
+        is_complete = sample.columns.complete_rows()
         strata = np.zeros(len(is_complete), np.intp)
         if sample.rows.strata is not None:
             strata = sample.rows.strata.codes

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 from zidep._core.resampling.bootstrap import Resampled
 from zidep._core.segments import Segments
-from zidep._input import Columns, Operands, Rows
+from zidep._input import CheckedTable, Operands, Rows
 from zidep._options import Settings
 from zidep._pairwise import Comparison
 from zidep._results import Bounds
@@ -36,8 +36,8 @@ class Scoring(Protocol):
 
     def compare(
         self,
-        x: Columns,
-        y: Columns | None,
+        x: CheckedTable,
+        y: CheckedTable | None,
         rows: Rows,
         settings: Settings,
         operands: Operands | None,

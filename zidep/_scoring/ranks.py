@@ -15,7 +15,7 @@ from zidep._core.segments import Segments
 from zidep._core.table import Table
 from zidep._core.testing.cumulants import Cumulants, null_cumulants
 from zidep._core.testing.significance import log_pvalue, pvalue_from_log, statistic_of
-from zidep._input import Columns, Operands, Rows
+from zidep._input import CheckedTable, Columns, Operands, Rows
 from zidep._options import Settings
 from zidep._pairwise import Comparison, RankComparison
 from zidep._results import Bounds
@@ -45,8 +45,8 @@ class Ranks:
 
     def compare(
         self,
-        x: Columns,
-        y: Columns | None,
+        x: CheckedTable,
+        y: CheckedTable | None,
         rows: Rows,
         settings: Settings,
         operands: Operands | None,
@@ -66,12 +66,15 @@ class Ranks:
         more: tuple[str, ...],
     ) -> Iterator[PairIntervals]:
         """Each pair has a table of its own, and is one task."""
-        x_columns, x_of = listed_columns(comparison.x, x)
-        y_columns, y_of = listed_columns(comparison.y, y)
-        tasks = (
-            Task((x_columns, y_columns, comparison.rows), (i, j, pair, resampler, more))
-            for pair, (i, j) in enumerate(zip(x_of, y_of, strict=True))
-        )
+        x_table, x_of = listed_columns(comparison.x, x)
+        y_table, y_of = listed_columns(comparison.y, y)
+
+        def task(pair: int) -> Task:
+            x_column = x_table.take(x_of[pair : pair + 1]).later()
+            y_column = y_table.take(y_of[pair : pair + 1]).later()
+            return Task((comparison.rows,), (x_column, y_column, pair, resampler, more))
+
+        tasks = map(task, range(len(x)))
         results = comparison.scheduler.run(_resample_table, tasks)
         return comparison.progress.track(results, "resampling", len(x), "pair")
 
@@ -123,7 +126,7 @@ def _pvalues_of_related(sample: Sample, parts: Segments) -> Array:
         # Any strata within a part are bands of exposure.
         rows = replace(sample.rows.take(members), kept=None, has_bands=True)
         if rows.has_pvalues:
-            sides = sides_of_pair(Columns(sample.columns.values[members]))
+            sides = sides_of_pair(sample.columns.take_rows(members))
             comparison = RankComparison(*sides, rows, ONE_PAIR)
             pvalues[part[members[0]]] = measure_pair(comparison, "pvalue")["pvalue"]
     return pvalues
@@ -141,16 +144,9 @@ def _sharpen(table: Table, relaxed: PairResult) -> Bounds:
 
 
 def _resample_table(
-    x: Columns,
-    y: Columns,
-    rows: Rows,
-    i: int,
-    j: int,
-    pair: int,
-    resampler: Resampler,
-    more: tuple[str, ...],
+    rows: Rows, x: Columns, y: Columns, pair: int, resampler: Resampler, more: tuple[str, ...]
 ) -> PairIntervals:
-    sample = Sample.of(x, i, y, j, rows)
+    sample = Sample.of(x, 0, y, 0, rows)
     warning = both_positive_warning(sample)
     if warning is not None and not warning.estimate_is_sound:
         return pair, {}, warning

@@ -1,6 +1,7 @@
 """What every bootstrap and permutation test shares: its settings, checks and warnings."""
 
 import copy
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,12 +14,14 @@ from zidep._core.resampling.intervals import (
     few_positives_warning,
 )
 from zidep._core.resampling.units import effective_count
-from zidep._input import Columns, fractional_weights_error
+from zidep._input import CheckedTable, fractional_weights_error
 from zidep._scoring.sample import Sample
 from zidep._typing import Array
 
 # Beyond this, a 95% interval covers less than 92% of the time.
 _MOST_VARIANCE_RATIO = 1.25
+
+_Table = TypeVar("_Table", bound=CheckedTable)
 
 
 class Resampler:
@@ -46,7 +49,7 @@ class Resampler:
 PairIntervals = tuple[int, Intervals, IntervalWarning | None]
 
 
-def listed_columns(columns: Columns, positions: Array) -> tuple[Columns, Array]:
+def listed_columns(columns: _Table, positions: Array) -> tuple[_Table, Array]:
     """Return the columns that occur, in a form that is cheap to take from, and each one's place."""
     used, places = np.unique(positions, return_inverse=True)
     return columns.take(used).by_column(), places

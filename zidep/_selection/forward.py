@@ -41,12 +41,21 @@ class _Cholesky:
         return row
 
 
+def _beyond_noise(with_target: Array, noise: Array, by_chance: float) -> Array:
+    """Return each candidate's r^2, summed over the target's columns.
+
+    Its variance is `noise` times that of complete, independent rows. A weak r^2 is divided by that.
+    A clear one loses only what the added noise could give the luckiest candidate.
+    """
+    squares = with_target**2
+    return np.maximum(squares / noise, squares - (noise - 1) * by_chance).sum(axis=0)
+
+
 def forward(screening: Screening, candidates: Array, limit: int) -> dict[int, float]:
     """Return up to `limit` of the candidates with their gains, in the order of their picks.
 
-    A gain is r^2 / (v f). r is the correlation with the target and v the variance that the picks
-    leave, and f is the factor by which the feature's r^2 is noisier than that of complete,
-    independent rows.
+    A gain is r^2 / v, where r is the correlation with the target and v the variance that the picks
+    leave. Missing values and related rows make r noisier, so `_beyond_noise` takes some of it off.
     """
     n_picks = min(limit, len(candidates))
     if n_picks == 0:
@@ -57,7 +66,10 @@ def forward(screening: Screening, candidates: Array, limit: int) -> dict[int, fl
     with_target, noise = among.with_target(), screening.noise_factors(pool)
     if len(with_target) == 2:  # Two classes say the same.
         with_target, noise = with_target[:1], noise[:1]
-    alone = (with_target**2 / noise).sum(axis=0)
+    by_chance = max(_NOISE, 2 * np.log(len(candidates))) / screening.n_observations
+    alone = _beyond_noise(with_target, noise, by_chance)
+    # The share of a candidate's rows in which it is no copy of a pick.
+    own_rows = np.ones(len(candidates))
 
     # The ridge leaves a copy half of its correlation, so a factor without it finds the copies.
     ridge, plain = (_Cholesky(n_picks, len(candidates), each) for each in (_RIDGE, 0.0))
@@ -68,7 +80,11 @@ def forward(screening: Screening, candidates: Array, limit: int) -> dict[int, fl
         for _ in range(n_picks):
             is_new = is_left & (plain.left >= _LEAST_NEW)
             is_open = is_new if is_new.any() else is_left
-            gain = np.where(is_open, (with_target**2 / noise).sum(axis=0) / ridge.left, 0)
+            gain = np.where(is_open, _beyond_noise(with_target, noise, by_chance) / ridge.left, 0)
+            is_copy_in_part = is_new & (own_rows < 1)
+            gain[is_copy_in_part] = np.minimum(gain, own_rows * alone / (1 + _RIDGE))[
+                is_copy_in_part
+            ]
             is_noise |= gain.max() * (1 + _RIDGE) * screening.n_observations < _NOISE
             # Among gains that could be noise, prefer the features that are strong alone.
             merit = np.where(is_open, np.sqrt(gain * alone) if is_noise else gain, -1)
@@ -81,5 +97,7 @@ def forward(screening: Screening, candidates: Array, limit: int) -> dict[int, fl
             with_target = with_target - np.outer(slopes, ridge.add(best, correlations))
             if is_new[best]:
                 plain.add(best, correlations * np.sqrt(overlap))
+            is_copy = correlations**2 > 1 - _LEAST_NEW
+            own_rows = np.where(is_copy, np.minimum(own_rows, 1 - overlap), own_rows)
             advance()
     return gains

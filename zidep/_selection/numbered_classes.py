@@ -21,7 +21,7 @@ _BY_CHANCE = 1e-3
 def warn_if_classes(features: Columns, target: Array, rows: Rows) -> None:
     """Warn if the features that differ most between y's values do not rise or fall with them."""
     sampled = rows.pick(np.arange(len(target)))
-    n_rows = max(_SAMPLED_ROWS, _SAMPLED_VALUES * len(target) // max(features.values.size, 1))
+    n_rows = max(_SAMPLED_ROWS, _SAMPLED_VALUES * len(target) // max(features.n_stored, 1))
     if len(sampled) > n_rows:
         sampled = np.sort(np.random.default_rng(0).choice(sampled, n_rows, replace=False))
     _, label, sizes = np.unique(target[sampled], return_inverse=True, return_counts=True)

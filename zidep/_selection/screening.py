@@ -1,17 +1,18 @@
 """The features and the target of one fit, and how to compare any of them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from zidep._batches import batches
 from zidep._checks import check_choice
 from zidep._input import (
     Columns,
+    judge_features,
     open_target,
     rank_signed_columns,
-    read_compared,
+    read_columns,
     read_rows_by_position,
     read_target,
     signed_positions,
@@ -40,12 +41,15 @@ class Screening:
         signed: bool = False,
     ) -> None:
         check_choice("target", kind, TargetKind)
-        table = unwrap(X)
-        self.features = read_compared(table, signed=signed)
+        table = replace(unwrap(X), is_of_features=True)
+        self.features = read_columns(table, allow_negative=signed)
         target_source = open_target(y)
         rows = read_rows_by_position(table, self.features, arguments, target=target_source)
         target = read_target(target_source, kind, rows)
         self.rows, self.classes = target.rows, target.classes
+        judge_features(
+            table, self.features, target.columns if target.classes is None else None, self.rows
+        )
         if target.could_be_classes:
             warn_if_classes(self.features, target.columns.column(0), self.rows)
         if self.classes is not None and settings.method == "arends":
@@ -110,7 +114,7 @@ def _in_parts(features: Columns) -> list[Array]:
     """
     everything, signed = np.arange(features.n_columns), signed_positions(features)
     parts = [signed[part] for part in batches(len(signed), features.n_rows)]
-    if len(parts) <= 1 or not sparse.issparse(features.values):
+    if len(parts) <= 1 or features.layout == "dense":
         return [everything]
     parts = [np.setdiff1d(everything, signed), *parts]
     return [part for part in parts if len(part)]

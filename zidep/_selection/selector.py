@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -24,7 +25,14 @@ from zidep._checks import (
 )
 from zidep._compat.sklearn import wanted_output
 from zidep._core.measures import MEASURES
-from zidep._input import as_plain_numbers, factorize, fractional_weights_error, is_instance, unwrap
+from zidep._input import (
+    Source,
+    as_plain_numbers,
+    factorize,
+    fractional_weights_error,
+    is_instance,
+    unwrap,
+)
 from zidep._options import RowArguments, Settings, not_requested
 from zidep._persistence.fitted import check_same_labels, fitted_names, store_fit
 from zidep._persistence.labels import StoredIndex, load_index, store_index
@@ -227,15 +235,21 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
             Sparse input stays sparse, and plain numbers keep their dtype. Ordered text gets the
             codes of the fitted categories.
         """
-        kept, source = self.get_support(indices=True), unwrap(X)
+        kept, source = self.get_support(indices=True), replace(unwrap(X), is_of_features=True)
         self._check_columns(source.labels, source.shape[1])
         if len(kept) == 0:
             warn("No features were selected: none was clearly enough associated with the target.")
         output = wanted_output(self)
         if isinstance(X, pd.DataFrame) and output != "default":
-            return X.iloc[:, kept]
+            frame = X.iloc[:, kept].copy(deep=False)
+            for place, codes in self._codes(source, kept):
+                frame.isetitem(place, codes)
+            return frame
         if is_instance(X, "polars", "DataFrame") and output == "polars":
-            return X[:, kept.tolist()]
+            frame = X[:, kept.tolist()]
+            for place, codes in self._codes(source, kept):
+                frame.replace_column(place, type(frame[:, place])(frame.columns[place], codes))
+            return frame
         # Without its mask, a missing value would be a number.
         if np.ma.isMaskedArray(X):
             return X[:, kept]
@@ -383,6 +397,11 @@ class ZISpearmanSelector(SelectorMixin, BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(migrate(state))
+
+    def _codes(self, source: Source, kept: Array) -> Iterator[tuple[int, Array]]:
+        """Yield the place of each kept feature that holds ordered text, and its codes."""
+        for place in np.flatnonzero(np.isin(kept, list(self._categories))).tolist():
+            yield place, as_plain_numbers(source, kept[[place]], self._categories)[:, 0]
 
     def _check_options(self) -> None:
         if self.k is not None and not (isinstance(self.k, str) and self.k == "all"):

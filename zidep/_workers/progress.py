@@ -30,20 +30,22 @@ class Progress:
     def stage(
         self, name: str, total: int | None = None, unit: str = ""
     ) -> Iterator[Callable[..., Any]]:
-        """Return the function that counts finished steps. Without steps, only the time is shown."""
+        """Return the function that counts the steps. Without a unit, it shows the time alone."""
         if self._show_from == math.inf:
             yield lambda n_steps=1: None
             return
 
         options: dict[str, Any] = {"total": total, "unit": unit, "leave": self._stays}
-        if total is None:
+        if not unit:
             options = {"bar_format": "{desc} [{elapsed}{postfix}]", "leave": False}
         bar = _LateBar(self._show_from, desc=f"zidep, {name}", **options)
         with closing(bar), _ticking(bar), _show_compiling(bar):
             bar.advance(0)
             yield bar.advance
 
-    def track(self, results: Iterable[Any], name: str, total: int, unit: str) -> Iterator[Any]:
+    def track(
+        self, results: Iterable[Any], name: str, total: int | None, unit: str
+    ) -> Iterator[Any]:
         """Yield the results, each as one step of a stage."""
         with self.stage(name, total, unit) as advance:
             for result in results:

@@ -1,7 +1,6 @@
 """What all pictures share: matplotlib on demand, and labels as plain text."""
 
 import textwrap
-from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -51,27 +50,14 @@ def ink(strength: float = 1.0) -> Any:
     return tuple(np.average(colours, axis=0, weights=[strength, 1 - strength]).tolist())
 
 
-def label_rows(ax: "Axes", labels: list[str], texts: list[str], is_chance: Array) -> None:
-    """Name each row's pair on the left, and write its text on the right, faded if it is chance."""
-    beside = ax.get_yaxis_transform()
-    for row, text in enumerate(texts):
-        colour = ink(FADED) if is_chance[row] else ink()
-        ax.text(1.02, row, text, va="center", fontsize=9, color=colour, transform=beside, **PLAIN)
-    ax.set_yticks(range(len(labels)), labels, fontsize=9, **PLAIN)
-    ax.tick_params(axis="y", length=0)
-    ax.spines[["left", "top", "right"]].set_visible(False)
-
-
-def legend_above(ax: "Axes", entries: Collection[tuple[str, Any]]) -> None:
-    """Take each entry's label and what it stands for."""
-    handles, blanks = [handle for _, handle in entries], [""] * len(entries)
-    above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
-    legend = ax.legend(
-        handles, blanks, ncols=5, frameon=False, fontsize=9, columnspacing=1, **above
-    )
-    # Passed at once, a label that starts with an underscore would be dropped.
-    for text, (label, _) in zip(legend.get_texts(), entries, strict=True):
-        text.set(text=label, **PLAIN)
+def name_ticks(axis: Any, places: Any, names: list[str], **style: Any) -> None:
+    """Axes that share this axis get the names too, but have texts of their own to keep plain."""
+    axis.set_ticks(places, names, **style, **PLAIN)
+    shared = getattr(axis.axes, f"get_shared_{axis.axis_name}_axes")()
+    for sibling in shared.get_siblings(axis.axes):
+        for tick in getattr(sibling, f"{axis.axis_name}axis").get_major_ticks():
+            tick.label1.set(**PLAIN)
+            tick.label2.set(**PLAIN)
 
 
 def set_title(ax: "Axes", lines: list[str], **style: Any) -> None:

@@ -5,21 +5,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from zidep._checks import check_count
 from zidep._functions.notes import attached_notes
 from zidep._typing import Array
 from zidep.plot._canvas import (
-    CHANCE_FDR,
-    FADED,
-    axes,
     ink,
-    label_rows,
-    legend_above,
-    pyplot,
-    set_title,
 )
-from zidep.plot._results import chosen_pairs
-from zidep.plot._text import significant, spell_pairs
+from zidep.plot._rows import PairRows, first_pairs
+from zidep.plot._text import describe_change
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,38 +53,18 @@ def differences(table: pd.DataFrame, *, top: int | None = 20, ax: "Axes | None" 
     >>> [text.get_text() for text in ax.get_legend().get_texts()][:2]
     ['female = 0', 'female = 1']
     """
-    pyplot()
-    if top is not None:
-        check_count("top", top)
-    if not isinstance(table, pd.DataFrame) or not set(_COLUMNS) <= set(table.columns):
-        raise ValueError(
-            f"table must be a result of zi_corr_diff, with the columns {_COLUMNS}. To draw data, "
-            "pass zidep.zi_corr_diff(X, by=...)."
-        )
-    pairs, title = chosen_pairs(table, None, top)
-    notes, labels = attached_notes(table), spell_pairs(pairs["x"], pairs["y"])
-    ax = axes(ax, (7 + 0.07 * max(map(len, labels)), 1.8 + 0.3 * len(pairs)))
+    pairs, is_chance, title = first_pairs(table, top, "zi_corr_diff", _COLUMNS)
+    notes, layout = attached_notes(table), PairRows(pairs, ax, width=7)
 
-    rows, ends = np.arange(len(pairs)), pairs[["matched_a", "matched_b"]].to_numpy(float).T
-    is_real = (pairs["qvalue"] <= CHANCE_FDR).to_numpy()
+    a, b = ends = pairs[["matched_a", "matched_b"]].to_numpy(float).T
     grey = ink(0.3)
-    ax.hlines(
-        rows,
-        ends[0],
-        ends[1],
-        colors=[ink(0.8) if real else grey for real in is_real],
-        linewidth=1.5,
-    )
-    legend = _draw_ends(ax, ends, is_real, notes.get("conditions", ["a", "b"]), grey)
+    colours = [grey if could_be else ink(0.8) for could_be in is_chance]
+    layout.ax.hlines(np.arange(len(pairs)), a, b, colors=colours, linewidth=1.5)
+    legend = _draw_ends(layout.ax, ends, ~is_chance, notes.get("conditions", ["a", "b"]), grey)
 
-    ax.axvline(0, color=ink(FADED), linewidth=0.7, zorder=0)
-    ax.set_ylim(len(pairs) - 0.5, -0.5)
-    texts = list(map(_describe, ends[1] - ends[0], pairs["qvalue"]))
-    label_rows(ax, labels, texts, ~is_real)
-    ax.set_xlabel("Spearman's rho, once each column is equally common in both conditions")
-    legend_above(ax, legend)
-    set_title(ax, [title, notes.get("rows", "")], pad=24)
-    return ax
+    texts = list(map(describe_change, b - a, pairs["qvalue"]))
+    xlabel = "Spearman's rho, once each column is equally common in both conditions"
+    return layout.finish(texts, is_chance, xlabel, legend, [title, notes.get("rows", "")])
 
 
 def _draw_ends(
@@ -110,10 +82,3 @@ def _draw_ends(
     if not is_real.all():
         legend.append(("could be chance", Line2D([], [], color=grey, linewidth=3)))
     return legend
-
-
-def _describe(difference: float, qvalue: float) -> str:
-    if np.isnan(qvalue):
-        return "no test"
-    sign = "+" if difference > 0 else ""
-    return f"{sign}{significant(difference, 2)}  (q = {significant(qvalue, 1)})"

@@ -6,7 +6,7 @@ import numpy as np
 
 from zidep._functions.optional import CORRELATIONS, LABELS
 from zidep._typing import Array
-from zidep.plot._canvas import PLAIN, axes, ink, set_title, write_cell
+from zidep.plot._canvas import axes, ink, name_ticks, set_title, write_cell
 from zidep.plot._cells import MOST_WRITTEN, Cells
 from zidep.plot._modules import draw_modules
 from zidep.plot._order import NamedOrder
@@ -24,6 +24,7 @@ _LEAST_P = 1e-300
 # The darkest colour stands for at least this share of the widest bound, so weak pairs stay pale.
 _LEAST_DARKEST = 0.25
 _GREY = np.array([191, 191, 191, 255], np.uint8)
+_NEVER_NEGATIVE = ("upper", "pvalue", "qvalue", "n", "n_both", "expected_both")
 _LABELS = {
     "rho": "{}",
     "normalized": "{} as a share of its bound",
@@ -32,6 +33,8 @@ _LABELS = {
     "pvalue": "-log10 p",
     "qvalue": "-log10 q",
     "n": "complete rows",
+    "difference": "difference in the matched rho",
+    "change": "change in rho",
     **LABELS,
 }
 
@@ -45,7 +48,7 @@ def draw_grid(
     ax: "Axes | None",
 ) -> "Axes":
     statistic = cells.notes.get("statistic", "")
-    label = _LABELS.get(statistic, "").format(cells.notes.get("symbol", "rho"))
+    label = _LABELS.get(statistic, statistic).replace("{}", cells.notes.get("symbol", "rho"))
     values = np.where(is_hidden, np.nan, cells.values)
     if cells.is_test:
         if (values[~cells.is_self] <= _LEAST_P).any():
@@ -77,7 +80,7 @@ def draw_grid(
     bar = ax.figure.colorbar(image, ax=ax, label=label, shrink=0.8, pad=0.05 + room)
     if statistic == "lower":
         bar.ax.set_ylim(-limit, 0)
-    elif statistic not in ("", "rho", "normalized", *CORRELATIONS):
+    elif statistic in _NEVER_NEGATIVE:
         bar.ax.set_ylim(0, limit)
     if is_hidden.any():
         ax.spines[["top", "right"]].set_visible(False)
@@ -140,7 +143,7 @@ def _name_all(ax: "Axes", cells: Cells) -> bool:
     ]
     for axis, names, style in sides:
         shown = spell_labels(names) if len(names) <= _MOST_NAMES else []
-        axis.set_ticks(range(len(shown)), shown, **style, **PLAIN)
+        name_ticks(axis, range(len(shown)), shown, **style)
         axis.set_tick_params(
             length=2, pad=2, labelsize=_font_size(72 * _inches_for(len(names)), len(names))
         )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal, cast
 
 import numpy as np
 
@@ -32,7 +32,7 @@ def heatmap(
     X: TableLike,
     Y: TableLike | Names = None,
     *,
-    statistic: Statistic = "rho",
+    statistic: Statistic | Literal["difference", "change"] = "rho",
     fdr: float | None = None,
     top: int | None = None,
     order: Order = None,
@@ -66,8 +66,10 @@ def heatmap(
     Parameters
     ----------
     X, Y, statistic : optional
-        As in `zi_corr_matrix`. X may also be a result, which is drawn as it stands: a table from
-        `zi_corr_pairs`, with unlisted pairs blank, or a matrix. That is one from `zi_corr_matrix`,
+        As in `zi_corr_matrix`. X may also be a result, which is drawn as it stands: a table of
+        pairs, with unlisted pairs blank, or a matrix. Of a table, `statistic` may name any column,
+        such as "change", and one from `zi_corr_diff` shows its "difference". A matrix is one
+        from `zi_corr_matrix`,
         a frame with the same labels on both axes, an unstacked column of a class summary, or any
         values from -1 to 1 of which some are negative.
     fdr : float, optional
@@ -77,11 +79,12 @@ def heatmap(
     top : int, optional
         Keep only the columns of this many pairs, those with the strongest evidence. With `top` or
         `fdr`, the partners of a single column are sorted.
-    order : "cluster", list of names or Series, optional
+    order : "cluster", list of names, dict or Series, optional
         "cluster" brings related columns together, by average linkage on their Spearman
-        correlations. A list of names draws just those columns, in that order. A Series or dict from
-        name to module also draws each module as a block with its name. Modules come in the order of
-        their categories or of their first names, and a name whose module is missing is left out.
+        correlations. A list of names draws just those columns, in that order. A dict from module
+        to a list of names, or a Series or dict from name to module, also draws each module as a
+        block with its name. Modules come in the order of their categories or of their first names,
+        and a name whose module is missing is left out.
         `fdr` still counts all the pairs of X, so naming a few columns makes no new discoveries.
     triangle : bool, default=False
         Leave out the upper half of a symmetric matrix.
@@ -115,7 +118,9 @@ def heatmap(
     unadjusted; 5,638 rows
     """
     colours = pyplot().get_cmap("RdBu_r" if cmap is None else cmap)
-    check_choice("statistic", statistic, Statistic)
+    table = X.table if isinstance(X, ColumnChoice) else X
+    if not (is_table_of_pairs(table) and isinstance(statistic, str) and statistic in table.columns):
+        check_choice("statistic", statistic, Statistic)
     check_fdr(fdr)
     check_flag("triangle", triangle)
     if top is not None:
@@ -125,7 +130,6 @@ def heatmap(
     named = NamedOrder.read(order)
     clusters = order is not None and named is None
     options = Options.of_call(locals())
-    table = X.table if isinstance(X, ColumnChoice) else X
     is_chosen = top is not None or fdr is not None
     if is_table_of_pairs(table):
         refuse_options("a table of pairs", "zi_corr_pairs", X, {"Y": Y, **options.rows._asdict()})
@@ -140,10 +144,18 @@ def heatmap(
     else:
         operands = open_operands(X, Y, options).with_equal_columns_shared()
         check_matrix_size(operands, options)
-        x, y, rows = operands.read(options, needs_pvalues=fdr is not None)
+        x, y, rows = operands.read(
+            options, needs_pvalues=fdr is not None, for_rates=statistic == "rate"
+        )
         comparison = compare(x, y, rows, options.settings, operands)
         cells = cells_of_data(
-            comparison, operands, statistic, fdr=fdr, top=top, named=named, clusters=clusters
+            comparison,
+            operands,
+            cast(Statistic, statistic),
+            fdr=fdr,
+            top=top,
+            named=named,
+            clusters=clusters,
         )
     if triangle and not cells.is_square:
         raise ValueError("triangle=True needs the same columns on both sides, so leave Y out.")

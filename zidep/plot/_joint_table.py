@@ -13,7 +13,7 @@ from zidep._input import open_operands
 from zidep._options import Options
 from zidep._scoring import Sample
 from zidep._typing import Array, Names, NanPolicy, RowsLike, TableLike
-from zidep.plot._canvas import PLAIN, axes, pyplot, set_title, write_cell
+from zidep.plot._canvas import PLAIN, axes, name_ticks, pyplot, set_title, write_cell
 from zidep.plot._text import significant, spell_labels, spell_values
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ def joint_table(
     x, y, rows = operands.read(options)
     y = x if y is None else y
     last = y.n_columns - 1
-    sample = Sample.of(x, 0, y, last, rows)
+    sample = Sample.of(x.load(), 0, y.load(), last, rows)
     if sample.n_rows.sum() == 0:
         raise ValueError(f"Columns {x.names[0]!r} and {y.names[last]!r} have no complete row.")
     table = sample.table
@@ -103,8 +103,8 @@ def joint_table(
     _draw_cells(ax, observed, expected, colours)
     slanted: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     style = slanted if max(map(len, x_labels)) > 5 else {}
-    ax.set_xticks(_place(len(x_labels))[1], x_labels, **style, **PLAIN)
-    ax.set_yticks(_place(len(y_labels))[1], y_labels, **PLAIN)
+    name_ticks(ax.xaxis, _place(len(x_labels))[1], x_labels, **style)
+    name_ticks(ax.yaxis, _place(len(y_labels))[1], y_labels)
     if not x_labels[0]:  # A signed column has no zeros to set apart.
         ax.set_xlim(left=1 + _GAP)
     if not y_labels[0]:

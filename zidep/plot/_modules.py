@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FONT = 8
+# A secondary axis would otherwise hold a lambda, which cannot be pickled.
+_SAME: Any = np.asarray, np.asarray
 # The width of a letter and the height of a line, in units of the font's size.
 _LETTER, _LINE = 0.6, 1.1
 
@@ -28,7 +30,7 @@ def draw_modules(
     if of_columns is not None and not is_square:
         for edge in _edges(of_columns)[1:-1]:
             ax.axvline(edge - 0.5, **style)
-        top = ax.secondary_xaxis("top")
+        top = ax.secondary_xaxis("top", _SAME)
         top.set_xticks(*_ticks(of_columns, width), rotation=90, fontsize=_FONT, **PLAIN)
         top.tick_params(length=0)
     if of_rows is None:
@@ -47,7 +49,7 @@ def draw_modules(
         for place, name in zip(places, names, strict=True):
             ax.text(place + 1, place - 0.5, name, fontsize=_FONT, va="center", **PLAIN)
     else:
-        right = ax.secondary_yaxis("right")
+        right = ax.secondary_yaxis("right", _SAME)
         right.set_yticks(places, names, fontsize=_FONT, **PLAIN)
         right.tick_params(length=0)
     return min(_LETTER * _FONT * max(map(len, names)) / width, 0.4)

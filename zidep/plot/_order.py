@@ -1,5 +1,6 @@
 """The columns that the user names for a heatmap, in the user's order and modules."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -10,7 +11,10 @@ import pandas as pd
 from zidep._input import unknown_names_error
 from zidep._typing import Array
 
-_KINDS = "order must be 'cluster', a list of names, or a Series from name to module"
+_KINDS = (
+    "order must be 'cluster', a list of names, a dict from module to names, or a Series from name "
+    "to module"
+)
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,11 @@ class NamedOrder:
             raise ValueError(f"{_KINDS}. A set has no order: pass sorted(names).")
         if not pd.api.types.is_list_like(order) or getattr(order, "ndim", 1) != 1:
             raise ValueError(f"{_KINDS}; got {order!r}.")
-        if isinstance(order, Mapping):
+        if isinstance(order, Mapping) and _lists_members(order):
+            members = {module: _as_index(names) for module, names in order.items()}
+            of_names = [module for module, names in members.items() for _ in names]
+            order = pd.Series(of_names, _as_index(itertools.chain(*members.values())), dtype=object)
+        elif isinstance(order, Mapping):
             order = pd.Series(list(order.values()), _as_index(order))
         names, modules = order, None
         if isinstance(order, pd.Series):
@@ -67,6 +75,11 @@ class NamedOrder:
         place = self.names.get_indexer(names)
         named = np.flatnonzero(place >= 0)
         return named[place[named].argsort(kind="stable")] if len(named) else np.arange(len(names))
+
+
+def _lists_members(order: Mapping[Any, Any]) -> bool:
+    """Tell a dict from module to names from one from name to module, which may be a tuple."""
+    return any(not pd.api.types.is_hashable(value) for value in order.values())
 
 
 def _as_index(labels: Any) -> pd.Index:

@@ -8,8 +8,9 @@ import pandas as pd
 from zidep._functions.notes import Notes, notes_of
 from zidep._functions.optional import CORRELATIONS, LABELS
 from zidep._typing import Array, Scale
-from zidep.plot._canvas import FADED, axes, ink, label_rows, legend_above, set_title
-from zidep.plot._text import below_one, significant, spell_pairs
+from zidep.plot._canvas import FADED, ink
+from zidep.plot._rows import PairRows
+from zidep.plot._text import below_one, significant
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,17 +44,16 @@ def draw_ranges(
     has_intervals = f"{shown}_low" in pairs.columns
     places = _places(pairs, shown, is_chance)
 
-    labels = spell_pairs(pairs["x"], pairs["y"])
-    ax = axes(ax, (7.5 + 0.07 * max(map(len, labels)), 1.7 + 0.3 * len(pairs)))
+    layout = PairRows(pairs, ax)
+    ax = layout.ax
+
     if shown in CORRELATIONS:  # Every pair has the whole range, so a bar would say nothing.
         legend = _draw_points(ax, places, is_chance, LABELS[shown])
     else:
         legend = _draw_bars(ax, places, is_chance, symbol)
     if has_intervals:
         legend |= _draw_intervals(ax, places, notes)
-    ax.axvline(0, color="#666666", linewidth=0.7)
     ax.set_xlim(_limits(places, is_chance) if scale == "auto" else (-1, 1))
-    ax.set_ylim(len(pairs) - 0.5, -0.5)
     legend |= _mark_cut_bars(ax, places)
 
     if shown in CORRELATIONS:
@@ -64,14 +64,10 @@ def draw_ranges(
         is_drawn = text != _NO_VALUE and not np.isnan(places.mark[row])
         if has_intervals and is_drawn and np.isnan(places.low[row]):
             texts[row] += "; too few rows for an interval"
-    label_rows(ax, labels, texts, is_chance)
-
     ax.locator_params(axis="x", nbins=5 if scale == "auto" else 4)
     suffix = " as a share of its bound" if scale == "normalized" else ""
-    ax.set_xlabel(_TITLES.get(shown, _TITLES[symbol] + suffix))
-    legend_above(ax, legend.items())
-    set_title(ax, [title, notes.get("rows", "")], pad=24)
-    return ax
+    xlabel = _TITLES.get(shown, _TITLES[symbol] + suffix)
+    return layout.finish(texts, is_chance, xlabel, legend.items(), [title, notes.get("rows", "")])
 
 
 def _places(pairs: pd.DataFrame, shown: str, is_chance: Array) -> Positions:

@@ -25,7 +25,7 @@ def is_table_of_pairs(table: object) -> TypeGuard[pd.DataFrame]:
     if {"lower", "upper"} <= columns and {"rho", "tau"} & columns:
         return True
     has_names = not _are_numbers(table[["x", "y"]]) or "rows" in attached_notes(table)
-    return has_names and bool({"tau", *get_args(Statistic)} & columns)
+    return has_names and bool({"tau", "difference", "change", *get_args(Statistic)} & columns)
 
 
 def is_matrix_of_results(table: Any, may_be_negative: bool) -> bool:
@@ -85,7 +85,7 @@ def refuse_matrix(table: Any, picture: str) -> None:
 
 
 def cells_of_matrix(
-    matrix: Any, statistic: Statistic, top: int | None, named: NamedOrder | None
+    matrix: Any, statistic: str, top: int | None, named: NamedOrder | None
 ) -> Cells:
     """`statistic` says what the values are, if the matrix does not and it is not the default."""
     frame = pd.DataFrame(matrix)
@@ -111,7 +111,7 @@ def cells_of_matrix(
 
 def cells_of_pairs(
     table: pd.DataFrame,
-    statistic: Statistic,
+    statistic: str,
     *,
     fdr: float | None,
     top: int | None,
@@ -119,6 +119,8 @@ def cells_of_pairs(
     max_result_bytes: float,
 ) -> Cells:
     symbol = "tau" if "tau" in table.columns else "rho"
+    if statistic == "rho" and symbol not in table.columns and "difference" in table.columns:
+        statistic = "difference"
     name = symbol if statistic == "rho" else statistic
     require_columns(table, [name] if fdr is None else [name, "qvalue"])
     pairs, title = chosen_pairs(table, fdr, top)

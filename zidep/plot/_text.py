@@ -58,6 +58,13 @@ def significant(value: float, digits: int) -> str:
     return f"{Decimal(f'{value:.{digits}g}'):,f}"
 
 
+def describe_change(change: float, qvalue: float) -> str:
+    if np.isnan(qvalue):
+        return "no test"
+    sign = "+" if change > 0 else ""
+    return f"{sign}{significant(change, 2)}  (q = {significant(qvalue, 1)})"
+
+
 def below_one(value: float, digits: int) -> float:
     """Keep a share that is short of 1 in size from being rounded up to it."""
     limit = 1 - 10.0**-digits

@@ -65,7 +65,9 @@ def _check_same_length(first: Source, other: Source) -> None:
     if other.shape[0] == first.shape[0]:
         return
     advice = ""
-    if other.name in TABLES and other.shape[0] > first.shape[0]:
+    if other.shape[0] == first.shape[1] > 1:
+        advice = _transposed(first, f"{other.name} has a value for each of its columns")
+    elif other.name in TABLES and other.shape[0] > first.shape[0]:
         advice = (
             " Cross-validation cannot split a list of vectors, so there pass "
             f"{other.name} as one frame."
@@ -73,6 +75,13 @@ def _check_same_length(first: Source, other: Source) -> None:
     raise ValueError(
         f"{first.name} and {other.name} have unequal lengths: {first.shape[0]} and "
         f"{other.shape[0]} rows.{advice}"
+    )
+
+
+def _transposed(table: Source, sign: str) -> str:
+    return (
+        f" {table.name} may be transposed, since {sign}. zidep takes a row for each sample and a "
+        f"column for each variable, so pass {table.name}.T."
     )
 
 
@@ -107,9 +116,12 @@ def _places(base: Source, other: Source) -> Array | None:
             )
     places = index.get_indexer(looked_up)
     if (places < 0).all():
+        advice = f" {_BY_POSITION}"
+        if base.labels is not None and index.to_flat_index().isin(base.labels).any():
+            advice = _transposed(base, f"the labels of {other.name} are those of its columns")
         raise ValueError(
             f"{cannot}: their indexes share no label (they start with "
-            f"{looked_up[:1].tolist()[0]!r} and {index[:1].tolist()[0]!r}). {_BY_POSITION}"
+            f"{looked_up[:1].tolist()[0]!r} and {index[:1].tolist()[0]!r}).{advice}"
         )
     return places
 
@@ -135,7 +147,7 @@ def _labels_are_no_guide(base: Source, other: Source, ours: pd.Index, theirs: pd
     are followed where they fit the other's, but a vector that was just made for them has others.
     """
     kinds = {base.index_kind, other.index_kind}
-    is_numbered = _is_numbered(base) or _is_numbered(other)
+    is_numbered = any(_is_numbered(each) or _spells_positions(each) for each in (base, other))
     may_be_positional = "lazy" in kinds or ("anndata" in kinds and is_numbered)
     if not may_be_positional or len(ours) != len(theirs):
         return False
@@ -156,6 +168,14 @@ def _labels_are_no_guide(base: Source, other: Source, ours: pd.Index, theirs: pd
         )
         return True
     return False
+
+
+def _spells_positions(source: Source) -> bool:
+    """A lazy AnnData that was opened without its index names its rows "0", "1" and so on."""
+    index = source.index
+    if index is None or len(index) == 0 or not isinstance(index[0], str) or index[0] != "0":
+        return False
+    return index.tolist() == list(map(str, range(len(index))))
 
 
 def _only_counts(index: pd.Index) -> bool:

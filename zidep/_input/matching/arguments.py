@@ -11,6 +11,9 @@ from zidep._input.values.containers import unwrap
 from zidep._input.values.source import TABLES, Source
 from zidep._options import RowArguments
 
+# A shorter list of distinct texts is taken for names.
+_SHORTEST_VECTOR = 20
+
 
 def open_arguments(
     arguments: RowArguments, table: Source, *, allow_names: bool
@@ -22,6 +25,8 @@ def open_arguments(
     named: Source | None
     if not allow_names:
         named = None
+    elif table.descriptors is not None:
+        named = table.descriptors
     elif table.obs is not None:
         named = replace(table, data=table.obs, labels=table.obs.columns)
     elif table.index_kind != "anndata" and table.labels is not None and not table.is_vector:
@@ -49,6 +54,17 @@ def open_arguments(
             else:
                 sources.append(open_vector(part, name))
     return sources, taken
+
+
+def named_positions(arguments: RowArguments, labels: pd.Index) -> list[int]:
+    """Find the columns that the arguments name, in a table whose length is still unknown."""
+    parts = (
+        part
+        for name, value in arguments._asdict().items()
+        for part in _parts(name, value, _SHORTEST_VECTOR, {})
+    )
+    named = [find(labels, part) for part in parts if names_columns(part, labels, _SHORTEST_VECTOR)]
+    return sorted({int(position) for positions in named for position in positions})
 
 
 def open_vector(vector: Any, name: str) -> Source:

@@ -58,6 +58,9 @@ def choose_other_side(
 ) -> tuple[ColumnChoice, Source | None]:
     """Set the named columns against the others. If some are in `obs`, give them all as a table."""
     names = as_list(names)
+    held = table.descriptors
+    if held is not None and held.labels is not None and len(names) == 1 and names[0] in held.labels:
+        return choice, held.take_columns(find(held.labels, names))
     if table.obs is None or table.labels is None:
         return replace(choice, y=names), None
     in_obs = [name for name in names if name in table.obs.columns]
@@ -87,7 +90,8 @@ def _find_side(table: Source, names: Any, taken: list[int]) -> Array | None:
     if len(used_twice):
         raise ValueError(
             f"Column {table.label(used_twice[0])!r} describes the rows, as strata, exposure, "
-            "covariates, groups, coordinates, by or sample_weight, so it cannot be compared too."
+            "covariates, groups, coordinates, by, moderator or sample_weight, so it cannot be "
+            "compared too."
         )
     return positions
 

@@ -56,6 +56,8 @@ def check_comparable(rows: Rows, sources: list[Source]) -> None:
     """Refuse rows that leave nothing to compare, and warn of strata that leave little."""
     if rows.kept is not None and len(rows.kept) == 0:
         raise _no_rows_error(sources)
+    if rows.is_one_group and rows.replicates is not None:
+        return  # That is refused later.
     if rows.is_one_group and rows.has_coordinates:
         warn(
             "coordinates has one place or time for all rows, so there is nothing to compare it "
@@ -68,7 +70,7 @@ def check_comparable(rows: Rows, sources: list[Source]) -> None:
         )
     if rows.covariates:
         check_covariates(rows.covariates, rows.copies)
-    elif rows.strata is not None and rows.condition is None:  # Conditions have their own check.
+    elif rows.strata is not None and not rows.is_split:  # Those have their own checks.
         _check_strata(rows)
 
 

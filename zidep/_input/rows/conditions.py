@@ -1,4 +1,4 @@
-"""Read each row's condition, and keep the rows of the two that are compared."""
+"""Keep the rows of the two conditions that are compared."""
 
 from collections.abc import Collection
 from typing import Any, cast
@@ -7,29 +7,20 @@ import numpy as np
 import pandas as pd
 
 from zidep._input.rows.record import Rows
-from zidep._input.values.extraction import categories_of, is_instance
-from zidep._input.values.labels import Labels, lookalikes, read_labels
-from zidep._input.values.source import Source
+from zidep._input.values.extraction import is_instance
+from zidep._input.values.labels import Labels, lookalikes
 from zidep._warnings import list_some
-
-
-def read_conditions(source: Source) -> Labels:
-    """Number the labels in sorted order, or in that of a categorical."""
-    labels = read_labels([source])
-    categories = categories_of(next(source.columns())) if source.is_frame else None
-    if categories is None or not categories.is_declared:
-        return labels
-    is_present = labels.codes >= 0
-    declared = np.zeros(len(labels.values))
-    declared[labels.codes[is_present]] = categories.codes[is_present]
-    order = declared.argsort()
-    return Labels(np.append(order.argsort(), -1)[labels.codes], labels.values[order])
 
 
 def in_two_conditions(rows: Rows, conditions: Collection[object] | None) -> tuple[Rows, bool]:
     """Return their rows, and whether the caller wants the later label first."""
     assert rows.condition is not None
     labels = rows.condition.values
+    if labels.nlevels > 1:
+        raise ValueError(
+            f"by must be one column; got {labels.nlevels}. Join them into one label for each "
+            "condition, or pass the others as strata."
+        )
     a, b = _only_two(rows.condition) if conditions is None else _find_both(labels, conditions)
     return rows.where(np.isin(rows.condition.codes, [a, b])), a > b
 

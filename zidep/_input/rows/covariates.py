@@ -9,7 +9,7 @@ import pandas as pd
 from zidep._core.arrays import as_dense
 from zidep._covariates.basis import Covariate
 from zidep._input.rows.packed_dates import warn_of_packed_dates
-from zidep._input.values.columns import Columns
+from zidep._input.values.columns import CheckedTable
 from zidep._input.values.errors import capital, describe_column
 from zidep._input.values.extraction import categories_of
 from zidep._input.values.labels import Labels, factorize, read_label_column
@@ -63,7 +63,7 @@ def _dates_and_clock(column: Any, days: Array, labels: Labels, name: str) -> lis
     return [Covariate("date", dates, name), Covariate("clock", local, name)]
 
 
-def check_not_compared(sources: list[Source], columns: Columns) -> None:
+def check_not_compared(sources: list[Source], columns: CheckedTable) -> None:
     """Refuse a covariate that has the very values of a compared column."""
     for where, values in _each_covariate(sources):
         equal_column = _find_equal_column(values, columns)
@@ -94,7 +94,7 @@ def _compared_error(where: str, other: str) -> ValueError:
     )
 
 
-def _find_equal_column(values: Array, columns: Columns) -> int | None:
+def _find_equal_column(values: Array, columns: CheckedTable) -> int | None:
     if values.dtype.kind not in "biuf":
         if pd.api.types.infer_dtype(values) not in ("integer", "floating", "mixed-integer-float"):
             return None
@@ -105,8 +105,10 @@ def _find_equal_column(values: Array, columns: Columns) -> int | None:
         return None
     # The rows with the largest values rule out nearly all columns, however sparse those are.
     probes = present[np.argsort(values[present])[-_PROBES:]]
-    seen = as_dense(columns.values[probes])
+    seen = as_dense(columns.take_rows(probes).load().values)
     for candidate in np.flatnonzero((seen == values[probes, np.newaxis]).all(axis=0)).tolist():
-        if np.array_equal(columns.column(candidate), values, equal_nan=True):
+        if np.array_equal(
+            columns.take(np.array([candidate])).load().column(0), values, equal_nan=True
+        ):
             return candidate
     return None

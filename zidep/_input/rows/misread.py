@@ -71,7 +71,8 @@ def warn_of_numbered_classes(source: Source, way_out: str) -> bool:
 
 
 def _find_digit_labels(source: Source) -> tuple[str, str] | None:
-    if not source.is_frame and source.data.dtype.kind in "biuf":
+    is_array = isinstance(source.data, np.ndarray)
+    if not source.is_frame and (not is_array or source.data.dtype.kind in "biuf"):
         return None
     if source.is_pandas and all(dtype.kind in "biuf" for dtype in source.data.dtypes):
         return None

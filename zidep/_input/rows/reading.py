@@ -7,24 +7,30 @@ import numpy as np
 from zidep._core.testing.membership import RowStructure
 from zidep._covariates.basis import Covariate
 from zidep._input.rows.checks import warn_of_lost_rows, warn_of_survey_weights
-from zidep._input.rows.conditions import read_conditions
 from zidep._input.rows.coordinates import read_coordinates
 from zidep._input.rows.covariates import read_covariates
 from zidep._input.rows.exposure import exposure_bands, read_exposure
+from zidep._input.rows.moderator import read_moderator
 from zidep._input.rows.record import Rows
 from zidep._input.values.errors import capital
-from zidep._input.values.labels import cross, read_label_columns, read_labels
+from zidep._input.values.labels import cross, read_label_columns, read_labels, read_ordered_labels
 from zidep._input.values.reading import read_columns
 from zidep._input.values.source import Source
 from zidep._typing import Array, NanPolicy
 
 
 def read_rows(
-    sources: list[Source], nan_policy: NanPolicy, unmatched: dict[str, int], n_rows: int
+    sources: list[Source],
+    nan_policy: NanPolicy,
+    unmatched: dict[str, int],
+    n_rows: int,
+    *,
+    has_replicates: bool = False,
 ) -> Rows:
     """Check the arguments that describe the rows. A row that lacks one of them does not count.
 
-    `unmatched` counts the rows that aligning each argument has already cost.
+    `unmatched` counts the rows that aligning each argument has already cost. `by` gives the
+    conditions, unless the call `has_replicates`.
     """
     given: dict[str, list[Source]] = {}
     for source in sources:
@@ -55,9 +61,11 @@ def read_rows(
         rows = replace(rows, structure=RowStructure(labels, places, are_dates))
         missing["coordinates"] = np.isnan(places.max(axis=1))
     if "by" in given:
-        condition = read_conditions(given["by"][0])
-        rows = replace(rows, condition=condition)
-        missing["by"] = condition.codes < 0
+        by = read_ordered_labels(given["by"])
+        rows = replace(rows, replicates=by) if has_replicates else replace(rows, condition=by)
+        missing["by"] = by.codes < 0
+    if "moderator" in given:
+        rows = replace(rows, moderator=read_moderator(given["moderator"][0]))
     if "covariates" in given:
         covariates = read_covariates(given["covariates"])
         rows = replace(rows, covariates=tuple(covariates))
@@ -76,9 +84,17 @@ def read_rows(
         usable &= ~is_missing
     if usable.any():
         warn_of_lost_rows(int(np.count_nonzero(usable)), unmatched, incomplete, nan_policy)
+    if (
+        rows.moderator is not None
+        and (lacks_it := usable & (rows.moderator.labels.codes < 0)).any()
+    ):
+        raise ValueError(
+            f"moderator is missing in {lacks_it.sum():,} rows, such as row {lacks_it.argmax()}. "
+            "Every replicate needs a value. Fill it in, or drop those replicates first."
+        )
     rows = rows.where(usable)
     warn_of_survey_weights(rows.copies)
-    if rows.condition is not None:  # Each condition or replicate is adjusted on its own.
+    if rows.is_split:
         return rows
     return _with_all_in_the_models(rows) if rows.covariates else with_bands(rows)
 
@@ -107,6 +123,12 @@ def with_bands(rows: Rows) -> Rows:
     bands = exposure_bands(rows.exposure, rows.weights, rows.copies)
     strata = bands if rows.strata is None else cross([rows.strata, bands])
     return replace(rows, strata=strata, has_bands=True)
+
+
+def with_exposure(rows: Rows) -> Rows:
+    """Leave out the rows whose exposure is 0, unless all are such."""
+    assert rows.exposure is not None
+    return rows.where(rows.exposure > 0) if rows.exposure.any() else rows
 
 
 def _read_weights(source: Source) -> tuple[Array, bool]:

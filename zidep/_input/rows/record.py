@@ -7,8 +7,20 @@ import numpy as np
 
 from zidep._core.testing.membership import RowStructure
 from zidep._covariates.basis import Covariate
+from zidep._input.rows.moderator import Moderator
 from zidep._input.values.labels import Labels, cross, factorize, index_levels
 from zidep._typing import Array
+
+_BY_ROW = (
+    "weights",
+    "strata",
+    "exposure",
+    "groups",
+    "structure",
+    "condition",
+    "replicates",
+    "moderator",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +31,8 @@ class Rows:
     count repeated rows. If `has_bands`, the last level of `strata` is the band of `exposure`. If
     there are `covariates`, the strata and the exposure are the last of them, and there are no
     bands. `groups` has the combined labels, which a resample keeps whole, and `structure` all that
-    a test allows for.
+    a test allows for. `by` gives either each row's `condition` or its label among the `replicates`,
+    and then the strata have no bands, and the covariates are as they were given.
     """
 
     kept: Array | None = None
@@ -32,6 +45,8 @@ class Rows:
     covariates: tuple[Covariate, ...] = ()
     structure: RowStructure | None = None
     condition: Labels | None = None
+    replicates: Labels | None = None
+    moderator: Moderator | None = None
 
     @property
     def copies(self) -> Array | None:
@@ -61,6 +76,11 @@ class Rows:
             return None
         sizes = np.bincount(self.groups.codes, self.weights)
         return self.groups.codes if sizes.max(initial=0) > 1 else None
+
+    @property
+    def is_split(self) -> bool:
+        """Whether each condition or replicate is adjusted on its own."""
+        return self.condition is not None or self.replicates is not None
 
     def given_strata(self) -> Array | None:
         """Return each row's stratum, without the bands of exposure."""
@@ -92,7 +112,7 @@ class Rows:
 
     def take(self, rows: Array) -> "Rows":
         taken: dict[str, Any] = {}
-        for name in ("weights", "strata", "exposure", "groups", "structure", "condition"):
+        for name in _BY_ROW:
             field = getattr(self, name)
             taken[name] = None if field is None else field.take(rows)
         taken["covariates"] = tuple(covariate.take(rows) for covariate in self.covariates)

@@ -8,7 +8,8 @@ import pandas as pd
 from scipy import sparse
 
 from zidep._compat.anndata import owner_of, whole_of
-from zidep._input.values.extraction import from_array_like, is_instance
+from zidep._input.values.extraction import from_array_like, is_dask, is_instance
+from zidep._input.values.lazy_frames import LazyFrame, as_lazy_frame
 from zidep._input.values.on_disk import OnDisk, can_stay_on_disk
 from zidep._input.values.source import VECTORS, Source
 from zidep._input.values.times import in_plain_unit
@@ -28,10 +29,13 @@ def unwrap(
     """
     if is_anndata(container):
         source = _read_anndata(container, name, layer, stays_on_disk)
+    elif is_instance(container, "anndata", "Raw"):
+        source = _read_raw(container, name, stays_on_disk)
     elif stays_on_disk and can_stay_on_disk(container):
         source = Source(OnDisk.of(container), name=name)
     else:
         source = _read(container, name)
+
     n_rows, n_columns = source.shape
     if source.is_vector and not allow_vector:
         advice = " Reshape your data to (n_rows, n_columns)."
@@ -45,6 +49,11 @@ def unwrap(
             "required."
         )
     return source
+
+
+def open_slice(container: Any, name: str) -> Source:
+    """Open a part of a table. It may have no columns."""
+    return _read(container, name)
 
 
 def check_layer(layer: str | None, *containers: Any) -> None:
@@ -69,18 +78,24 @@ def _read(container: Any, name: str) -> Source:
         return replace(_read(frame, name), index=None)
     if isinstance(container, pd.Index | pd.api.extensions.ExtensionArray):
         return replace(_read(pd.Series(container), name), index=None)
+    if _holds_anndata(container):
+        raise ValueError(
+            f"{name} holds several AnnData, and zidep takes one. Join them with "
+            "anndata.concat(parts, label='sample'), and pass 'sample' as by or as strata. For "
+            "files that do not fit in memory, use anndata.experimental.concat_on_disk."
+        )
     if isinstance(container, list | tuple | np.ndarray):
         return _read_array(in_plain_unit(from_array_like(container, name)), name)
     if sparse.issparse(container):
         return _read_array(container, name)
-    if is_instance(container, "polars", "DataFrame", "Series", "LazyFrame"):
+    if not is_dask(container) and (lazy := as_lazy_frame(container)):
+        return _read_lazy_frame(lazy, name)
+    if is_instance(container, "polars", "DataFrame", "Series"):
         return _read_polars(container, name)
     if is_instance(container, "pyarrow", "Table", "RecordBatch"):
         return Source(list(container.columns), pd.Index(container.schema.names), name=name)
     if is_instance(container, "pyarrow", "Array", "ChunkedArray"):
         return Source([container], name=name, is_vector=True)
-    if is_instance(container, "anndata", "Raw"):
-        return _read_raw(container, name)
     if is_instance(container, "xarray", "DataArray", "Dataset"):
         return _read_xarray(container, name)
     if hasattr(type(container), "__dask_graph__"):
@@ -99,54 +114,94 @@ def _read_array(array: Any, name: str) -> Source:
 
 
 def _read_polars(container: Any, name: str) -> Source:
-    if is_instance(container, "polars", "LazyFrame"):
-        raise ValueError(f"{name} is a LazyFrame. Call .collect() on it first.")
     if is_instance(container, "polars", "Series"):
         return Source([container], pd.Index([container.name]), name=name, is_vector=True)
     return Source(container.get_columns(), pd.Index(container.columns), name=name)
 
 
+def _holds_anndata(container: Any) -> bool:
+    """NumPy would index each of their values, one by one."""
+    if isinstance(container, list | tuple | dict):
+        items = container.values() if isinstance(container, dict) else container
+        return is_anndata(next(iter(items), None))
+    return type(container).__name__ in ("AnnCollection", "AnnCollectionView", "MuData")
+
+
+def _read_lazy_frame(frame: LazyFrame, name: str) -> Source:
+    if name in VECTORS:
+        raise ValueError(
+            f"{name} is a query of its own, and two queries need not give their rows in one order. "
+            f"Keep its columns in X, and pass their names as {name}."
+        )
+    slices = [part for part in frame.slices() if len(part)]
+    if not slices:
+        raise ValueError(f"{name} has no rows (shape={(0, len(frame.labels))}).")
+    return _read(frame.join(slices), name)
+
+
 def _read_anndata(adata: Any, name: str, layer: str | None, stays_on_disk: bool) -> Source:
-    layers = [key for key in adata.layers if key is not None]
+    layers = _layers_of(adata)
     if layer is not None and layer not in layers:
         raise KeyError(f"{name} has no layer {layer!r}. Its layers are {layers}.")
+
     whole, rows, columns = whole_of(adata)
-    if stays_on_disk and can_stay_on_disk(stored := _values_of(whole, layer)):
-        data = OnDisk.of(stored)[rows, columns]
-    elif (values := _values_of(adata, layer)) is not None:
-        data = _read(values, name).data
+    labels = adata.var_names
+    is_raw = layer == "raw" and "raw" not in adata.layers
+    if is_raw:  # It keeps its own columns, whichever the AnnData has.
+        stored, labels, columns = whole.raw.X, whole.raw.var_names, slice(None)
     else:
+        stored = _values_of(whole, layer)
+    if stored is None:
         raise ValueError(f"{name} is an AnnData without X. Pass one of {layers} as layer.")
-    obs = _read(adata.obs, name).data
-    was_logged = "log1p" in adata.uns
-    return Source(
-        data,
-        adata.var_names,
-        obs.index,
-        name,
-        index_kind="anndata",
-        obs=obs,
-        obsm=adata.obsm,
-        was_logged=was_logged,
-    )
+
+    if stays_on_disk and can_stay_on_disk(stored):
+        data = OnDisk.of(stored)[rows, columns]
+    elif is_raw:
+        source = _read(stored, name)
+        data = (source.take_rows(np.arange(whole.n_obs)[rows]) if adata.is_view else source).data
+    else:
+        data = _read(_values_of(adata, layer), name).data
+    return _with_annotations(Source(data, labels, name=name), adata, layer)
+
+
+def _layers_of(adata: Any) -> list[str]:
+    layers = [key for key in adata.layers if key is not None]
+    return layers if adata.raw is None or "raw" in layers else [*layers, "raw"]
 
 
 def _values_of(adata: Any, layer: str | None) -> Any:
-    return adata.X if layer is None else adata.layers[layer]
+    if layer is not None:
+        return adata.layers[layer]
+    try:
+        return adata.X
+    except KeyError:  # A backed file need not have one.
+        return None
 
 
-def _read_raw(raw: Any, name: str) -> Source:
-    owner = owner_of(raw)
-    if owner.isbacked:
-        # On disk, `X` has all the file's columns, whichever of them were chosen.
-        whole = replace(_read(owner.raw.X, name), labels=owner.raw.var_names)
-        data = whole.take_columns(_positions_on_disk(raw.var_names, owner.raw.var_names, name)).data
-    else:
-        data = _read(raw.X, name).data
-    was_logged = "log1p" in owner.uns
-    return Source(
-        data, raw.var_names, raw.obs_names, name, index_kind="anndata", was_logged=was_logged
+def _with_annotations(source: Source, adata: Any, layer: str | None) -> Source:
+    obs = _read(adata.obs, source.name).data
+    return replace(
+        source,
+        index=obs.index,
+        index_kind="anndata",
+        obs=obs,
+        obsm=adata.obsm,
+        layers=tuple(other for other in _layers_of(adata) if other != layer),
+        was_logged="log1p" in adata.uns,
     )
+
+
+def _read_raw(raw: Any, name: str, stays_on_disk: bool) -> Source:
+    owner = owner_of(raw)
+    if not owner.isbacked:
+        source = unwrap(raw.X, name, stays_on_disk=stays_on_disk)
+    else:  # On disk, `X` has all the file's columns, whichever of them were chosen.
+        source = _read_anndata(owner, name, "raw", stays_on_disk)
+        source = source.take_columns(_positions_on_disk(raw.var_names, source.names, name))
+    source = replace(source, labels=raw.var_names)
+    if source.shape[0] == owner.n_obs:
+        return replace(_with_annotations(source, owner, "raw"), layers=())
+    return replace(source, index=raw.obs_names, index_kind="anndata")
 
 
 def _positions_on_disk(chosen: pd.Index, stored: pd.Index, name: str) -> Any:

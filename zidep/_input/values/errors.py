@@ -14,6 +14,12 @@ _LABELS = (
     " If it says which donor or site each row comes from, pass it as groups (to "
     "zi_corr_meta, as by). If its values have an order, make it an ordered categorical."
 )
+_ENCODE = (
+    "In a pipeline, turn it into numbers first, as with OneHotEncoder in a ColumnTransformer. If "
+    "its values have an order, make it an ordered categorical."
+)
+# From here on, a negative value is more likely a code or a refund.
+_LARGEST_ROUNDING = 0.01
 _SEPARATORS = {";": "';'", "\t": r"'\t'", "|": "'|'"}
 
 
@@ -26,7 +32,18 @@ def bad_value_error(source: Source, cause: str, row: int, column: int, value: An
     where = describe_column(source, column)
     row_label = row if source.index is None else source.index[[row]].tolist()[0]
     at = f"{shown} in row {row_label!r}"
+    if cause == "rounding" and (source.name in VECTORS or value <= -_LARGEST_ROUNDING):
+        cause = "negative"
+
     match cause:
+        case "rounding":
+            threshold = 10.0 ** np.ceil(np.log10(-10 * float(value)))
+            return ValueError(
+                f"Negative values in data: {where} has the negative value {at}, which is so small "
+                "that it looks like a zero after rounding or packing. Such noise has either sign, "
+                "and its order can tie all columns together. Set every value below a threshold to "
+                f"0, as with X[X < {threshold:.0e}] = 0."
+            )
         case "negative" if source.name == "sample_weight":
             return ValueError(f"sample_weight has a negative weight: {at}.")
         case "negative" if source.name == "exposure":
@@ -67,6 +84,8 @@ def bad_value_error(source: Source, cause: str, row: int, column: int, value: An
                 f"{capital(where)} has a value of type {type(value).__name__}: {at}. "
                 "Each value of the argument must be a string that spells a number, or a number."
             )
+    if source.is_of_features:
+        return NotNumericError(f"{message} {_ENCODE}")
     return NotNumericError(f"{message} {_SKIP}" if source.name == "X" else message)
 
 
@@ -113,7 +132,7 @@ def _csv_hint(source: Source, text: str, row: int) -> str:
     if re.fullmatch(r"\s*[+-]?[\d.,' \u00a0\u202f]*\d\s*", text):
         return " If it was read from a file, set decimal=',' or thousands= in read_csv."
     labels = [] if source.labels is None else source.labels.tolist()
-    hint = "" if source.name in VECTORS else _LABELS
+    hint = "" if source.name in VECTORS or source.is_of_features else _LABELS
     if row < 5 and (len(labels) == 1 or any(str(name).startswith("Unnamed: ") for name in labels)):
         hint += " If it is a column name under a title row, set skiprows= or header= in read_csv."
     return hint

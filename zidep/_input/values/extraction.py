@@ -58,10 +58,20 @@ def categories_of(column: Any) -> Categories | None:
         return Categories(codes, values, ordered=True)
     if not is_instance(column.type, "pyarrow", "DictionaryType"):
         return None
-    whole = column.combine_chunks() if hasattr(column, "chunks") else column
-    codes = from_column(whole.indices).astype(float)
-    codes[np.asarray(whole.dictionary_decode().is_null())] = np.nan  # A category may be null too.
-    return Categories(codes, from_column(whole.dictionary), column.type.ordered)
+    return _categories_of_arrow(getattr(column, "chunks", [column]), column.type.ordered)
+
+
+def _categories_of_arrow(chunks: list[Any], ordered: bool) -> Categories:
+    """Each chunk has its own dictionary. Arrow cannot unite all of them, nor decode all types."""
+    dictionaries = [from_column(chunk.dictionary) for chunk in chunks]
+    places, values = pd.factorize(np.concatenate(dictionaries))
+    places = np.where(places < 0, np.nan, places)  # A category may be null too.
+    starts = np.cumsum([len(dictionary) for dictionary in dictionaries])
+    codes = [
+        np.append(own, np.nan)[np.asarray(chunk.indices.cast("int64").fill_null(-1))]
+        for chunk, own in zip(chunks, np.split(places, starts[:-1]), strict=True)
+    ]
+    return Categories(np.concatenate(codes), values, ordered)
 
 
 def as_labels(column: Any) -> Any:
@@ -120,6 +130,11 @@ def is_instance(value: Any, module: str, *classes: str) -> bool:
     """Test for a type of an optional library without importing it."""
     library = sys.modules.get(module)
     return library is not None and isinstance(value, tuple(getattr(library, c) for c in classes))
+
+
+def is_dask(value: Any) -> bool:
+    """Tell Dask's own collections. An xarray has the same method, whatever it holds."""
+    return type(value).__module__.startswith("dask") and hasattr(value, "__dask_graph__")
 
 
 def _exactly(fast: Array, as_objects: Callable[[], Any]) -> Array:

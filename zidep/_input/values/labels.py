@@ -12,7 +12,7 @@ import pandas as pd
 
 from zidep._core.counting import number_pairs
 from zidep._input.values.errors import capital, describe_column
-from zidep._input.values.extraction import Times, as_labels, times_of
+from zidep._input.values.extraction import Times, as_labels, categories_of, times_of
 from zidep._input.values.source import Source
 from zidep._typing import Array
 from zidep._warnings import warn
@@ -40,6 +40,27 @@ class Labels(NamedTuple):
 def read_labels(sources: Iterable[Source]) -> Labels:
     """Read one or more vectors of labels, crossed."""
     return cross(read_label_columns(sources))
+
+
+def read_ordered_labels(sources: Iterable[Source]) -> Labels:
+    """Read them as `read_labels` does, but keep the order that a categorical declares."""
+    parts = []
+    for source in sources:
+        for position, column in enumerate(source.columns()):
+            labels = read_label_column(source, position, column)
+            categories = categories_of(column) if source.is_frame else None
+            if categories is not None and categories.is_declared:
+                labels = _in_order_of(labels, categories.codes)
+            parts.append(labels)
+    return cross(parts)
+
+
+def _in_order_of(labels: Labels, declared_codes: Array) -> Labels:
+    is_present = labels.codes >= 0
+    declared = np.zeros(len(labels.values))
+    declared[labels.codes[is_present]] = declared_codes[is_present]
+    order = declared.argsort()
+    return Labels(np.append(order.argsort(), -1)[labels.codes], labels.values[order])
 
 
 def read_label_columns(sources: Iterable[Source]) -> list[Labels]:

@@ -15,6 +15,8 @@ from zidep._typing import Array
 
 # From here on, float64 skips whole numbers.
 _EXACT_LIMIT = 2**53
+# A negative value below this share of the largest one is an error of rounding or packing.
+_ROUNDING = 1e-5
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,4})?", re.ASCII)
 _DATES = (
     datetime.date,
@@ -67,7 +69,12 @@ def read_numbers(array: Array, *, allow_negative: bool = False) -> Numbers:
     if np.isinf(low) or np.isinf(high):
         _reject("infinite", array, np.isinf(array))
     if low < 0 and not allow_negative:
-        _reject("negative", array, array < 0)
+        is_rounding = kind == "f" and -low <= _ROUNDING * high
+        _reject(
+            "rounding" if is_rounding else "negative",
+            array,
+            array == low if is_rounding else array < 0,
+        )
     too_large = kind in "iu" and max(int(high), -int(low)) > _EXACT_LIMIT
     if too_large or array.dtype.itemsize > 8:
         return _read_objects(array.astype(object), allow_negative)

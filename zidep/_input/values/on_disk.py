@@ -1,32 +1,36 @@
-"""A table that stays in its file, or in Dask, until some of its rows are asked for."""
+"""A matrix that stays in its file, or in Dask, until it is read slice by slice."""
 
-import itertools
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
-from zidep._input.values.extraction import is_instance
+from zidep._batches import batches
+from zidep._core.arrays import as_dense
+from zidep._input.values.extraction import from_array_like, is_dask, is_instance
 from zidep._typing import Array
 
-# Values that are read at a time. The first slice tells how many of them a row has.
-_SLICE_VALUES, _PROBED_ROWS = 2**21, 256
+# Dask does not say how full a sparse chunk is. Single-cell counts are seldom fuller than this.
+_ASSUMED_FILL = 0.1
 
 
 def can_stay_on_disk(values: Any) -> bool:
-    """A CSC matrix cannot be read by rows."""
-    is_csr = (
-        type(values).__module__.startswith("anndata") and getattr(values, "format", "") == "csr"
+    is_array = any(
+        is_instance(values, *kind)
+        for kind in (("h5py", "Dataset"), ("zarr", "Array"), ("dask.array", "Array"))
     )
-    is_array = is_instance(values, "h5py", "Dataset") or is_instance(values, "dask.array", "Array")
-    return (is_csr and not sparse.issparse(values)) or (is_array and values.ndim == 2)
+    return _is_sparse_file(values) or (is_array and values.ndim == 2)
+
+
+def _is_sparse_file(values: Any) -> bool:
+    is_anndatas = type(values).__module__.startswith("anndata") and not sparse.issparse(values)
+    return is_anndatas and getattr(values, "format", "") in ("csr", "csc")
 
 
 @dataclass(frozen=True, eq=False)
 class OnDisk:
-    """The `rows` and `columns` of a `stored` table. Indexing it reads nothing."""
+    """The `rows` and `columns` of a `stored` matrix. Indexing it reads nothing."""
 
     stored: Any
     rows: Array
@@ -34,6 +38,8 @@ class OnDisk:
 
     @classmethod
     def of(cls, stored: Any) -> Self:
+        if np.isnan(stored.shape).any():
+            stored = stored.copy().compute_chunk_sizes()
         return cls(stored, np.arange(stored.shape[0]), np.arange(stored.shape[1]))
 
     @property
@@ -44,48 +50,57 @@ class OnDisk:
         rows, columns = key if isinstance(key, tuple) else (key, slice(None))
         return replace(self, rows=self.rows[rows], columns=self.columns[columns])
 
-    def values_per_row(self) -> float:
-        """Estimate how many values a row has in all the stored columns."""
-        first = self._slice(0, min(_PROBED_ROWS, self.stored.shape[0]))
-        return max(first.size / first.shape[0], 1)
+    @property
+    def axis(self) -> int:
+        """The axis along which the matrix is cheap to cut: 1 if it is stored by columns."""
+        if _is_sparse_file(self.stored):
+            return int(self.stored.format == "csc")
+        n_rows, n_columns = (len(_chunk_lengths(self.stored, axis)) for axis in (0, 1))
+        return int(n_rows == 1 and n_columns > 1)
 
-    def read(self, row_sets: list[Array]) -> Iterator[Any]:
-        """Yield each set of rows as a matrix, after one scan for all of them.
+    def slices(self) -> list[slice]:
+        """Cut along that axis, and only where a chunk ends. Slices without a use are left out."""
+        axis, stored = self.axis, self.stored
+        if _is_sparse_file(stored):
+            sizes = np.diff(np.asarray(stored.group["indptr"]))
+            lengths = np.ones(len(sizes), np.intp)
+        else:
+            lengths = _chunk_lengths(stored, axis)
+            is_sparse = sparse.issparse(getattr(stored, "_meta", None))
+            sizes = lengths * stored.shape[1 - axis] * (_ASSUMED_FILL if is_sparse else 1)
 
-        Slices are read whole, since picking rows by their numbers is some twenty times slower.
-        """
-        wanted = [self.rows[rows] for rows in row_sets]
-        in_order = [np.sort(rows) for rows in wanted]
-        pieces: list[list[Any]] = [[] for _ in wanted]
-        has_all_columns = np.array_equal(self.columns, np.arange(self.stored.shape[1]))
-        for start, stop in itertools.pairwise(self._cuts()):
-            inside = [rows[slice(*rows.searchsorted([start, stop]))] - start for rows in in_order]
-            if not any(map(len, inside)):
-                continue
-            part = self._slice(start, stop)
-            for own, rows in zip(pieces, inside, strict=True):
-                if len(rows):
-                    own.append(part[rows] if has_all_columns else part[rows][:, self.columns])
-        for rows, ordered, own in zip(wanted, in_order, pieces, strict=True):
-            matrix = sparse.vstack(own, format="csr") if sparse.issparse(own[0]) else np.vstack(own)
-            own.clear()
-            yield matrix if np.array_equal(rows, ordered) else matrix[ordered.searchsorted(rows)]
+        ends = np.append(0, lengths.cumsum())
+        wanted = np.unique(self.columns if axis else self.rows)
+        found = (ends[[part.start, part.stop]] for part in batches(len(sizes), 2 * sizes))
+        return [slice(*each.tolist()) for each in found if np.ptp(wanted.searchsorted(each))]
+
+    def read(self, part: slice) -> Any:
+        """Read a whole slice, since picking rows by their numbers is some twenty times slower."""
+        return self.stored[:, part] if self.axis else self.stored[part]
+
+    def load(self) -> Any:
+        """Return these rows and columns as one matrix."""
+        along, across = (self.columns, self.rows) if self.axis else (self.rows, self.columns)
+        slices, parts = self.slices(), []
+        for part in map(self.read, slices):
+            part = part.compute() if is_dask(part) else part
+            part = part.T if self.axis else part
+            parts.append((part.tocsr() if sparse.issparse(part) else part)[:, across])
+        places = np.r_[tuple(slices)].searchsorted(along)
+        if sparse.issparse(parts[0]):
+            found = sparse.vstack(parts, format="csr")[places]
+        else:
+            found = from_array_like(np.ma.vstack(parts)[places], "X")
+        return found.T if self.axis else found
 
     def toarray(self) -> Array:
-        (matrix,) = self.read([np.arange(len(self.rows))])
-        return matrix.toarray() if sparse.issparse(matrix) else matrix
+        return as_dense(self.load())
 
-    def _cuts(self) -> Array:
-        """Dask computes whole chunks, so a slice ends where one of those does."""
-        n_rows = self.stored.shape[0]
-        cuts = np.arange(0, n_rows, max(int(_SLICE_VALUES / self.values_per_row()), 1))
-        if is_instance(self.stored, "dask.array", "Array"):
-            ends = np.cumsum([0, *self.stored.chunks[0]])
-            cuts = ends[ends.searchsorted(cuts)]
-        return np.union1d(cuts, [n_rows])
 
-    def _slice(self, start: int, stop: int) -> Any:
-        part = self.stored[int(start) : int(stop)]
-        if is_instance(part, "dask.array", "Array"):
-            part = part.compute()
-        return sparse.csr_array(part) if sparse.issparse(part) else np.asarray(part)
+def _chunk_lengths(stored: Any, axis: int) -> Array:
+    """An array without chunks can be cut after any row."""
+    size = stored.shape[axis]
+    if is_dask(stored):
+        return np.array(stored.chunks[axis])
+    length = (stored.chunks or (1, size))[axis]
+    return np.diff(np.append(np.arange(0, size, length), size))

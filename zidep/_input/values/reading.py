@@ -2,7 +2,6 @@
 
 import reprlib
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -51,24 +50,9 @@ def read_columns(
         values = numbers.values
     ranked = numbers.originals
     originals = {} if ranked is None else dict.fromkeys(range(source.shape[1]), ranked)
-    return Columns(values, source.labels, numbers.has_missing, originals)
-
-
-def read_compared(
-    source: Source, nan_policy: NanPolicy = "omit", *, signed: bool = False
-) -> Columns:
-    """Check a table whose columns are to be compared."""
-    columns = read_columns(source, nan_policy, allow_negative=signed)
-    # The record of log1p outlives the logarithms when counts are put back in their place.
-    if source.was_logged and not columns.are_whole:
-        warn(
-            f"{source.name} is not raw counts: its {columns.n_columns:,} columns come from an "
-            "AnnData that records log1p in uns. Values that were divided by each cell's depth "
-            "look associated through that depth. Pass the raw counts, as with layer='counts', and "
-            "the depth as exposure."
-        )
-        return replace(columns, was_normalized=True)
-    return columns
+    return Columns(
+        values, labels=source.labels, has_missing=numbers.has_missing, originals=originals
+    )
 
 
 def numeric_positions(source: Source) -> list[int]:
@@ -119,7 +103,13 @@ def _read_frame(source: Source, read: Callable[..., Numbers]) -> Columns:
         values = sparse.csc_array((stacked, np.concatenate(rows), starts), shape=source.shape)
     else:
         values = stacked.reshape(source.shape, order="F")
-    return Columns(values, source.labels, has_missing, originals, categories)
+    return Columns(
+        values,
+        labels=source.labels,
+        has_missing=has_missing,
+        originals=originals,
+        categories=categories,
+    )
 
 
 def _follow_declared_order(

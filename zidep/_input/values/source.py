@@ -11,10 +11,10 @@ from scipy import sparse
 from zidep._input.values.extraction import canonical, from_column
 from zidep._typing import Array
 
-# The arguments that describe the rows, rather than hold the columns to compare.
-VECTORS = ("y", "sample_weight", "exposure", "strata", "groups", "covariates", "coordinates", "by")
-# Those of them that may have several columns, which may also come as a list.
-TABLES = ("strata", "groups", "covariates", "coordinates")
+# The arguments that describe the rows and may have several columns, which may come as a list.
+TABLES = ("strata", "groups", "covariates", "coordinates", "by")
+# All that describe the rows, rather than hold the columns to compare.
+VECTORS = ("y", "sample_weight", "exposure", "moderator", *TABLES)
 
 
 @dataclass(frozen=True)
@@ -22,10 +22,12 @@ class Source:
     """A container's data, with the labels that belong to them.
 
     `data` is a two-dimensional array, a SciPy sparse matrix, a pandas frame, a list of Polars or
-    Arrow columns, or `OnDisk`. `labels` names its columns, and `index` its rows. `name` is the
-    argument that it came as. `index_kind` says how far the index can be trusted to match another
-    (see alignment.py). An AnnData also brings its `obs` and `obsm`, and may record that it
-    `was_logged`.
+    Arrow columns, `OnDisk`, or the `PiecedTable` of a lazy frame. `labels` names its columns, and
+    `index` its rows. `name` is the argument that it came as. `index_kind` says how far the index
+    can be trusted to match another (see alignment.py).
+
+    An AnnData also brings its `obs`, its `obsm` and the names of its other `layers`, and may record
+    that it `was_logged`. A lazy frame brings the `descriptors` of its rows.
     """
 
     data: Any
@@ -36,7 +38,10 @@ class Source:
     index_kind: Literal["pandas", "anndata", "lazy"] = "pandas"
     obs: pd.DataFrame | None = None
     obsm: Mapping[str, Any] | None = None
+    layers: tuple[str, ...] = ()
     was_logged: bool = False
+    descriptors: "Source | None" = None
+    is_of_features: bool = False
 
     def __post_init__(self) -> None:
         for labels, size in zip((self.index, self.labels), self.shape, strict=True):
@@ -113,7 +118,7 @@ class Source:
         else:
             data = self._indexable()[rows]
         index = None if self.index is None else self.index[rows]
-        return replace(self, data=data, index=index, obs=None, obsm=None)
+        return replace(self, data=data, index=index, obs=None, obsm=None, descriptors=None)
 
     def take_columns(self, positions: Array) -> "Source":
         """Keep some columns. Without labels, they keep their old positions as labels."""

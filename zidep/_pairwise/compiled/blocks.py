@@ -3,19 +3,23 @@
 import itertools
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from zidep._core.testing.autocovariance import Autocovariance
-from zidep._input import Columns
+from zidep._input import CheckedTable, Columns
 from zidep._pairwise import plan
 from zidep._pairwise.compiled.autocovariance import block_autocovariance
-from zidep._pairwise.compiled.entries import read_entries, sort_entries
+from zidep._pairwise.compiled.entries import entries_of_csc, read_entries, sort_entries
 from zidep._pairwise.compiled.kernels.arrays import Encoded, Entries, Masses, Selection
 from zidep._pairwise.compiled.kernels.formulas import empty_moments, fill_masses
 from zidep._pairwise.costs import Sizes
 from zidep._pairwise.sorted_rows import SortedRows
 from zidep._typing import Array
+from zidep._workers.progress import Progress
+from zidep._workers.schedule import Scheduler, Task
+from zidep._workers.storage import Kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +74,30 @@ class Block:
         return replace(self, masses=_weigh(self.entries, rows))
 
 
-def make_blocks(columns: Columns, rows: SortedRows, n_partners: int, n_threads: int) -> list[Block]:
-    """Encode all columns, the sparsest first. The result does not depend on the threads."""
-    strata = rows.strata()
-    strata = None if strata is None else strata.astype(np.uint32)
+def make_blocks(
+    table: CheckedTable, rows: SortedRows, n_partners: int, scheduler: Scheduler, progress: Progress
+) -> list[tuple[Array, Any]]:
+    """Encode all columns, the sparsest first. Return each block's columns and its handle."""
+    if isinstance(table, Columns) and table.layout != "csc":
+        with progress.stage("reading"):
+            blocks = _all_at_once(table, rows, n_partners, scheduler.n_local_threads)
+        return [(block.columns, block) for block in blocks]
+
+    counts = table.entry_counts()
+    positions = counts.argsort(kind="stable")
+    cuts = plan.cut_into_blocks(counts[positions], n_partners, rows, table.are_whole)
+    parts = np.split(positions, cuts[1:-1])
+    tasks = (Task((rows,), (table.take(part).later(), part)) for part in parts)
+    kept = table.storage.keep(_encode_block, tasks, scheduler, len(parts))
+    handles = [handle for _, (handle,) in progress.track(kept, "reading", len(parts), "block")]
+    return list(zip(parts, handles, strict=True))
+
+
+def _all_at_once(
+    columns: Columns, rows: SortedRows, n_partners: int, n_threads: int
+) -> list[Block]:
+    """A table that is stored by rows gives all its columns in one pass."""
+    strata = rows.strata(np.uint32)
     with ThreadPoolExecutor(n_threads) as threads:
         positions, unsorted = read_entries(columns, rows.order, threads)
 
@@ -82,8 +106,14 @@ def make_blocks(columns: Columns, rows: SortedRows, n_partners: int, n_threads: 
             entries = sort_entries(unsorted.columns(begin, end), strata)
             return _block_of(positions[begin:end], entries, rows)
 
-        cuts = plan.cut_into_blocks(np.diff(unsorted.starts), n_partners, rows.n_rows)
+        are_counts = unsorted.values.dtype.kind == "u"
+        cuts = plan.cut_into_blocks(np.diff(unsorted.starts), n_partners, rows, are_counts)
         return list(threads.map(encode, itertools.pairwise(cuts)))
+
+
+def _encode_block(rows: SortedRows, columns: Columns, positions: Array) -> Kept:
+    entries = sort_entries(entries_of_csc(columns, rows.order), rows.strata(np.uint32))
+    return None, [_block_of(positions, entries, rows)]
 
 
 def _block_of(columns: Array, entries: Entries, rows: SortedRows) -> Block:

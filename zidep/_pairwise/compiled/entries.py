@@ -5,7 +5,6 @@ from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from zidep._input import Columns
 from zidep._pairwise import plan
@@ -37,12 +36,13 @@ def read_entries(columns: Columns, order: Array, threads: Executor) -> tuple[Arr
     """Read the rows `order`. Return the columns' positions, sparsest first, and their entries."""
     count: Any
     read: Any
-    if sparse.issparse(columns.values):
+    if columns.layout == "csr":
         count, read = encoding.count_sparse, encoding.read_sparse
-        table = csr_for_numba(columns.values.tocsr())
+        table = csr_for_numba(columns.matrix())
     else:
         count, read = encoding.count_dense, encoding.read_dense
-        table = [for_numba(columns.values)]
+        table = [for_numba(columns.matrix())]
+
     # Each call of a kernel takes one share of the rows.
     cuts = np.linspace(0, len(order), plan.n_reads(columns) + 1).astype(int).tolist()
     shares = list(itertools.pairwise(cuts))
@@ -66,7 +66,23 @@ def read_entries(columns: Columns, order: Array, threads: Executor) -> tuple[Arr
     return positions, Unsorted(starts, rows, values)
 
 
-def for_numba(array: Array) -> Array:
+def entries_of_csc(columns: Columns, order: Array) -> Unsorted:
+    """Within a stratum the rows `order` rise, so each column's entries can stay as they are."""
+    matrix: Any = columns.matrix()
+    starts, values = matrix.indptr.astype(np.int64), matrix.data
+    place = np.full(columns.n_rows, len(order), np.uint32)
+    place[order] = np.arange(len(order), dtype=np.uint32)
+    rows = place[matrix.indices]
+    if len(order) < columns.n_rows:
+        kept = np.flatnonzero(rows < len(order))
+        starts, rows, values = kept.searchsorted(starts), rows[kept], values[kept]
+
+    values = np.nan_to_num(values) if columns.has_missing else values
+    are_small = values.max(initial=0) < 2**16 and columns.are_whole
+    return Unsorted(starts, rows, values.astype(np.uint16 if are_small else float, copy=are_small))
+
+
+def for_numba(array: Any) -> Array:
     """Return a read-only view in a dtype that Numba knows, so a reader compiles once for it."""
     if array.dtype == np.float16 or not array.dtype.isnative:
         array = array.astype(float)

@@ -18,10 +18,10 @@ from zidep._typing import Array
 
 class CountedTile(DirectTile):
     def _stacked_tables(self) -> Iterator[tuple[Table, Segments]]:
-        order, features = self.rows.order, self.y.values
+        order, features = self.rows.order, self.y.matrix()
         target_levels = encode(self.x.column(0)[order]).codes.astype(np.intp)
         level_sizes = np.bincount(target_levels)
-        height, width = len(level_sizes), int(features.data.max()) + 1
+        height, width = len(level_sizes), (self.y.largest_small_count or 0) + 1
         cells = np.zeros((height, width, self.y.n_columns), np.int32)
         count_cells(*csr_for_numba(features), order, target_levels, cells)
         # The rest of each level's rows have the value 0.

@@ -14,7 +14,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 
 # All that a kernel can reach, with every subfolder. A test follows the kernels' imports.
-_REACHED = ("_compat", "_core", "_pairwise/compiled/kernels")
+_REACHED = ("_batches.py", "_compat", "_core", "_pairwise/compiled/kernels")
 
 
 def digest_of_sources(package: Traversable) -> str:
@@ -25,12 +25,12 @@ def digest_of_sources(package: Traversable) -> str:
     return digest.hexdigest()[:16]
 
 
-def _sources_in(folder: Traversable) -> Iterator[Traversable]:
-    for item in sorted(folder.iterdir(), key=lambda item: item.name):
-        if item.is_dir() and item.name != "__pycache__":
+def _sources_in(path: Traversable) -> Iterator[Traversable]:
+    if path.is_dir() and path.name != "__pycache__":
+        for item in sorted(path.iterdir(), key=lambda item: item.name):
             yield from _sources_in(item)
-        elif item.name.endswith((".py", ".pyc")):
-            yield item
+    elif path.is_file() and path.name.endswith((".py", ".pyc")):
+        yield path
 
 
 _DIGEST = digest_of_sources(resources.files("zidep"))
