@@ -28,7 +28,14 @@ class Candidates(NamedTuple):
 
     def order(self) -> Array:
         """Sort by evidence with NaN last, and then by position."""
-        return np.lexsort((self.y, self.x, self.key))
+        order = self.key.argsort()
+        # Sorting by all three keys takes ten times as long, so only the ties get that.
+        key = self.key[order]
+        ties_next = np.append(~(key[:-1] < key[1:]), False)[: len(key)]
+        is_tied = ties_next | np.roll(ties_next, 1)
+        tied = order[is_tied]
+        order[is_tied] = tied[np.lexsort((self.y[tied], self.x[tied], self.key[tied]))]
+        return order
 
     def strongest(self, count: int) -> "Candidates":
         return self.take(self.order()[:count])

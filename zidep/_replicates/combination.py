@@ -18,6 +18,15 @@ from zidep._typing import Array
 _ROUNDING = 1e-12
 
 
+def _sum(values: Array) -> Array:
+    """Add up each column. BLAS does that twice as fast as NumPy."""
+    return np.ones(len(values)) @ values
+
+
+def _count(mask: Array) -> Array:
+    return mask.view(np.uint8).sum(axis=0, dtype=np.min_scalar_type(len(mask))).astype(np.int64)
+
+
 class Totals:
     """Adds up the rows of an array that have the same label."""
 
@@ -106,7 +115,7 @@ def _fit(
     """Take the coefficient's `changes` as each group is left out, and the groups' `weights`."""
     n_left = np.where(n_groups > n_lost, n_groups - n_lost, np.nan)
     between = dot_columns(changes, changes) * n_left / np.maximum(n_groups, 1)
-    effective = ratio(weights.sum(axis=0) ** 2, dot_columns(weights, weights))
+    effective = ratio(_sum(weights) ** 2, dot_columns(weights, weights))
     df = np.fmax(effective - 1, 1) * n_left / np.maximum(n_groups - 1, 1)
     return Fit(*np.broadcast_arrays(coefficient, by_rows, ratio(between, by_rows), df))
 
@@ -114,11 +123,12 @@ def _fit(
 def fit_mean(z: Array, varies: Array, cells: Cells) -> Fit:
     """Without a moderator, k is sqrt(n) where both columns vary, and a = sum z / sum k."""
     group_z, group_k = cells.by_group(z), cells.by_group(np.sqrt(cells.mass) * varies)
-    total_k = np.maximum(group_k.sum(axis=0), 1e-100)
-    a = group_z.sum(axis=0) / total_k
-    changes = (group_z - a * group_k) / np.maximum(total_k - group_k, 1e-9)
-    n_groups = np.count_nonzero(group_k, axis=0)
-    return _fit(a, varies.sum(axis=0) / total_k**2, changes, group_k, n_groups, 1)
+    total_k = np.maximum(_sum(group_k), 1e-100)
+    a = _sum(group_z) / total_k
+    changes = group_z - a * group_k
+    changes /= total_k * (1 + 1e-15) - group_k  # One group alone leaves nothing.
+    n_groups = _count(group_k > 0)
+    return _fit(a, _count(varies) / total_k**2, changes, group_k, n_groups, 1)
 
 
 def fit_slope(z: Array, k: Array, cells: Cells) -> Fit:
@@ -133,8 +143,8 @@ def fit_slope(z: Array, k: Array, cells: Cells) -> Fit:
     d *= k > 0
     kd = k * d
     kdd = kd * d
-    information = kdd.sum(axis=0)
-    information[information <= 1e-12 * stratum_k.sum(axis=0)] = np.nan
+    information = _sum(kdd)
+    information[information <= 1e-12 * _sum(stratum_k)] = np.nan
     b = dot_columns(d, z) / information
     residuals = z - k * strata.spread(strata(z) / stratum_k) - b * kd
 
@@ -146,7 +156,7 @@ def fit_slope(z: Array, k: Array, cells: Cells) -> Fit:
     information_left = information - cells.shares_by_group(shares(kdd) + share_kd * shift)
     changes = lost_score / np.where(information_left > 1e-9 * information, information_left, np.nan)
 
-    n_groups = np.count_nonzero(cells.by_group(k), axis=0)
+    n_groups = _count(cells.by_group(k) > 0)
     by_rows = dot_columns(d, d) / information**2
     return _fit(b, by_rows, changes, cells.by_group(kdd), n_groups, cells.n_lost_df)
 
@@ -163,12 +173,12 @@ def mean_rho(
     """
     weights = np.sqrt(cells.n) * counts
     group_weights = cells.replicates_by_group(weights)
-    total, squares = group_weights.sum(axis=0), dot_columns(group_weights, group_weights)
+    total, squares = _sum(group_weights), dot_columns(group_weights, group_weights)
     weighted = cells.replicates_by_group(weights * rho)
-    mean = ratio(weighted.sum(axis=0), total)
+    mean = ratio(_sum(weighted), total)
 
     deviations = weighted - mean * group_weights
-    has_several = np.count_nonzero(group_weights, axis=0) > 1
+    has_several = _count(group_weights > 0) > 1
     between = ratio(
         dot_columns(deviations, deviations), np.where(has_several, total**2 - squares, 0)
     )
@@ -181,8 +191,8 @@ def mean_rho(
         "rho": mean,
         "rho_low": np.maximum(mean - margin, -1),
         "rho_high": np.minimum(mean + margin, 1),
-        "n_agree": (rho * sign > _ROUNDING).sum(axis=0),
-        "n_replicates": np.broadcast_to(counts.sum(axis=0), mean.shape),
+        "n_agree": _count(rho * sign > _ROUNDING),
+        "n_replicates": np.broadcast_to(_count(counts), mean.shape),
     }
 
 

@@ -30,17 +30,16 @@ def tile_products(
 
     Each stratum has its `cell`. On the diagonal, only the pairs above it are right.
     """
-    statistic = np.zeros((cell[-1] + 1, len(x), len(y)))
+    statistic = np.empty((cell[-1] + 1, len(x), len(y)))
     margins, n_done = [], 0
     for handles in zip(batches_strata, x_blocks, y_blocks, strict=True):
         (strata, first_projection), u, v = map(loaded, handles)
         factors = strata.weights * strata.segments.repeat(strata.correction / strata.mass**2)
         x_projections, y_projections = u.projections[:, x], v.projections[:, y]
         for number, own in _strata_of_each_cell(cell[n_done:], strata):
-            rows, out = strata.rows_of(own), statistic[number]
-            _add_products(u, v, x, y, rows, factors, is_diagonal, out)
             fitted = slice(first_projection[own.start], first_projection[own.stop])
-            out -= x_projections[fitted].T @ y_projections[fitted]
+            out = np.dot(-x_projections[fitted].T, y_projections[fitted], out=statistic[number])
+            _add_products(u, v, x, y, strata.rows_of(own), factors, is_diagonal, out)
         margins.append((u.spread[:, x], u.scales[..., x], v.spread[:, y], v.scales[..., y]))
         n_done += strata.segments.count
 

@@ -82,7 +82,9 @@ class _Strip:
         return x[:, self._places[0]] * y[:, self._places[1]]
 
     def wanted(self, values: Array) -> Array:
-        return values[..., self._wanted.ravel()] if self._places is None else values
+        if self._places is not None or self._wanted.all():
+            return values
+        return values.compress(self._wanted.ravel(), axis=-1)
 
 
 def _measure(
@@ -94,11 +96,9 @@ def _measure(
     cells: Cells,
     request: Request,
 ) -> dict[str, Array]:
-    varies, deviation = variance > 0, np.sqrt(variance)
-    if varies.all():
-        varies = np.ones((len(varies), 1), dtype=bool)
-    else:
-        statistic, deviation = statistic * varies, np.where(varies, deviation, np.inf)
+    varies, deviation = np.ones((len(variance), 1), dtype=bool), np.sqrt(variance)
+    if (is_constant := variance == 0).any():
+        statistic[is_constant], deviation[is_constant], varies = 0, np.inf, ~is_constant
     z = statistic / deviation
 
     found, to_rho = {}, []

@@ -11,6 +11,7 @@ inverse chi-square of limma has too light a tail for a few pairs that vary great
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import ndimage, special
 
 from zidep._core.arrays import positions_by_key
@@ -86,9 +87,13 @@ def log_pvalue_between(z: Array, ratio: Array, df: Array, prior: Prior | None) -
             by_t = np.log(2 * special.stdtr(df, -np.abs(z) / np.sqrt(ratio + 1e-300)))
         return np.maximum(bound, by_t).clip(max=0)
 
-    log_p, df = np.empty(len(z)), two_digits(df)
-    for pairs in positions_by_key(df):
-        log_p[pairs] = _averaged(z[pairs], ratio[pairs], df[pairs[0]], prior)
+    # The degrees of freedom are rounded to two digits, so that few tables are needed.
+    power = np.floor(np.log10(df * (1 + 1e-6))) - 1
+    digits = np.rint(df * np.exp(-np.log(10) * power))
+    log_p = np.empty(len(z))
+    for pairs in positions_by_key((100 * power + digits).astype(np.int16)):
+        rounded = digits[pairs[0]] * 10 ** power[pairs[0]]
+        log_p[pairs] = _averaged(z[pairs], ratio[pairs], rounded, prior)
     # Where the mean underflows, the bound still keeps the pairs in order.
     return np.where(log_p < 0.99 * np.log(_LEAST_P), bound, np.maximum(bound, log_p)).clip(max=0)
 
@@ -109,18 +114,11 @@ def _averaged(z: Array, ratio: Array, df: float, prior: Prior) -> Array:
     return ndimage.map_coordinates(table, places, order=1, mode="nearest")
 
 
-def two_digits(df: Array) -> Array:
-    """Round degrees of freedom, so that few distinct ones remain."""
-    unit = 10.0 ** (np.floor(np.log10(df * (1 + 1e-6))) - 1)
-    return np.rint(df / unit) * unit
-
-
 def half_width(between: Array, df: Array | float, within: Array, level: float) -> Array:
     """Return that of the plain t interval, or that of the rows alone if it is wider.
 
     The variance `between` is not moderated: a pair with an effect varies more than most pairs do.
     """
-    df = np.broadcast_to(df, between.shape).round(2)
-    distinct = np.unique(df)
-    quantile = special.stdtrit(distinct, (1 + level) / 2)[distinct.searchsorted(df)]
+    place, distinct = pd.factorize(np.round(np.atleast_1d(df), 2), use_na_sentinel=False)
+    quantile = special.stdtrit(distinct, (1 + level) / 2)[place]
     return np.maximum(quantile * np.sqrt(between), special.ndtri((1 + level) / 2) * np.sqrt(within))
