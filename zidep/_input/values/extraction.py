@@ -50,8 +50,7 @@ def categories_of(column: Any) -> Categories | None:
         return Categories(codes, column.cat.categories.to_numpy(object), bool(column.cat.ordered))
     if is_instance(column, "polars", "Series"):
         if is_instance(column.dtype, "polars", "Categorical"):
-            codes, values = pd.factorize(from_column(column), sort=True)
-            return Categories(np.where(codes < 0, np.nan, codes), values, False, is_declared=False)
+            return encoded_text(column)
         if not is_instance(column.dtype, "polars", "Enum"):
             return None
         codes, values = from_column(column.to_physical()), from_column(column.dtype.categories)
@@ -72,6 +71,24 @@ def _categories_of_arrow(chunks: list[Any], ordered: bool) -> Categories:
         for chunk, own in zip(chunks, np.split(places, starts[:-1]), strict=True)
     ]
     return Categories(np.concatenate(codes), values, ordered)
+
+
+def encoded_text(column: Any) -> Categories | None:
+    """Let Polars or Arrow number a column of text, which spares a Python object for each row."""
+    column = _unwrap_arrow(column)
+    if is_instance(column, "polars", "Series"):
+        if not is_instance(column.dtype, "polars", "String", "Categorical", "Enum"):
+            return None
+        text = column.cast(str)
+        distinct = text.unique().drop_nulls().sort()
+        codes = text.cast(sys.modules["polars"].Enum(distinct)).to_physical()
+        return Categories(from_column(codes), from_column(distinct), False, is_declared=False)
+    if not is_instance(column, "pyarrow", "Array", "ChunkedArray"):
+        return None
+    if str(column.type) in ("string", "large_string"):
+        column = column.dictionary_encode()
+    is_dictionary = is_instance(column.type, "pyarrow", "DictionaryType")
+    return categories_of(column) if is_dictionary and "string" in str(column.type) else None
 
 
 def as_labels(column: Any) -> Any:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from zidep._core.counting import number_pairs
 from zidep._input.values.errors import capital, describe_column
-from zidep._input.values.extraction import Times, as_labels, categories_of, times_of
+from zidep._input.values.extraction import Times, as_labels, categories_of, encoded_text, times_of
 from zidep._input.values.source import Source
 from zidep._typing import Array
 from zidep._warnings import warn
@@ -30,11 +30,15 @@ class Labels(NamedTuple):
         return cls(codes, pd.RangeIndex(codes.max(initial=-1) + 1))
 
     def take(self, rows: Array) -> "Labels":
-        """Keep some labelled rows, and only the labels that they use."""
-        codes = self.codes[rows]
-        used = np.bincount(codes, minlength=len(self.values)) > 0
-        renumbered = used.cumsum() - 1
-        return Labels(renumbered[codes], self.values[used])
+        """Keep some rows, and only the labels that they use."""
+        return Labels(self.codes[rows], self.values).without_unused()
+
+    def without_unused(self) -> "Labels":
+        used = np.zeros(len(self.values) + 1, dtype=bool)
+        used[self.codes] = True  # The code -1 picks the last place.
+        if used[:-1].all():
+            return self
+        return Labels(np.append(used[:-1].cumsum() - 1, -1)[self.codes], self.values[used[:-1]])
 
 
 def read_labels(sources: Iterable[Source]) -> Labels:
@@ -117,6 +121,10 @@ def factorize(column: Any) -> Labels:
     """Number a column's labels, in sorted order if they have one. Blank text is missing."""
     if (times := times_of(column)) is not None:
         return _factorize_times(times)
+    if (encoded := encoded_text(column)) is not None:
+        codes, values = factorize(encoded.values)
+        places = np.nan_to_num(encoded.codes, nan=-1).astype(np.intp)
+        return Labels(np.append(codes, -1)[places], values).without_unused()
     if isinstance(column, pd.Series) and not isinstance(column.dtype, pd.ArrowDtype):
         column = column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
     elif not isinstance(column, np.ndarray | pd.Index):
@@ -197,4 +205,4 @@ def _count_labels(column: Any) -> Labels | None:
     codes = np.asarray(column, np.int64)
     if len(codes) == 0 or codes.min() < 0 or codes.max() > 4 * len(codes):
         return None
-    return Labels.of_codes(codes).take(np.arange(len(codes)))
+    return Labels.of_codes(codes.copy()).without_unused()
