@@ -36,8 +36,14 @@ def sum_of_squares(matrix: Matrix) -> Array:
     """Add up the squares in each row of an array, or of a CSR array without duplicates."""
     if isinstance(matrix, np.ndarray):
         return dot_rows(matrix, matrix)
-    parts = matrix.data**2, matrix.indices, matrix.indptr
-    return sparse.csr_array(parts, shape=matrix.shape) @ np.ones(matrix.shape[1])
+    return squared(matrix) @ np.ones(matrix.shape[1])
+
+
+def squared(matrix: Matrix) -> Matrix:
+    """Square each value of an array, or of a CSR array without duplicates."""
+    if isinstance(matrix, np.ndarray):
+        return matrix**2
+    return sparse.csr_array((matrix.data**2, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 def dense_row(matrix: Matrix, row: int) -> Array:

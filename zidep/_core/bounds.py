@@ -48,15 +48,19 @@ def couple(x: Margin, y: Margin) -> Coupling:
     mass = np.diff(np.take_along_axis(steps, order, axis=-1), axis=-1, prepend=0)
     # A step's own level is its index. The other margin has passed the remaining steps.
     steps_passed = np.arange(height + width)
-    is_x_step = order < height
-    x_level = np.where(is_x_step, order, steps_passed - (order - height))
-    y_level = steps_passed - x_level
-    return Coupling(np.minimum(x_level, height - 1), np.minimum(y_level, width - 1), mass, x)
+    x_level = np.where(order < height, order, steps_passed + height - order)
+    y_level = np.minimum(steps_passed - x_level, width - 1)
+    return Coupling(np.minimum(x_level, height - 1, out=x_level), y_level, mass, x)
 
 
 def sharp_bounds(x: Margin, y: Margin) -> tuple[Array, Array]:
     """Return rho of the countermonotone and of the comonotone coupling."""
-    lower = 0.0 - _comonotone_rho(x, y.reversed())  # A plain minus would give -0.0.
+    n = x.total
+    if (x.zeros + y.zeros >= n).all():  # The positive values need never meet.
+        opposed = ratio(3 * n * (n - x.zeros) * (n - y.zeros), cube(n))
+    else:
+        opposed = _comonotone_rho(x, y.reversed())
+    lower = 0.0 - opposed  # A plain minus would give -0.0.
     return lower, _comonotone_rho(x, y)
 
 

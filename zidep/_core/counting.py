@@ -22,13 +22,44 @@ def add_up(
     elif size <= len(x) + SMALL_RANGE:
         mass = np.bincount(_keys(x, y, height, width).astype(np.intp), weights)
     elif weights is None:
-        keys, mass = np.unique(_keys(x, y, height, width), return_counts=True)
+        # The rows where both are zero are most, and need no sorting.
+        rows = np.flatnonzero(np.logical_or(x, y))
+        keys, mass = np.unique(_keys(x[rows], y[rows], height, width), return_counts=True)
+        if len(rows) < len(x):
+            keys, mass = np.insert(keys, 0, 0), np.insert(mass, 0, len(x) - len(rows))
         return *_codes(keys, width), mass.astype(float)
     else:
         x, y, pair = number_pairs(x, y, height, width)
         return x, y, np.bincount(pair, weights).astype(float)
     keys = np.flatnonzero(mass)
     return *_codes(keys, width), mass[keys].astype(float)
+
+
+def sort_with_order(values: Array) -> tuple[Array, Array]:
+    """Return the order of positive values, and the values in that order.
+
+    The bits of positive floats sort as the floats do, and NumPy's sort is several times as fast as
+    its argsort. So the last bits of each value give way to its place.
+    """
+    if values.dtype != float or len(values) < SMALL_RANGE:
+        order = values.argsort()
+        return order, values[order]
+    mask = np.uint64(2 ** len(values).bit_length() - 1)
+    packed = values.view(np.uint64) & ~mask
+    packed |= np.arange(len(values), dtype=np.uint64)
+    packed.sort()
+    packed &= mask
+    order = packed.view(np.int64)
+    rising = values[order]
+
+    # Only values that differ in those bits alone can be out of order.
+    if (rising[1:] < rising[:-1]).any():
+        kept_bits = rising.view(np.uint64) & ~mask
+        ties_next = np.append(kept_bits[1:] == kept_bits[:-1], False)
+        near = np.flatnonzero(ties_next | np.roll(ties_next, 1))
+        mended = near[rising[near].argsort()]
+        order[near], rising[near] = order[mended], rising[mended]
+    return order, rising
 
 
 def number_pairs(x: Array, y: Array, height: int, width: int) -> tuple[Array, Array, Array]:

@@ -39,9 +39,10 @@ class Margin:
 
         Divided by the total this is u(x) = P(X < x) - P(X > x). Undivided, it is exact for counts.
         """
-        below = self.cumulative - self.mass
-        above = self.strata.repeat(self.total) - self.cumulative
-        return below - above
+        scores = self.cumulative - self.mass
+        scores -= self.strata.repeat(self.total)
+        scores += self.cumulative
+        return scores
 
     @cached_property
     def n_occupied(self) -> Array:

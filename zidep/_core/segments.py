@@ -22,6 +22,8 @@ class Segments:
 
     @cached_property
     def lengths(self) -> Array:
+        if self.count == 1:
+            return np.array([len(self.owner)])
         return np.bincount(self.owner, minlength=self.count)
 
     @cached_property

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from zidep._core.counting import SMALL_RANGE, add_up, number_pairs
+from zidep._core.counting import SMALL_RANGE, add_up, number_pairs, sort_with_order
 from zidep._core.margins import Margin
 from zidep._core.segments import Segments, sum_by_key
 from zidep._typing import Array
@@ -44,6 +44,8 @@ class Axis(NamedTuple):
     @property
     def rank(self) -> Array:
         """Each cell's level, counted from its stratum's zero."""
+        if self.strata.count == 1:
+            return self.level
         return self.level - self.strata.first[self.strata.owner[self.level]]
 
 
@@ -66,6 +68,8 @@ class Table:
 
     @cached_property
     def strata(self) -> Segments:
+        if self.x.strata.count == 1:
+            return Segments(np.zeros(len(self.x.level), np.intp), 1)
         return Segments(self.x.strata.owner[self.x.level], self.x.strata.count)
 
     @cached_property
@@ -88,19 +92,23 @@ class Table:
 
 def encode(column: Array) -> Levels:
     """Find the levels of a non-negative column without missing values."""
-    if column.dtype != object:
+    if column.dtype != object and not (column.dtype.kind == "f" and (column[:64] % 1).any()):
         top = column.max(initial=0).item()
         if top <= len(column) + SMALL_RANGE:
             codes = column if column.dtype.kind in "iu" else column.astype(np.intp)
             if codes is column or np.array_equal(codes, column):
                 return Levels(np.arange(top + 1, dtype=float), codes)
-    positive = column > 0
-    values, ranks = np.unique(column[positive], return_inverse=True)
-    codes = np.zeros(len(column), dtype=np.min_scalar_type(len(values)))
-    codes[positive] = ranks + 1
-    if values.dtype != object:
-        values = values.astype(float)
-    return Levels(np.insert(values, 0, 0), codes)
+
+    positive = np.flatnonzero(column > 0)
+    values = column[positive]
+    order, rising = sort_with_order(
+        values if values.dtype == object else values.astype(float, copy=False)
+    )
+    is_new = np.ones(len(rising), dtype=bool)
+    is_new[1:] = rising[1:] != rising[:-1]
+    codes = np.zeros(len(column), dtype=np.min_scalar_type(np.count_nonzero(is_new)))
+    codes[positive[order]] = is_new.cumsum(dtype=codes.dtype)
+    return Levels(np.insert(rising[is_new], 0, 0), codes)
 
 
 def tabulate(
@@ -109,8 +117,7 @@ def tabulate(
     """Count the rows, or add up their positive weights, in each cell. Strata count from 0."""
     if strata is None:
         x_codes, y_codes, mass = add_up(x.codes, y.codes, len(x.values), len(y.values), weights)
-        owner = np.zeros(len(mass), np.intp)
-        return Table(_axis(x.values, x_codes, owner), _axis(y.values, y_codes, owner), mass)
+        return Table(_only_axis(x.values, x_codes), _only_axis(y.values, y_codes), mass)
     # X's levels are numbered on from stratum to stratum, so each also stands for its stratum.
     by_row = _axis(x.values, x.codes, strata)
     height, width = len(by_row.values), len(y.values)
@@ -183,6 +190,15 @@ def _join(axes: list[Axis]) -> Axis:
         np.concatenate([axis.values for axis in axes]),
         Segments.of_lengths(np.concatenate([axis.strata.lengths for axis in axes])),
     )
+
+
+def _only_axis(values: Array, codes: Array) -> Axis:
+    """Return the levels of a table with one stratum."""
+    is_used = np.zeros(len(values), dtype=bool)
+    is_used[0] = is_used[codes] = True
+    if not is_used.all():
+        values, codes = values[is_used], (is_used.cumsum() - 1)[codes]
+    return Axis(codes, values, Segments(np.zeros(len(values), np.intp), 1))
 
 
 def _axis(values: Array, codes: Array, strata: Array) -> Axis:

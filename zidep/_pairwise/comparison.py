@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, Self, TypeAlias
 
+import numpy as np
 from scipy import sparse
 
 from zidep._core.measures import MEASURES
@@ -23,7 +24,7 @@ from zidep._pairwise.tiles.protocol import Tile
 from zidep._pairwise.tiling import BlockTiles, Side, model_tiles, rank_tiles
 from zidep._typing import Array, Matrix
 from zidep._workers.progress import Progress
-from zidep._workers.schedule import Scheduler, Task
+from zidep._workers.schedule import Scheduler, Task, loaded
 
 # What a worker does with a tile. Only the result travels back.
 Reducer: TypeAlias = Callable[[Tile], Any]
@@ -84,7 +85,7 @@ class Comparison(ABC):
 
     def take(self, side: Side, positions: Array) -> Side:
         """Return some of a side's columns, for another comparison on the same rows."""
-        return Side(side.columns.take(positions))
+        return Side(side.columns.take(positions), taken_from=(side, positions))
 
     def on_same_rows(self, x: CheckedTable | Side, y: CheckedTable | Side | None) -> Self:
         """Compare other columns on the same rows."""
@@ -144,6 +145,10 @@ class RankComparison(Comparison):
 
     def score_matrix(self, side: Side) -> Matrix | None:
         columns, rows = side.columns, self.sorted_rows
+        whole, positions = side.taken_from or (side, np.arange(columns.n_columns))
+        if whole.encoded is not None and not columns.has_missing:  # It has been sorted already.
+            return _scores_in_blocks(whole.encoded, positions, rows)
+
         is_exact = columns.n_columns * rows.totals.sum() < 2**53
         if not (is_exact and plan.holds_scores(columns, columns.n_stored)):
             return None
@@ -198,6 +203,22 @@ class ModelComparison(Comparison):
         if not plan.holds_scores(side.columns, side.columns.n_columns * side.columns.n_rows):
             return None
         return scores_of(in_order(side.fitted), self.sorted_rows.basis)
+
+
+def _scores_in_blocks(
+    blocks: list[tuple[Array, Any]], positions: Array, rows: SortedRows
+) -> Matrix:
+    parts, found = [], []
+    for columns, block in blocks:
+        places = np.flatnonzero(np.isin(columns, positions))
+        if len(places):
+            parts.append(loaded(block).shifted_scores(rows.n_rows)[places])
+            found.append(columns[places])
+    order = np.concatenate(found).argsort()[positions.argsort().argsort()]
+    scores = sparse.csr_array(sparse.vstack(parts, format="csr"))[order]
+    strata = rows.strata()
+    scores.data /= rows.totals[0 if strata is None else strata[scores.indices]]
+    return scores
 
 
 def _run_tile(

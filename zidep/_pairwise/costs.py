@@ -25,6 +25,12 @@ TABLES_CELL = 0.4  # to score the cell of a level of X
 TABLES_IDLE_LEVELS = 128  # the levels' worth of lanes that a tile leaves empty
 TABLES_FEWEST_LEVELS = 4  # a column with fewer costs as much as with so many
 TABLES_PAIR = 20.0  # and for each pair of margins, to hand its results in
+# A matrix product of the scores, which does not mind many levels:
+MATRIX_ENTRY = 4.0  # to spread an entry out
+MATRIX_VALUE = 2.0  # to fill a value of a dense side
+MATRIX_DENSE = 0.05  # for each row of each pair, if both sides are dense
+MATRIX_SPARSE = 0.5  # or for each entry of X and each column of Y
+
 # One pair at a time:
 PAIR_MARGIN = 60.0  # to start on two margins
 PAIR_PRODUCT = 1.0  # to multiply the shifted scores of a shared row
@@ -67,6 +73,18 @@ def products_cost(x: Sizes, y: Sizes, rows: SortedRows, chunk_rows: int) -> floa
     )
     spreading = SPREAD_ENTRY * (y.entries.sum() + n_chunks * y.levels.sum())
     return n_batches * each_batch + spreading
+
+
+def has_dense_product(x: Sizes, rows: SortedRows) -> bool:
+    return bool(MATRIX_DENSE * rows.n_rows * 3 < MATRIX_SPARSE * x.entries.mean())
+
+
+def matrix_cost(x: Sizes, y: Sizes, rows: SortedRows) -> float:
+    n_x, n_y = len(x.entries), len(y.entries)
+    cost = MATRIX_ENTRY * (x.entries.sum() + y.entries.sum()) + MATRIX_VALUE * rows.n_rows * n_y
+    if has_dense_product(x, rows):
+        return cost + rows.n_rows * n_x * (MATRIX_VALUE + MATRIX_DENSE * n_y)
+    return cost + MATRIX_SPARSE * x.entries.sum() * n_y
 
 
 def tables_cost(x: Sizes, y: Sizes, rows: SortedRows) -> float:

@@ -209,6 +209,18 @@ def products_chunk_rows(rows: SortedRows) -> int:
     return min(_PRODUCTS_CHUNK_ROWS, 2**31 // int(rows.sizes.max()))
 
 
+def suits_matrix_product(x: Sizes, y: Sizes, rows: SortedRows, wanted: Array, method: str) -> bool:
+    """The products kernel goes level by level, which is slow if nearly every value is one."""
+    if method != "plugin" or rows.n_strata > 1 or rows.weights is not None or has_missing(x, y):
+        return False
+    n_dense = len(y.entries) + len(x.entries) * costs.has_dense_product(x, rows)
+    if 4 * x.levels.sum() < x.entries.sum() or 8 * rows.n_rows * n_dense > block_bytes():
+        return False
+    by_kernel = costs.products_cost(x, y, rows, products_chunk_rows(rows))
+    _, by_pairs = _cost_of_pairs(x, y, rows, np.count_nonzero(wanted) / wanted.size, ranks=False)
+    return costs.matrix_cost(x, y, rows) < min(by_kernel, by_pairs)
+
+
 def choose_fast_kernels(
     x: Sizes, y: Sizes, rows: SortedRows, wanted: Array, method: str
 ) -> FastKernels | None:

@@ -23,12 +23,14 @@ class Side:
     """One side's columns, and their blocks once some comparison has needed them.
 
     A column of Y that is in X too has its position there in `places_in_x`, and is fitted once.
+    A side may have been `taken_from` another, at some positions.
     """
 
     columns: CheckedTable
     places_in_x: dict[int, int] = field(default_factory=dict)
     encoded: list[tuple[Array, Any]] | None = None
     fitted: list[FittedBlock] | None = None
+    taken_from: "tuple[Side, Array] | None" = None
 
 
 class BlockTiles(NamedTuple):

@@ -20,7 +20,7 @@ from zidep._typing import Array
 from zidep._warnings import list_some, warn
 
 _BEYOND_CHANCE = 4.5
-_MOST_JUDGED = 24
+_MOST_JUDGED, _MOST_EXACT = 24, 2**20
 _CYCLE_NAMES = {YEAR: "yearly", WEEK: "weekly", DAY: "daily"}
 
 
@@ -121,8 +121,15 @@ def drifting(columns: CheckedTable, rows: Rows, settings: Settings) -> pd.Series
 
 
 def _exposure_of(rows: Rows, columns: CheckedTable) -> Columns:
-    exposure = np.zeros((columns.n_rows, 1))
-    exposure[rows.pick(np.arange(len(exposure))), 0] = rows.exposure
+    """For very many rows, 16 bits of its logarithm tell as much, and are far cheaper to sort."""
+    assert rows.exposure is not None
+    values = rows.exposure
+    if len(values) > _MOST_EXACT and values.any():
+        logs = np.log(np.maximum(values, values.min(where=values > 0, initial=np.inf)))
+        steps = (logs - logs.min()) * ((2**16 - 2) / max(np.ptp(logs), 1e-300))
+        values = np.where(values > 0, steps + 1, 0).astype(np.uint16)
+    exposure = np.zeros((columns.n_rows, 1), values.dtype)
+    exposure[slice(None) if rows.kept is None else rows.kept, 0] = values
     return Columns(exposure)
 
 

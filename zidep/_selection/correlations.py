@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from zidep._core.arrays import dense_row, sum_of_squares
+from zidep._core.arrays import dense_row, squared, sum_of_squares
 from zidep._core.segments import Segments
 from zidep._pairwise import Side, matrices
 from zidep._selection.screening import Screening
@@ -50,7 +50,7 @@ class _ByProducts:
         n_rows, strata = len(self._weights), self._strata
         shares = self._weights / np.sqrt(strata.repeat(self._totals))
         means = scores @ sparse.csr_array((shares, strata.owner, np.arange(n_rows + 1)))
-        squares = (scores * scores) @ self._weights - sum_of_squares(means)
+        squares = squared(scores) @ self._weights - sum_of_squares(means)
         return np.sqrt(np.where(squares > 0, squares, np.inf))
 
 

@@ -1,11 +1,11 @@
 """Columns as the kernels take them, a block at a time."""
 
 import itertools
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from zidep._core.testing.autocovariance import Autocovariance
 from zidep._input import CheckedTable, Columns
@@ -13,6 +13,7 @@ from zidep._pairwise import plan
 from zidep._pairwise.compiled.autocovariance import block_autocovariance
 from zidep._pairwise.compiled.entries import entries_of_csc, read_entries, sort_entries
 from zidep._pairwise.compiled.kernels.arrays import Encoded, Entries, Masses, Selection
+from zidep._pairwise.compiled.kernels.encoding import number_levels, score_entries
 from zidep._pairwise.compiled.kernels.formulas import empty_moments, fill_masses
 from zidep._pairwise.costs import Sizes
 from zidep._pairwise.sorted_rows import SortedRows
@@ -37,6 +38,7 @@ class Block:
     by_levels: Array
     sizes: Sizes
     autocovariance: Autocovariance | None
+    _scores: list[Array] = field(default_factory=list, init=False)
 
     @property
     def encoded(self) -> Encoded:
@@ -54,10 +56,28 @@ class Block:
 
     def level_of_entries(self) -> Array:
         """Return each entry's level, counted from its margin's zero."""
-        first_level = self.entries.first_level
-        zero_of_level = first_level[:-1].repeat(np.diff(first_level))
-        levels = np.arange(first_level[-1]) - zero_of_level
-        return levels.astype(np.uint32).repeat(np.diff(self.entries.first_entry))
+        levels = np.empty(len(self.entries.rows), np.uint32)
+        number_levels(self.entries, levels)
+        return levels
+
+    def shifted_scores(self, n_rows: int) -> sparse.csr_array:
+        """Return them times their strata's masses, as columns by rows. None may be missing."""
+        entries, scores = self.entries, np.empty(len(self.entries.rows))
+        score_entries(entries, self.masses, scores)
+        starts = entries.first_entry[entries.first_level[entries.first_margin]].astype(np.int32)
+        return sparse.csr_array(
+            (scores, entries.rows.view(np.int32), starts), (len(self.columns), n_rows)
+        )
+
+    def scores(self, n_rows: int) -> Array:
+        """Return the scores of one stratum, times its rows. Those of a full block are kept."""
+        if self._scores:
+            return self._scores[0]
+        scores = self.shifted_scores(n_rows).toarray()
+        scores -= scores.mean(axis=1, keepdims=True)
+        if scores.size < 4 * len(self.entries.rows):
+            self._scores.append(scores)
+        return scores
 
     def select(self, margins: Array, n_strata: int, *, by_levels: bool = False) -> Selection:
         """List the margins of a mask."""
@@ -80,7 +100,7 @@ def make_blocks(
     """Encode all columns, the sparsest first. Return each block's columns and its handle."""
     if isinstance(table, Columns) and table.layout != "csc":
         with progress.stage("reading"):
-            blocks = _all_at_once(table, rows, n_partners, scheduler.n_local_threads)
+            blocks = _all_at_once(table, rows, n_partners, scheduler)
         return [(block.columns, block) for block in blocks]
 
     counts = table.entry_counts()
@@ -94,21 +114,19 @@ def make_blocks(
 
 
 def _all_at_once(
-    columns: Columns, rows: SortedRows, n_partners: int, n_threads: int
+    columns: Columns, rows: SortedRows, n_partners: int, scheduler: Scheduler
 ) -> list[Block]:
     """A table that is stored by rows gives all its columns in one pass."""
     strata = rows.strata(np.uint32)
-    with ThreadPoolExecutor(n_threads) as threads:
-        positions, unsorted = read_entries(columns, rows.order, threads)
+    positions, unsorted = read_entries(columns, rows.order, scheduler)
 
-        def encode(cut: tuple[int, int]) -> Block:
-            begin, end = cut
-            entries = sort_entries(unsorted.columns(begin, end), strata)
-            return _block_of(positions[begin:end], entries, rows)
+    def encode(begin: int, end: int) -> Block:
+        entries = sort_entries(unsorted.columns(begin, end), strata)
+        return _block_of(positions[begin:end], entries, rows)
 
-        are_counts = unsorted.values.dtype.kind == "u"
-        cuts = plan.cut_into_blocks(np.diff(unsorted.starts), n_partners, rows, are_counts)
-        return list(threads.map(encode, itertools.pairwise(cuts)))
+    are_counts = unsorted.values.dtype.kind == "u"
+    cuts = plan.cut_into_blocks(np.diff(unsorted.starts), n_partners, rows, are_counts)
+    return list(scheduler.run_here(encode, [Task((), cut) for cut in itertools.pairwise(cuts)]))
 
 
 def _encode_block(rows: SortedRows, columns: Columns, positions: Array) -> Kept:
@@ -139,7 +157,7 @@ def _block_of(columns: Array, entries: Entries, rows: SortedRows) -> Block:
 
 
 def _weigh(entries: Entries, rows: SortedRows) -> Masses:
-    mass = np.diff(entries.first_entry).astype(float)
+    mass = np.subtract(entries.first_entry[1:], entries.first_entry[:-1], dtype=float)
     if rows.weights is not None:
         occupied = mass > 0
         starts = entries.first_entry[:-1][occupied]

@@ -1,7 +1,6 @@
 """Read a table's entries, and sort them into margins and levels."""
 
 import itertools
-from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +10,7 @@ from zidep._pairwise import plan
 from zidep._pairwise.compiled.kernels import encoding
 from zidep._pairwise.compiled.kernels.arrays import Entries
 from zidep._typing import Array
-
-# Short columns are ranked together, about this many entries at a time, to spare calls of NumPy.
-_RANKED_TOGETHER = 1024
+from zidep._workers.schedule import Scheduler, Task
 
 
 class Unsorted(NamedTuple):
@@ -32,7 +29,7 @@ class Unsorted(NamedTuple):
         return Unsorted(starts, self.rows[first:last], self.values[first:last])
 
 
-def read_entries(columns: Columns, order: Array, threads: Executor) -> tuple[Array, Unsorted]:
+def read_entries(columns: Columns, order: Array, scheduler: Scheduler) -> tuple[Array, Unsorted]:
     """Read the rows `order`. Return the columns' positions, sparsest first, and their entries."""
     count: Any
     read: Any
@@ -48,9 +45,11 @@ def read_entries(columns: Columns, order: Array, threads: Executor) -> tuple[Arr
     shares = list(itertools.pairwise(cuts))
 
     counts = np.zeros((len(shares), columns.n_columns), np.int64)
-    are_small = list(
-        threads.map(lambda s, cursor: count(*table, order, *s, cursor), shares, counts)
+    tasks = (
+        Task((*table, order), (*share, own)) for share, own in zip(shares, counts, strict=True)
     )
+    are_small = list(scheduler.run_here(count, tasks))
+
     n_entries = counts.sum(axis=0)
     positions = n_entries.argsort(kind="stable")
     starts = np.append(0, n_entries[positions].cumsum())
@@ -60,9 +59,11 @@ def read_entries(columns: Columns, order: Array, threads: Executor) -> tuple[Arr
     places = column_start + counts.cumsum(axis=0) - counts
     rows = np.empty(starts[-1], np.uint32)
     values = np.empty(starts[-1], np.uint16 if all(are_small) else float)
-    list(
-        threads.map(lambda s, cursor: read(*table, order, *s, cursor, rows, values), shares, places)
+    tasks = (
+        Task((*table, order), (*share, own, rows, values))
+        for share, own in zip(shares, places, strict=True)
     )
+    list(scheduler.run_here(read, tasks))
     return positions, Unsorted(starts, rows, values)
 
 
@@ -79,7 +80,7 @@ def entries_of_csc(columns: Columns, order: Array) -> Unsorted:
 
     values = np.nan_to_num(values) if columns.has_missing else values
     are_small = values.max(initial=0) < 2**16 and columns.are_whole
-    return Unsorted(starts, rows, values.astype(np.uint16 if are_small else float, copy=are_small))
+    return Unsorted(starts, rows, values.astype(np.uint16 if are_small else float))
 
 
 def for_numba(array: Any) -> Array:
@@ -98,17 +99,18 @@ def csr_for_numba(matrix: Any) -> list[Array]:
 def sort_entries(unsorted: Unsorted, strata: Array | None) -> Entries:
     """Sort each column's entries, in place, by stratum and value. `strata` has each row's."""
     starts, rows, values = unsorted
-    keys = values if values.dtype.kind == "u" else _ranks(starts, values)
+    if values.dtype.kind == "u":
+        _sort_by(starts, values, rows)
+    else:
+        values = _sort_amounts(starts, values, rows)
     if strata is None:
-        _sort_by(starts, keys, rows)
-        return _find_levels(starts, rows, keys, None)
+        return _find_levels(starts, rows, values, None)
+
     # The second sort keeps the order of the first within each stratum.
-    order = np.arange(len(rows), dtype=np.uint32)
-    _sort_by(starts, keys.astype(np.uint32), order)
-    stratum = strata[rows[order]]
+    order, stratum = np.arange(len(rows), dtype=np.uint32), strata[rows]
     _sort_by(starts, stratum, order)
     rows[:] = rows[order]
-    return _find_levels(starts, rows, keys[order], stratum)
+    return _find_levels(starts, rows, values[order], stratum)
 
 
 def _find_levels(starts: Array, rows: Array, keys: Array, stratum: Array | None) -> Entries:
@@ -138,18 +140,21 @@ def _find_levels(starts: Array, rows: Array, keys: Array, stratum: Array | None)
     )
 
 
-def _ranks(starts: Array, values: Array) -> Array:
-    """Replace amounts by small keys in the same order within each column. 0 stays 0."""
-    keys = np.empty(len(values), np.uint32)
-    _, first_columns = np.unique(starts[1:] // _RANKED_TOGETHER, return_index=True)
-    for begin, end in itertools.pairwise([*starts[first_columns], len(values)]):
-        part = values[begin:end]
-        order = part.argsort()
-        rising = part[order]
-        rises = rising > 0
-        rises[1:] = rising[1:] > rising[:-1]
-        keys[begin:end][order] = rises.cumsum(dtype=np.uint32)
-    return keys
+def _sort_amounts(starts: Array, values: Array, rows: Array) -> Array:
+    """Sort each column's rows by their values, keeping ties in order. Return the sorted values."""
+    packed = np.empty(len(values), np.uint64)
+    encoding.pack_places(starts, values.view(np.uint64), packed)
+    for begin, end in itertools.pairwise(starts.tolist()):
+        packed[begin:end].sort()
+
+    rising, is_sorted = packed.view(float), np.empty(len(starts) - 1, dtype=bool)
+    spare = np.empty(np.diff(starts).max(), np.uint32)
+    encoding.follow_places(starts, packed, values, rows, spare, rising, is_sorted)
+    for column in np.flatnonzero(~is_sorted):
+        own = slice(starts[column], starts[column + 1])
+        order = rising[own].argsort(kind="stable")
+        rising[own], rows[own] = rising[own][order], rows[own][order]
+    return rising
 
 
 def _sort_by(starts: Array, keys: Array, rows: Array) -> None:

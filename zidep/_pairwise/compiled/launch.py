@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from zidep._core.testing.cumulants import Cumulants
-from zidep._pairwise import plan
+from zidep._pairwise import costs, plan
 from zidep._pairwise.compiled.blocks import Block
 from zidep._pairwise.compiled.kernels import by_row, from_margins, pairs, products, tables
 from zidep._pairwise.compiled.kernels.arrays import METHOD_NUMBERS, Selection, Totals
@@ -21,6 +21,7 @@ from zidep._pairwise.compiled.kernels.vectors import LANES, aligned
 from zidep._pairwise.sorted_rows import SortedRows
 from zidep._pairwise.tiles.protocol import columns_in
 from zidep._typing import Array
+from zidep._workers.blas import one_blas_thread
 
 
 def run_products(x: Block, y: Block, rows: SortedRows, fast: plan.FastKernels, out: Totals) -> None:
@@ -46,6 +47,14 @@ def run_products(x: Block, y: Block, rows: SortedRows, fast: plan.FastKernels, o
         )
     side_by_side = batches.swapaxes(0, 1).reshape(height, -1)
     out.n2_statistic[:] += side_by_side[:, :width]
+
+
+@one_blas_thread()
+def run_matrix_product(x: Block, y: Block, rows: SortedRows, out: Totals) -> None:
+    """Add the statistic of all pairs in one stratum. Its sums are of whole numbers."""
+    is_dense = costs.has_dense_product(x.sizes, rows)
+    u = x.scores(rows.n_rows) if is_dense else x.shifted_scores(rows.n_rows)
+    out.n2_statistic[:] += u @ y.scores(rows.n_rows).T
 
 
 def run_tables(

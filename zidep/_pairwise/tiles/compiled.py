@@ -15,6 +15,7 @@ from zidep._pairwise.compiled.latent import latent_of_blocks
 from zidep._pairwise.compiled.launch import (
     n_times_bounds,
     run_cumulants,
+    run_matrix_product,
     run_pairs,
     run_products,
     run_tables,
@@ -121,6 +122,11 @@ class CompiledTile:
         totals = Totals(*np.zeros((len(Totals._fields), *wanted.shape)))
         if not any(needs):  # Only missing values can change the number of rows.
             wanted = wanted & self._incomplete()
+        elif not needs.positives and plan.suits_matrix_product(
+            x.sizes, y.sizes, rows, wanted, method
+        ):
+            run_matrix_product(x, y, rows, totals)
+            return totals
         elif not needs.positives:
             fast = plan.choose_fast_kernels(x.sizes, y.sizes, rows, wanted, method)
             if fast is not None:

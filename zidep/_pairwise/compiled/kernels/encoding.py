@@ -4,9 +4,11 @@ A table is read twice: once to count each column's entries, and once to put them
 Both passes visit the caller's rows `order[begin:end]`, so threads can share the rows out.
 """
 
+from typing import Any
+
 import numpy as np
 
-from zidep._pairwise.compiled.kernels.arrays import span
+from zidep._pairwise.compiled.kernels.arrays import ONE, Entries, Masses, span
 from zidep._pairwise.compiled.kernels.compiler import inlined, kernel
 from zidep._typing import Array
 
@@ -126,6 +128,77 @@ def sort_entries(starts: Array, keys: Array, rows: Array, counts: Array, spare: 
             keys[begin : counts[key]] = key
             begin = np.uint64(counts[key])
             counts[key] = 0
+
+
+@kernel
+def pack_places(starts: Array, bits: Array, packed: Array) -> None:
+    """Put each entry's place in its column into the last bits of its value.
+
+    The bits of floats that are not negative sort as the floats do. So a plain sort of `packed`,
+    for which NumPy has vector instructions, gives the order of all but the nearest values.
+    """
+    for column in range(len(starts) - 1):
+        begin, end = span(starts, column)
+        mask = _mask_for(end - begin)
+        for k in range(begin, end):
+            packed[k] = (bits[k] & ~mask) | (np.uint64(k) - begin)
+
+
+@kernel
+def follow_places(
+    starts: Array,
+    packed: Array,
+    values: Array,
+    rows: Array,
+    spare: Array,
+    rising: Array,
+    is_sorted: Array,
+) -> None:
+    """Put `rows` in the order of the sorted `packed`, and the values into `rising`.
+
+    `is_sorted` says for each column whether the lost bits made no difference.
+    """
+    for column in range(len(starts) - 1):
+        begin, end = span(starts, column)
+        mask = _mask_for(end - begin)
+        for k in range(begin, end):
+            spare[np.uint64(k) - begin] = rows[k]
+        previous, never_falls = 0.0, True
+        for k in range(begin, end):
+            place = packed[k] & mask
+            value = values[begin + place]
+            rows[k], rising[k] = spare[place], value
+            never_falls &= value >= previous
+            previous = value
+        is_sorted[column] = never_falls
+
+
+@inlined
+def _mask_for(count: Any) -> Any:
+    mask = np.uint64(0)
+    while mask < count:
+        mask = mask << ONE | ONE
+    return mask
+
+
+@kernel
+def number_levels(block: Entries, out: Array) -> None:
+    """Give each entry its level, counted from its margin's zero."""
+    for margin in range(len(block.stratum)):
+        zero, end = span(block.first_level, margin)
+        for level in range(zero, end):
+            for entry in range(*span(block.first_entry, level)):
+                out[entry] = np.uint64(level) - zero
+
+
+@kernel
+def score_entries(block: Entries, masses: Masses, out: Array) -> None:
+    """Give each entry its shifted score, or 0 in a constant margin."""
+    for margin in range(len(block.stratum)):
+        varies = masses.mean_shifted[margin] > 0
+        for level in range(*span(block.first_level, margin)):
+            for entry in range(*span(block.first_entry, level)):
+                out[entry] = masses.shifted[level] * varies
 
 
 @kernel

@@ -97,10 +97,11 @@ def n_times_bound(F: Array, G: Array, method: int, is_upper: bool) -> float:
     if not is_upper and p1 + p2 >= n:  # The positive values need never meet.
         factor = 2 if method == KENDALL else 3
         return -factor * (n - p1) * (n - p2) / n
-    if method != ARENDS:
+    # Unless the positive values vary, the closed form is sharp too, and needs no merge.
+    positives_vary = len(F) > 2 and len(G) > 2
+    if method == KENDALL or (method != ARENDS and positives_vary):
         return _n_times_sharp_bound(F, G, method == KENDALL, is_upper)
 
-    positives_vary = len(F) > 2 and len(G) > 2
     rho_11 = 1.0 if positives_vary else 0.0
     if is_upper:
         fewer_zeros, more_zeros = (F, G) if p1 <= p2 else (G, F)
