@@ -49,18 +49,25 @@ def in_new_process(code: str, **environment: str) -> list[float]:
 
 
 def peak_of(setup: str, call: str) -> tuple[str, str]:
-    """Return the time of one call in a new process, and that process's peak memory. Linux only."""
+    return peaks_of(setup, call)[:2]
+
+
+def peaks_of(setup: str, call: str) -> tuple[str, str, str]:
+    """Return a call's time in a new process, and its peak memory after and before. Linux only."""
     # Unlike getrusage, this peak is not inherited from the parent process.
-    seconds, kilobytes = in_new_process(f"""
+    seconds, *kilobytes = in_new_process(f"""
 import time, numpy as np, scipy.sparse, zidep
 from benchmarks import data
+def memory(field):
+    return open('/proc/self/status').read().split(field + ':')[1].split()[0]
 {setup}
-start = time.perf_counter()
+before, start = memory('VmRSS'), time.perf_counter()
 {call}
-print(time.perf_counter() - start, open('/proc/self/status').read().split('VmHWM:')[1].split()[0])
+print(time.perf_counter() - start, memory('VmHWM'), before)
 """)
     time_taken = f"{seconds:,.0f} s" if seconds >= 100 else f"{seconds:.3g} s"
-    return time_taken, f"{kilobytes * 1024 / 1e9:.2f} GB"
+    peak, before = (f"{each * 1024 / 1e9:.2f} GB" for each in kilobytes)
+    return time_taken, peak, before
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from scipy import sparse
 
@@ -36,10 +37,12 @@ def as_lazy_frame(container: Any) -> LazyFrame | None:
 
 
 def take_columns(frame: Any, positions: list[int]) -> Any:
-    """Take a pandas, Arrow or Polars frame."""
+    """Copy some columns of a pandas, Arrow or Polars frame."""
     if isinstance(frame, pd.DataFrame):
         return frame.iloc[:, positions].copy()
-    return frame.select(positions) if hasattr(frame, "num_rows") else frame[:, positions]
+    if hasattr(frame, "num_rows"):  # A view would keep all of a DuckDB batch alive.
+        return frame.select(positions).take(np.arange(frame.num_rows))
+    return frame[:, positions]
 
 
 def check_same_each_time(argument: Any, name: str) -> None:
