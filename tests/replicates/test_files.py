@@ -10,8 +10,6 @@ from scipy import sparse
 
 from tests.samples import related
 from zidep import DataWarning, zi_corr_meta
-from zidep._input.values import on_disk
-from zidep._replicates import reading
 
 anndata = pytest.importorskip("anndata")
 
@@ -33,9 +31,8 @@ def stored(path, X, obs=OBS, how="backed", **more):
 
 
 @pytest.fixture
-def small_scans(monkeypatch):
-    monkeypatch.setattr(on_disk, "_SLICE_VALUES", 300)
-    monkeypatch.setattr(reading, "_FEWEST_HELD", 500)
+def small_scans(shrink_batches):
+    shrink_batches(800)
 
 
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_matrix, sparse.csc_matrix])
@@ -69,9 +66,8 @@ def test_a_bad_value_is_named_and_logarithms_get_a_warning(tmp_path):
         zi_corr_meta(stored(tmp_path, sparse.csr_matrix(X)), by="donor")
 
 
-def test_memory_follows_the_replicates_and_not_the_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(on_disk, "_SLICE_VALUES", 2**16)
-    monkeypatch.setattr(reading, "_MOST_HELD", 2**18)
+def test_memory_follows_the_replicates_and_not_the_file(tmp_path, shrink_batches):
+    shrink_batches(2**17)
     X = sparse.csr_matrix(rng.poisson(1, (40_000, 200)).astype("f8"))
     obs = pd.DataFrame({"donor": np.arange(40_000) % 100}).rename(index=str)
     cells = stored(tmp_path, X, obs)

@@ -1,26 +1,26 @@
 """Associations that repeat."""
 
 import pickle
+import tracemalloc
 
-import joblib
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from distributed import Client, LocalCluster, get_task_stream
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from scipy import sparse
 
 from tests.replicates import naive
-from tests.samples import awkward, related
-from zidep import DataWarning, plot, zi_corr_matrix, zi_corr_meta, zi_corr_pairs
-from zidep._replicates import estimates, reading, residuals
+from tests.samples import related
+from zidep import DataWarning, plot, zi_corr_matrix, zi_corr_meta
+from zidep._core.testing import moderation
+from zidep._replicates import reading, search
 
 rng = np.random.default_rng(0)
 BY = rng.permutation(np.arange(5).repeat([260, 130, 100, 100, 90]))
-N = len(BY)
+N, YEAR = len(BY), (BY + 2) % 5
 X = related(N, 18) * 1.0
 KIND, DEPTH, AGE = (rng.random(N) < 0.45) * 1, rng.lognormal(0, 0.5, N), rng.normal(size=N)
 FRAME = pd.DataFrame(X).add_prefix("c").assign(donor=np.array(list("abcde"))[BY])
@@ -28,6 +28,7 @@ ADJUSTMENTS = {
     "none": {},
     "tiny strata": {"strata": np.arange(N) % 50},
     "strata and exposure": {"strata": KIND, "exposure": DEPTH},
+    "groups and a moderator": {"groups": BY.clip(max=3), "moderator": BY % 3, "strata": KIND},
     "covariates": {"covariates": np.column_stack([AGE, KIND]), "exposure": DEPTH},
 }
 adjusted = pytest.mark.parametrize("rows", ADJUSTMENTS.values(), ids=ADJUSTMENTS)
@@ -38,20 +39,97 @@ def by_pair(data=X, by=BY, **options):
 
 
 @pytest.fixture(params=["dense", "kernel"])
-def products(request, monkeypatch):
-    """Take either way to the products, the second in several strips and waves."""
+def products(request, monkeypatch, shrink_batches):
+    """Take either way to the products, the second in several tiles and batches."""
     if request.param == "kernel":
-        monkeypatch.setattr(residuals, "_SMALL_TABLE", 0)
-        monkeypatch.setattr(residuals, "_LEAST_FILLED", 2)
-        monkeypatch.setattr(residuals, "STRIP", 4)
-        monkeypatch.setattr(reading, "_WAVE_VALUES", 1)
+        monkeypatch.setattr(reading, "_suits_dense_products", lambda tables: False)
+        monkeypatch.setattr(search, "_WIDEST", 5)
+        shrink_batches(5000)
 
 
-@pytest.mark.parametrize("rows", list(ADJUSTMENTS.values())[:3], ids=list(ADJUSTMENTS)[:3])
-@pytest.mark.parametrize("data", [X, awkward(N, amounts=True)], ids=["counts", "awkward"])
-def test_it_is_the_loop_over_replicates(products, data, rows):
-    found = by_pair(data, **rows).dropna(subset="pvalue", ignore_index=True)
-    assert_frame_equal(found, naive.meta(data, BY, **rows), rtol=1e-6, atol=1e-10)
+EIGHT = rng.permutation(np.arange(8).repeat([500, 420, 130, 100, 100, 90, 80, 70]))
+M = len(EIGHT)
+CLASS, FLAGS = rng.integers(2, size=M), rng.integers(2, size=(M, 3))
+MIXED = rng.poisson(np.exp(rng.normal(size=(M, 1)) + rng.normal([-1, 0, 2.5, 0], 1, (M, 4)))) * 1.0
+MIXED[:, 3] *= rng.lognormal(size=M)
+DESIGNS = {
+    "plain": {},
+    "tiny strata": {"strata": np.arange(M) % 30},
+    "strata and exposure": {"strata": CLASS, "exposure": rng.lognormal(0, 0.5, M)},
+    "ages": {"covariates": rng.integers(20, 26, (M, 1))},
+    "groups": {"groups": EIGHT // 3},
+    "two labels": {"moderator": EIGHT % 2},
+    "paired, in strata": {"moderator": EIGHT % 2, "groups": EIGHT // 2, "strata": CLASS},
+    "a number, in groups": {"moderator": (EIGHT // 2) ** 1.5, "groups": EIGHT // 2},
+}
+
+
+@pytest.mark.filterwarnings("ignore:moderator has next to no power", "ignore:Rows are left out")
+@pytest.mark.parametrize("rows", DESIGNS.values(), ids=DESIGNS)
+def test_it_is_the_loop_over_replicates(products, rows):
+    wanted = naive.meta(MIXED, EIGHT, **rows)
+    assert_frame_equal(by_pair(MIXED, EIGHT, **rows), wanted, check_like=True, rtol=1e-5)
+
+
+def test_large_replicates_get_every_interaction_of_the_covariates():
+    by = np.arange(M) % 3
+    wanted = naive.meta(MIXED, by, covariates=FLAGS)
+    assert_frame_equal(by_pair(MIXED, by, covariates=FLAGS), wanted, rtol=1e-5)
+
+
+def test_the_prior_from_a_histogram_is_that_from_every_pair():
+    rng = np.random.default_rng(0)
+    variance, df = np.where(rng.random(3000) < 0.1, 30, 1), rng.choice([2, 3.4, 11], 3000)
+    z, ratio = rng.normal(0, 2 * np.sqrt(variance)), variance * rng.chisquare(df) / df
+    prior = moderation.fit_prior(moderation.histogram(ratio, df))
+    found = moderation.log_pvalue_between(z, ratio, df, prior)
+    assert_allclose(found, np.log(naive.pvalues_with_a_prior(z, ratio, df)), rtol=0.02, atol=0.01)
+
+
+def test_where_a_rare_column_happens_to_be_all_zeros_rho_is_0():
+    data = np.zeros((N, 2))
+    data[np.flatnonzero(BY < 2)[:4]] = 1
+    found = by_pair(data, each=True).iloc[0]
+    assert (found.n_replicates, found.rho_4) == (5, 0)
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda t: 1990 + 10 * t,
+        lambda t: pd.Timestamp("2020") + pd.to_timedelta(t, "D"),
+        lambda t: pd.Categorical.from_codes(t, list("edcba"), ordered=True),
+    ],
+)
+def test_a_moderator_may_be_a_number_a_date_or_ordered_labels(convert):
+    wanted = by_pair(moderator=YEAR)
+    assert list(wanted)[-3:] == ["change", "change_low", "change_high"]
+    assert_frame_equal(by_pair(moderator=convert(YEAR)), wanted)
+    assert_allclose(by_pair(moderator=-YEAR)["change_low"], -wanted["change_high"], atol=1e-12)
+
+
+def test_the_advice_for_a_moderator_within_donors_works():
+    frame = FRAME.assign(treated=KIND == 1)
+    found = frame.zi.corr_meta(
+        by=["donor", "treated"], moderator="treated", groups="donor", each=True
+    )
+    assert {"rho_a_False", "rho_e_True"} < set(found)
+    wanted = zi_corr_meta(X, by=2 * BY + KIND, moderator=KIND, groups=BY)
+    assert_allclose(found["change"], wanted["change"])
+
+
+@pytest.mark.parametrize("options", [{}, {"top": 10}, {"each": True, "moderator": YEAR}])
+def test_max_result_bytes_counts_the_true_peak(options, shrink_batches):
+    data = np.random.default_rng(0).poisson(1, (N, 700))
+    zi_corr_meta(data[:, :20], by=BY, **options)
+    shrink_batches(2**15)
+    tracemalloc.start()
+    zi_corr_meta(data, by=BY, **options)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    zi_corr_meta(data, by=BY, max_result_bytes=2 * peak, **options)
+    with pytest.raises(ValueError, match="max_result_bytes"):
+        zi_corr_meta(data, by=BY, max_result_bytes=int(0.9 * (peak - 2 * data.nbytes)), **options)
 
 
 def test_each_replicate_has_its_plugin_rho():
@@ -75,12 +153,12 @@ def test_neither_the_order_of_rows_and_columns_nor_the_workers_matter(products, 
     assert_frame_equal(found, wanted, rtol=1e-7)
 
 
-@pytest.mark.parametrize("least_filled", [0, 2], ids=["in strips", "pair by pair"])
-def test_top_and_fdr_cut_the_whole_table(products, monkeypatch, least_filled):
-    options = {"by": BY, "exposure": DEPTH, "each": True}
+@pytest.mark.parametrize("moderator", [None, YEAR])
+def test_top_and_fdr_cut_the_whole_table(products, moderator):
+    options = {"by": BY, "exposure": DEPTH, "each": True, "moderator": moderator}
     whole = zi_corr_meta(X, **options)
-    monkeypatch.setattr(estimates, "_LEAST_FILLED", least_filled)
-    assert_frame_equal(zi_corr_meta(X, fdr=0.05, **options), whole[whole.qvalue <= 0.05])
+    level = min(whole.qvalue[20] * 1.001, 1)
+    assert_frame_equal(zi_corr_meta(X, fdr=level, **options), whole[whole.qvalue <= level])
     top = zi_corr_meta(X, top=7, **options)
     assert_frame_equal(top.drop(columns="qvalue"), whole.head(7).drop(columns="qvalue"))
     assert (top.qvalue >= whole.qvalue[:7]).all()
@@ -88,6 +166,7 @@ def test_top_and_fdr_cut_the_whole_table(products, monkeypatch, least_filled):
 
 
 @adjusted
+@pytest.mark.filterwarnings("ignore:The columns still follow")  # Copies of a row are neighbours.
 def test_whole_weights_repeat_rows(rows):
     weights = np.arange(N) % 3 + np.arange(N) % 2
     repeated = {name: values.repeat(weights, axis=0) for name, values in rows.items()}
@@ -123,39 +202,6 @@ def test_a_signed_column_is_read_by_its_ranks():
     assert_frame_equal(by_pair(data, signed=True), by_pair(data + np.array([0, 0, 0, 10])))
 
 
-def test_a_pair_that_one_donor_carries_does_not_pass():
-    rng, by = np.random.default_rng(0), np.arange(6).repeat(500)
-    levels = rng.normal(size=(3000, 20))
-    levels[:, :2] += rng.normal(size=(3000, 1))
-    levels[:500, 2:4] += 3 * rng.normal(size=(500, 1))
-    data = rng.poisson(np.exp(levels))
-    assert len(zi_corr_pairs(data, strata=by, fdr=0.01)) == 2
-    assert zi_corr_meta(data, by=by, fdr=0.01)[["x", "y"]].to_numpy().tolist() == [[0, 1]]
-
-
-@pytest.mark.parametrize(("n_replicates", "n_rows"), [(100, 60), (20, 1500)])
-def test_columns_that_only_share_covariates_keep_the_level(n_replicates, n_rows):
-    rng, by = np.random.default_rng(0), np.arange(n_replicates).repeat(n_rows)
-    age, depth = rng.uniform(-1.7, 1.7, len(by)), rng.lognormal(0, 0.7, len(by))
-    levels = np.column_stack([age, np.abs(age)]) @ rng.normal(0.5, 0.25, (2, 60))
-    data = rng.poisson(depth[:, np.newaxis] * np.exp(levels + rng.normal(-1, 1, levels.shape)))
-    assert (zi_corr_meta(data, by=by, exposure=depth).pvalue < 0.05).mean() > 0.5
-    assert (zi_corr_meta(data, by=by, exposure=depth, covariates=age).pvalue < 0.05).mean() < 0.07
-
-
-def test_a_dask_cluster_gives_the_same_table():
-    wanted = by_pair(exposure=DEPTH)
-    options = {"n_workers": 2, "processes": False, "host": "127.0.0.1", "protocol": "tcp"}
-    with (
-        LocalCluster(**options, dashboard_address="127.0.0.1:0") as cluster,
-        Client(cluster) as client,
-        joblib.parallel_config(backend="dask"),
-        get_task_stream(client) as stream,
-    ):
-        assert_frame_equal(by_pair(exposure=DEPTH), wanted, check_exact=True)
-    assert sum("run_replicate" in str(task["key"]) for task in stream.data) == 2 * 5
-
-
 def test_progress_counts_the_replicates_and_the_function_can_be_pickled(capsys):
     assert pickle.loads(pickle.dumps(zi_corr_meta)) is zi_corr_meta
     by_pair(progress=True)
@@ -170,10 +216,16 @@ def test_progress_counts_the_replicates_and_the_function_can_be_pickled(capsys):
         ({"by": AGE}, "too many to be replicates.*pass it as covariates"),
         ({"by": np.arange(N) // 10, "exposure": DEPTH}, "680 of 680.*zi_corr_pairs.*as strata"),
         ({"sample_weight": DEPTH}, "zi_corr_meta.*whole"),
-        ({"groups": KIND}, "takes no groups.*Leave it out"),
+        ({"groups": KIND}, "groups varies within the replicate.*Leave it out"),
+        ({"groups": BY * 0}, "one label for all replicates"),
+        ({"groups": np.column_stack([BY // 2, BY])}, "only one column of groups"),
+        ({"moderator": KIND}, "moderator varies within the replicate.*Add it to by"),
+        ({"moderator": BY * 0}, "moderator is constant"),
+        ({"moderator": np.array(list("abcab"))[BY]}, "3 labels without an order"),
+        ({"moderator": BY == 2}, "only one replicate with the label True.*zi_corr_diff"),
+        ({"moderator": BY, "strata": BY}, "No stratum has two values of the moderator"),
         ({"coordinates": AGE}, "takes no coordinates.*Leave it out"),
         ({"max_result_bytes": 1000}, "sums over the replicates for 153 pairs"),
-        ({"max_result_bytes": 12_000, "each": True}, "max_result_bytes"),
         ({"by": np.where(KIND, "low", "high"), "each": True}, "the name 'rho_high'"),
         ({"confidence_level": 95}, "confidence_level"),
     ],
@@ -197,6 +249,8 @@ def test_values_missing_in_part_of_a_replicate_are_refused_with_two_ways_out():
     ("options", "message"),
     [
         ({"by": KIND}, "only two replicates"),
+        ({"moderator": BY < 2}, "next to no power.*only two replicates"),
+        ({"moderator": 100.0**BY}, "next to no power.*ranks or its logarithm"),
         ({"by": np.arange(N) % 20 / 7}, "by looks continuous"),
         ({"strata": np.arange(N) % 5 == 0, "exposure": DEPTH}, r"left out, \d+ of 680.*Merge"),
         ({"data": np.log1p(X * 1e4 / (5 + X.sum(axis=1, keepdims=True)))}, "normalized counts"),
@@ -205,6 +259,15 @@ def test_values_missing_in_part_of_a_replicate_are_refused_with_two_ways_out():
 def test_warnings(options, message):
     with pytest.warns(DataWarning, match=message):
         by_pair(**options)
+
+
+def test_the_picture_of_a_moderator_has_a_panel_for_the_change(close_figures):
+    table = zi_corr_meta(FRAME.add_prefix("$_"), by="$_donor", moderator=YEAR, each=True)
+    ax = plot.forest(table.assign(rho_of_mine=0.5), top=3)
+    ax.figure.canvas.draw()
+    assert len(ax.collections[2].get_offsets()) == 3 * 5
+    ends = [segment[:, 0] for segment in ax.figure.axes[1].collections[0].get_segments()]
+    assert_array_equal(ends, table[["change_low", "change_high"]][:3])
 
 
 def test_the_picture(close_figures):

@@ -136,13 +136,17 @@ def _units_matter(units: Array, rows: Rows, needs_counts: bool) -> bool:
         return True
     depths = [each.values for each in rows.covariates if each.kind == "number"]
     depths += [] if rows.exposure is None else [rows.exposure]
-    is_adjusted = any(_falls_as_it_rises(units[shown], depth[shown]) for depth in depths)
+    is_adjusted = any(_follow_the_depth(units[shown], depth[shown]) for depth in depths)
     return len(n_of_each) > _MANY_UNITS and not is_adjusted
 
 
-def _falls_as_it_rises(units: Array, depth: Array) -> bool:
+def _follow_the_depth(units: Array, depth: Array) -> bool:
+    """Units fall as the depth rises. Some are multiples, but the rest show the very divisor."""
     ranks = pd.DataFrame({"unit": units, "depth": depth}).rank()
-    return bool(np.ptp(depth) > 0 and ranks.corr().to_numpy()[0, 1] < -0.5)
+    products = np.sort(units * depth)
+    n_tied = products.searchsorted(products * 1.002) - np.arange(len(products))
+    is_divisor = n_tied[products > 0].max(initial=0) > len(units) / 5
+    return bool(np.ptp(depth) > 0 and (is_divisor or ranks.corr().to_numpy()[0, 1] < -0.5))
 
 
 def _warn_of_normalized(source: Source, needs_counts: bool) -> None:

@@ -39,10 +39,12 @@ def units_by_multiples(sample: sparse.csr_array) -> Array:
         )
         is_whole = (lowest % 1 == 0) & (second % 1 == 0)
         was_rounded = (lowest >= 3) & (np.abs(second - 2 * lowest) <= 1)
+        # Raw counts often go from 2 to 4 by chance, but then they are seldom all even.
+        are_multiples = np.add.reduceat(sample.data % lowest.repeat(lengths[rows]), starts) == 0
     is_clear = (n_lowest > 2) & (sample.shape[1] >= _FEWEST_COLUMNS)
     shows_unit = np.where(
         is_whole,
-        is_clear & (was_rounded | (is_doubled & (lowest < 3))),
+        is_clear & (was_rounded | (is_doubled & are_multiples)),
         is_doubled & (n_lowest > 1),
     )
     units[rows[shows_unit]] = lowest[shows_unit]
