@@ -343,18 +343,21 @@ def forward(among, with_target, k, n, noise=1.0):
     noise = np.broadcast_to(noise, len(among))
     among = among + np.eye(len(among))
 
-    def explained(features):
-        part = with_target[features]
-        return np.sum(part * np.linalg.solve(among[np.ix_(features, features)], part))
+    by_chance = max(4, 2 * np.log(len(among))) / n
+
+    def gain(j, picked):
+        """A weak square is divided by the noise, and a clear one loses what that could give it."""
+        slopes = np.linalg.solve(among[np.ix_(picked, picked)], among[picked, j])
+        squares = (with_target[j] - slopes @ with_target[picked]) ** 2
+        squares = np.maximum(squares / noise[j], squares - (noise[j] - 1) * by_chance)
+        return squares.sum() / (among[j, j] - slopes @ among[picked, j])
 
     picked, is_noise = [], False
     for _ in range(k):
         left = [j for j in range(len(among)) if j not in picked]
-        gains = np.array([explained([*picked, j]) - explained(picked) for j in left])
-        gains /= noise[left]
+        gains = np.array([gain(j, picked) for j in left])
         is_noise = is_noise or 2 * n * gains.max() < 4
-        alone = (with_target[left] ** 2).sum(axis=1) / noise[left]
-        merit = gains * alone if is_noise else gains
+        merit = gains * [gain(j, []) for j in left] if is_noise else gains
         picked.append(left[merit.argmax()])
     return picked
 

@@ -379,10 +379,10 @@ def test_ordered_visits_are_coordinates():
         pvalues(coordinates=visit.as_unordered())
 
 
-def test_with_many_labels_the_directions_may_come_in_pieces(monkeypatch):
+def test_with_many_labels_the_directions_may_come_in_pieces(shrink_batches):
     rows = {"covariates": pd.Categorical(np.arange(N) % 25), "coordinates": PLACES[:, :2]}
     wanted = pvalues(**rows)
-    monkeypatch.setattr("zidep._covariates.dependence._CHUNK_VALUES", 1)
+    shrink_batches(500)
     assert_allclose(pvalues(**rows), wanted, rtol=1e-8)
 
 

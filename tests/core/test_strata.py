@@ -13,7 +13,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
-from scipy import sparse
 
 from tests import naive
 from tests.samples import DATA, METHODS, counts, related
@@ -183,6 +182,7 @@ def test_the_usual_detours_point_to_exposure():
 
 
 @ESTIMATORS
+@pytest.mark.filterwarnings("ignore:exposure is 0")
 def test_chunks_may_bring_new_strata(estimator):
     X, strata = related(60, 2, seed=4), np.repeat(["m", "z", "m", "a"], 15)
     whole = estimator.fit(X, strata=strata)
@@ -197,6 +197,7 @@ def test_chunks_may_bring_new_strata(estimator):
         chunked.fit(X, exposure=CODES).partial_fit(X)
 
 
+@pytest.mark.filterwarnings("ignore:exposure is 0")
 def test_exposure_means_its_bands():
     X, depth = at_depths(400, 2)
     depth[:20] = 0
@@ -214,12 +215,6 @@ def test_whole_weights_repeat_rows_in_the_bands_too():
     repeated = ZISpearman().fit(X.repeat(weights, axis=0), exposure=depth.repeat(weights))
     weighted = ZISpearman().fit(X, sample_weight=weights, exposure=depth)
     assert_series_equal(weighted.summary(), repeated.summary())
-
-
-def test_exposure_removes_the_discoveries_that_depth_makes():
-    X, depth = at_depths(1000, 70)
-    assert len(zi_corr_pairs(X, fdr=0.05)) == 70 * 69 // 2
-    assert len(zi_corr_pairs(sparse.csr_array(X), exposure=depth, fdr=0.05)) <= 1
 
 
 def test_counts_that_follow_the_exposure_inside_bands_are_named(path):

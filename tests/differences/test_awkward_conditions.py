@@ -26,17 +26,6 @@ def by_pair(data, by=BY, **options):
     return zi_corr_diff(data, by=by, **options).sort_values(["x", "y"], ignore_index=True)
 
 
-@pytest.mark.parametrize("n_strata", [3, 150])
-@pytest.mark.parametrize("factor", [4, 0.25])
-def test_a_column_that_is_commoner_in_some_strata_only_keeps_the_level(n_strata, factor):
-    rng, row = np.random.default_rng(0), np.arange(9000)
-    stratum, by = row % n_strata, row // n_strata % 2
-    is_induced = stratum % 3 == 0
-    means = related_means(rng, 9000, 20, np.where(is_induced, 0.8, 0)[:, np.newaxis])
-    data = rng.poisson(means * np.where(is_induced & (by == 1), factor, 1)[:, np.newaxis])
-    assert len(zi_corr_diff(data, by=by, strata=stratum, fdr=0.05)) == 0
-
-
 def test_each_large_stratum_is_matched_as_if_it_were_alone():
     site = np.arange(2000) // 1000
     data = rng.poisson(COUNTS[:, :3] * np.where(site & BY, 5, 1)[:, np.newaxis])

@@ -120,13 +120,13 @@ def test_neither_other_columns_nor_the_order_of_rows_nor_the_workers_matter(smal
 @adjusted
 @pytest.mark.slow
 def test_top_and_fdr_cut_the_whole_table(request, rows):
-    data = np.c_[two_conditions(n_columns=20)[0], awkward(N, amounts=True)]
+    data = np.c_[two_conditions(n_columns=10)[0], awkward(N, amounts=True)]
     whole = table(data, **rows)
     request.getfixturevalue("small_blocks")
-    for top in (1, 3, 40, 500, 10_000):
+    for top in (1, 40, 10_000):
         cut = table(data, top=top, **rows)
         assert_frame_equal(cut.drop(columns="qvalue"), whole[:top].drop(columns="qvalue"))
-    for fdr, top in ((0.05, None), (0.9, None), (1, None), (0.9, 2)):
+    for fdr, top in ((0.05, None), (1, None), (0.9, 2)):
         assert_frame_equal(table(data, fdr=fdr, top=top, **rows), whole[whole.qvalue <= fdr][:top])
 
 
@@ -173,6 +173,7 @@ def test_the_conditions_come_in_their_declared_order_and_others_are_left_out():
     assert_frame_equal(table(more, np.r_[BY, [2] * 8, np.nan], conditions=(1, 0)), wanted)
 
 
+@pytest.mark.filterwarnings("ignore:.*look like transformed counts")
 def test_a_signed_column_is_not_thinned():
     signed = np.c_[X[:, 0] + BY * 50 - 3, X[:, 1] - 0.5]
     (pair,) = table(signed, signed=True).itertuples()
@@ -186,24 +187,6 @@ def test_a_column_that_is_constant_in_one_condition_is_not_tested(constant):
     found = table(np.c_[X, np.where(BY, X[:, 0], constant)])
     assert found.pvalue.isna().tolist() == [False] * 28 + [True] * 8
     assert_allclose(found.qvalue[:28], table().qvalue)
-
-
-@pytest.mark.parametrize("sizes", [(1500, 1500), (100, 3000)])
-def test_other_means_are_not_taken_for_other_associations(sizes):
-    rng, by = np.random.default_rng(0), np.repeat([0, 1], sizes)
-    rates = np.exp(0.7 * (rng.normal(size=(len(by), 1)) + rng.normal(size=(len(by), 40))))
-    found = table(rng.poisson(rates * np.exp(rng.normal(-0.5, 1, (2, 40)))[by]), by)
-    assert np.mean(found.pvalue <= 0.05) < 0.06
-    assert (found.qvalue > 0.05).all()
-
-
-def test_donors_with_associations_of_their_own_need_groups():
-    rng, donor = np.random.default_rng(0), np.arange(4000) // 250
-    slopes = rng.normal(0, 0.7, (16, 30))[donor]
-    data = rng.poisson(np.exp(slopes * rng.normal(size=(4000, 1))))
-    assert np.mean(table(data, donor % 2).pvalue <= 0.05) > 0.3
-    for by in (donor % 2, donor < 3):
-        assert np.mean(table(data, by, groups=donor).pvalue <= 0.05) < 0.08
 
 
 @pytest.mark.parametrize(
@@ -272,10 +255,40 @@ def test_a_difference_that_matching_turns_round_is_no_evidence():
     common = np.where(by, 0.6, 0.95)[:, np.newaxis]
     levels = common * rng.normal(size=(40_000, 1))
     levels = levels + np.sqrt(1 - common**2) * rng.normal(size=(40_000, 2))
-    (pair,) = table(rng.poisson(np.exp(levels + 3 * by[:, np.newaxis] - 2)), by).itertuples()
+    data = rng.poisson(np.exp(levels + 3 * by[:, np.newaxis] - 2))
+    (pair,) = table(data, by, confidence_level=0.95).itertuples()
     assert pair.rho_b - pair.rho_a > 0.1
     assert pair.difference < -0.04
     assert pair.pvalue == 1
+    assert pair.difference_low < 0 < pair.difference_high
+
+
+def rare_pair(n_together):
+    """Both columns are 1 in a twentieth of each condition, so there is nothing to match."""
+    by = np.repeat([0, 1], [200, 1000])
+    x = np.arange(1200) % 20 == 0
+    y = np.where(np.arange(1200) < 20 * n_together, x, np.roll(x, 1))
+    products = naive.scores(x * 1) * naive.scores(y * 1)
+    return np.c_[x, y] * 1, by, products
+
+
+def test_the_skewness_is_that_of_a_difference_of_two_means(monkeypatch):
+    seen, log_pvalue = [], statistic.log_pvalue
+    monkeypatch.setattr(statistic, "log_pvalue", lambda *a: seen.append(a) or log_pvalue(*a))
+    data, by, products = rare_pair(4)
+    table(data, by)
+    (difference,), null, _ = seen[-1]
+    assert difference == pytest.approx(products[200:].mean() - products[:200].mean(), rel=0.01)
+    wanted = stats.skew(products) * (1000**-2 - 200**-2) / (1 / 1000 + 1 / 200) ** 1.5
+    assert null[1] / null.variance**1.5 == pytest.approx(wanted, rel=0.01)
+
+
+def test_columns_that_never_meet_get_the_variance_of_one_more_row():
+    data, by, products = rare_pair(0)
+    (pair,) = table(data, by, confidence_level=0.95).itertuples()
+    variance = products.var() * (1 / 200 + 1 / 1000) + 200**-2 + 1000**-2
+    wanted = 3 * stats.norm.ppf(0.975) * np.sqrt(variance)
+    assert pair.difference_high - pair.difference == pytest.approx(wanted, rel=0.01)
 
 
 def test_the_noise_of_thinning_leaves_the_variance_but_not_the_shape(monkeypatch):

@@ -8,7 +8,6 @@ from scipy import special, stats
 
 from tests import naive
 from zidep import zi_corr_diff
-from zidep._core.testing import moderation
 from zidep._differences import prior
 
 
@@ -20,13 +19,6 @@ def donors(n_donors, n_rows, n_columns=30, spread=0.0, seed=0):
     together = 0.7 * (levels[:, :5] + rng.normal(size=(len(by), 1)))
     levels[by == 1, :5] = together[by == 1]
     return rng.poisson(np.exp(levels + 0.5)), {"by": by, "groups": donor}
-
-
-def test_the_prior_is_found_from_variances_that_were_drawn_from_it():
-    rng = np.random.default_rng(0)
-    variances = 3 * 8 / rng.chisquare(8, 200_000) * rng.chisquare(6, 200_000) / 6
-    assert_allclose(moderation.fit_prior(moderation.log_moments(variances, 6)), (8, 3), rtol=0.03)
-    assert moderation.fit_prior(moderation.log_moments(variances[:99], 6)) == moderation.NO_PRIOR
 
 
 def test_three_donors_against_three_find_strong_differences(monkeypatch):

@@ -142,7 +142,7 @@ def test_grid_search_gives_the_same_in_worker_processes():
 
 
 def test_grid_search_routes_strata_and_exposure():
-    X, rows = related(300, 9), {"strata": np.arange(300) % 2, "exposure": np.arange(300) % 5}
+    X, rows = related(300, 9), {"strata": np.arange(300) % 2, "exposure": 1 + np.arange(300) % 5}
     with config_context(enable_metadata_routing=True):
         selector = ZISpearmanSelector().set_fit_request(strata=True, exposure=True)
         model, grid = make_pipeline(selector, PoissonRegressor()), {"zispearmanselector__k": [2, 4]}

@@ -182,6 +182,7 @@ def test_large_inputs_match_the_estimator(X, method):
 
 
 @pytest.mark.parametrize("amounts", [False, True])
+@pytest.mark.filterwarnings("ignore:The rows that are all zeros")
 def test_three_million_rows_overflow_nothing(compiled, amounts):
     n = 3_000_000
     x = np.arange(n) if amounts else np.arange(n) * 4 // n

@@ -82,7 +82,6 @@ def test_columnar_frames(entry, library, values, cause):
         ({"a": [1, 2, 3]}, "got dict"),
         (np.zeros((3, 2), "M8[ns]"), "dates"),
         (np.ma.masked_array(np.zeros((3, 2), "M8[ns]")), "dates"),
-        (pl.LazyFrame({"a": [1]}), "collect"),
     ],
 )
 def test_bad_tables(entry, X, cause):

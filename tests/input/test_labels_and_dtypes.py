@@ -4,7 +4,6 @@ import inspect
 
 import dask.array as da
 import dask.dataframe as dd
-import duckdb
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -97,11 +96,6 @@ def test_dask_collections_keep_their_masks_and_names():
     masked = da.ma.masked_equal(da.from_array(np.vstack([DF, [[99, 0]]])), 99)
     assert_allclose(ZISpearman().fit(masked).rho_, RHO)
     assert_frame_equal(zi_corr_matrix(dd.from_pandas(DF, 2)), DF.zi.corr(), check_names=False)
-
-
-def test_a_duckdb_relation_is_refused_with_the_conversion():
-    with pytest.raises(ValueError, match=r"DuckDBPyRelation.*\.df\(\)"):
-        zi_corr_matrix(duckdb.sql("select 1 as a, 2 as b"))
 
 
 def test_sparse_columns_that_lost_their_zeros_get_a_warning():

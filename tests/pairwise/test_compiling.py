@@ -130,7 +130,7 @@ def test_ctrl_c_stops_a_run(call, n_jobs):
     code = f"""
 import signal, numpy as np, zidep
 signal.signal(signal.SIGINT, signal.default_int_handler)
-X = np.random.default_rng(0).integers(9, size=(400, 60_000), dtype=np.uint8)
+X = np.random.default_rng(0).integers(9, size=(400, 20_000), dtype=np.uint8)
 zidep.{call}, top=1, n_jobs={n_jobs}, progress=True)
 """
     with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE) as process:

@@ -15,6 +15,8 @@ from zidep import ZIKendall, ZISpearman, ZISpearmanSelector, datasets
 from zidep._persistence.fitted import FORMAT_VERSION
 
 PAIR = ["doctor_visits", "drug_spending"]
+# One stored fit has the exposure 0 for everyone under 20.
+pytestmark = pytest.mark.filterwarnings("ignore:exposure is 0")
 
 
 def fit_all():

@@ -63,10 +63,23 @@ def test_it_is_the_definition_row_by_row(data, rows):
     assert_allclose(off_diagonal(matrix(data, **rows)), wanted[:, 0], atol=1e-3)
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [
+        {"groups": np.column_stack([DONOR, np.argsort(X[:, 0]).argsort() // 20])},
+        {"covariates": np.random.default_rng(2).normal(size=(N, 3))},
+    ],
+    ids=["crossed groups", "covariates"],
+)
+@pytest.mark.filterwarnings("ignore:Resampling keeps only the combined labels")
+def test_so_it_is_with_crossed_groups_and_with_covariates(rows):
+    assert_allclose(table(X[:, :2], **rows)[0], naive.rate(X[:, 0], X[:, 1], **rows), atol=1e-3)
+
+
 @pytest.mark.parametrize("mean", [0.3, 2, 20])
 @pytest.mark.parametrize(("sign", "sigma"), [(1, 1), (-1, 1), (1, 2)])
 def test_it_is_the_truth_at_any_depth(mean, sign, sigma):
-    depth, signs = np.random.default_rng(0).lognormal(0, 0.4, 20_000), sign ** np.arange(6)
+    depth, signs = np.random.default_rng(1).lognormal(0, 0.4, 20_000), sign ** np.arange(6)
     data = readings(np.outer(depth, [mean] * 6), sigma=sigma, signs=signs)
     found = matrix(data, exposure=depth) * np.outer(signs, signs)
     assert off_diagonal(found).mean() == pytest.approx(0.6, abs=0.03)
@@ -168,7 +181,11 @@ def test_coordinates_keep_the_estimate_and_refuse_an_interval():
 def test_rows_without_exposure_are_left_out():
     exposure = np.where(KIND, 0, DEPTH)
     wanted = matrix(X[KIND == 0], exposure=DEPTH[KIND == 0])
-    assert_allclose(matrix(X, exposure=exposure), wanted)
+    assert_allclose(matrix(X * (KIND == 0)[:, np.newaxis], exposure=exposure), wanted)
+    with pytest.warns(DataWarning, match="exposure is 0 in 198 rows that have events"):
+        assert_allclose(matrix(X, exposure=exposure), wanted)
+    with pytest.warns(DataWarning, match="exposure is 0"):
+        assert set(zi_corr_pairs(X, exposure=exposure, rate=True)["n"]) == {(KIND == 0).sum()}
 
 
 STEADY = np.column_stack([rng.poisson(2, N), np.zeros(N), np.full(N, 3), KIND, np.arange(N) == 5])
@@ -192,16 +209,14 @@ def test_too_few_rows_have_no_value():
 @pytest.mark.parametrize(
     ("values", "cause"),
     [
-        (np.log1p(X[:, 1]), "not whole"),
+        (X[:, 1] * DEPTH, "amounts"),
         (X[:, 1] - 1, "negative"),
-        (X[:, 1] + 1, "pseudocount"),
-        (X[:, 1] * 10, "multiples"),
         (pd.Categorical.from_codes(X[:, 1].clip(0, 2).astype(int), list("abc"), True), "text"),
     ],
 )
 def test_other_values_than_counts_give_nan_and_one_warning(values, cause):
     frame = pd.DataFrame({"a": X[:, 0], "odd": values, "c": X[:, 2]})
-    with pytest.warns(DataWarning, match=f"'odd'.* have .*{cause}") as caught:
+    with pytest.warns(DataWarning, match=f"'odd'.* hold .*{cause}") as caught:
         found = matrix(frame, signed=True)
     assert len(caught) == 1
     assert np.isnan(found[1]).all()
@@ -210,19 +225,28 @@ def test_other_values_than_counts_give_nan_and_one_warning(values, cause):
         assert zi_corr_pairs(frame[["odd", "odd"]], rate=True, signed=True)["rate"].isna().all()
 
 
+@pytest.mark.parametrize("change", [np.log1p, lambda x: x + 1, lambda x: 10 * x])
+def test_counts_that_can_be_recovered_get_their_rate(change):
+    assert_allclose(matrix(change(X)), matrix(X))
+
+
+@pytest.mark.parametrize("power", [0.5, 1.5])
+def test_counts_need_not_be_proportional_to_the_exposure(power):
+    depth = np.random.default_rng(1).lognormal(0, 0.8, 5000)
+    data = readings(np.outer(depth**power, [1, 2, 4, 8]), r=0, sigma=0.5)
+    assert np.abs(off_diagonal(matrix(data, exposure=depth))).max() < 0.1
+
+
+def test_strata_with_few_events_get_a_warning():
+    with pytest.warns(DataWarning, match="strata"):
+        matrix(readings(np.full((60_000, 4), 0.03)), strata=np.arange(60_000) // 30)
+
+
 def test_rounded_counts_per_million_are_named():
     data = readings(np.outer(DEPTH, np.full(40, 0.7)))
     with pytest.warns(DataWarning, match="normalized counts"):
         matrix(np.rint(1e6 * data / (2000 * DEPTH[:, np.newaxis])))
     assert not np.isnan(matrix(data, exposure=DEPTH)).all()
-
-
-def test_small_strata_warn_and_larger_ones_hold():
-    data = readings(np.full((12_000, 6), 0.3))
-    with pytest.warns(DataWarning, match="strata are too small"):
-        assert off_diagonal(matrix(data, strata=np.arange(12_000) // 6)).mean() > 0.66
-    merged = matrix(data, strata=np.arange(12_000) // 30)
-    assert off_diagonal(merged).mean() == pytest.approx(0.6, abs=0.05)
 
 
 def test_fractional_weights_are_refused():

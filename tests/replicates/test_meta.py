@@ -32,6 +32,7 @@ ADJUSTMENTS = {
     "covariates": {"covariates": np.column_stack([AGE, KIND]), "exposure": DEPTH},
 }
 adjusted = pytest.mark.parametrize("rows", ADJUSTMENTS.values(), ids=ADJUSTMENTS)
+few_years = pytest.mark.filterwarnings("ignore:moderator has next to no power")
 
 
 def by_pair(data=X, by=BY, **options):
@@ -64,7 +65,7 @@ DESIGNS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:moderator has next to no power", "ignore:Rows are left out")
+@few_years
 @pytest.mark.parametrize("rows", DESIGNS.values(), ids=DESIGNS)
 def test_it_is_the_loop_over_replicates(products, rows):
     wanted = naive.meta(MIXED, EIGHT, **rows)
@@ -101,6 +102,7 @@ def test_where_a_rare_column_happens_to_be_all_zeros_rho_is_0():
         lambda t: pd.Categorical.from_codes(t, list("edcba"), ordered=True),
     ],
 )
+@few_years
 def test_a_moderator_may_be_a_number_a_date_or_ordered_labels(convert):
     wanted = by_pair(moderator=YEAR)
     assert list(wanted)[-3:] == ["change", "change_low", "change_high"]
@@ -119,6 +121,7 @@ def test_the_advice_for_a_moderator_within_donors_works():
 
 
 @pytest.mark.parametrize("options", [{}, {"top": 10}, {"each": True, "moderator": YEAR}])
+@few_years
 def test_max_result_bytes_counts_the_true_peak(options, shrink_batches):
     data = np.random.default_rng(0).poisson(1, (N, 700))
     zi_corr_meta(data[:, :20], by=BY, **options)
@@ -154,6 +157,7 @@ def test_neither_the_order_of_rows_and_columns_nor_the_workers_matter(products, 
 
 
 @pytest.mark.parametrize("moderator", [None, YEAR])
+@few_years
 def test_top_and_fdr_cut_the_whole_table(products, moderator):
     options = {"by": BY, "exposure": DEPTH, "each": True, "moderator": moderator}
     whole = zi_corr_meta(X, **options)
@@ -261,12 +265,13 @@ def test_warnings(options, message):
         by_pair(**options)
 
 
+@few_years
 def test_the_picture_of_a_moderator_has_a_panel_for_the_change(close_figures):
     table = zi_corr_meta(FRAME.add_prefix("$_"), by="$_donor", moderator=YEAR, each=True)
     ax = plot.forest(table.assign(rho_of_mine=0.5), top=3)
     ax.figure.canvas.draw()
     assert len(ax.collections[2].get_offsets()) == 3 * 5
-    ends = [segment[:, 0] for segment in ax.figure.axes[1].collections[0].get_segments()]
+    ends = [segment[:, 0] for segment in ax.child_axes[-1].collections[0].get_segments()]
     assert_array_equal(ends, table[["change_low", "change_high"]][:3])
 
 

@@ -67,12 +67,12 @@ def test_each_pick_adds_most_to_a_ridge_regression(monkeypatch, target, adjusted
     ],
     ids=lambda rows: " and ".join(rows),
 )
-def test_the_correlations_are_those_under_the_adjustments(path, monkeypatch, rows):
+def test_the_correlations_are_those_under_the_adjustments(path, shrink_batches, rows):
     rho = zi_corr_matrix(np.c_[X, COUNT], method="plugin", **rows)
     classical = rho / np.sqrt(np.outer(rho.diagonal(), rho.diagonal()))
     wanted = naive.forward(classical[:-1, :-1], classical[:-1, -1:], 8, N)
     assert picks(X, COUNT, **rows) == wanted
-    monkeypatch.setattr("zidep._pairwise.plan._HELD_SCORES", 0)
+    shrink_batches(50)
     assert picks(X, COUNT, **rows) == wanted
 
 

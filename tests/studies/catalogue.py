@@ -347,4 +347,11 @@ def other_mix(s):
 def one_stratum_changes(s):
     kind = s.options["strata"] = s.rng.integers(3, size=s.n)
     s.follow(np.where((kind == 0) & (s.t == 1), 4, 1))
+    s.spare_loading, s.spare_repeats = 0.8 * (kind == 0)[:, np.newaxis], True
+    s.donors_differ = s.margins_change = True
+
+
+@study("One condition with a fifteenth of the rows", (1500, 100) * 6)
+def unequal_conditions(s):
+    s.effects(s.t, 0.5)
     s.donors_differ = s.margins_change = True
