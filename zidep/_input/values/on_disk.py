@@ -11,8 +11,8 @@ from zidep._core.arrays import as_dense
 from zidep._input.values.extraction import from_array_like, is_dask, is_instance
 from zidep._typing import Array
 
-# Dask does not say how full a sparse chunk is. Single-cell counts are seldom fuller than this.
-_ASSUMED_FILL = 0.1
+# Dask does not say how full a sparse chunk is. Few sparse tables are fuller than this.
+_ASSUMED_FILL = 0.4
 
 
 def can_stay_on_disk(values: Any) -> bool:
