@@ -123,15 +123,14 @@ def test_logarithms_are_not_counts():
     data.raw = data
     for call in (zi_corr_pairs, lambda X: ZISpearmanSelector().fit(X, OBS["batch"])):
         for table in (data, data.raw):
-            with pytest.warns(DataWarning, match="X is not raw counts.*layer="):
+            with pytest.warns(DataWarning, match="X is not raw counts.*Pass the raw counts"):
                 call(table)
 
 
 def test_where_names_cannot_be_looked_up_the_error_points_to_obs():
     data = cells(np.asarray)
     data.raw = data
-    with pytest.raises(ValueError, match=r"strata=adata.obs\['batch'\]"):
-        zi_corr_pairs(data.raw, strata="batch")
+    assert_frame_equal(zi_corr_pairs(data.raw, strata="batch"), zi_corr_pairs(data, strata="batch"))
     with pytest.raises(ValueError, match=r"strata=adata.obs\['batch'\]"):
         ZISpearmanSelector().fit(data, OBS["depth"], strata="batch")
 

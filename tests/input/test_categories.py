@@ -127,3 +127,11 @@ def test_a_summary_is_told_how_to_become_pairs(close_figures):
     with pytest.raises(ValueError, match=r"selector's summary.*assign\(x=summary.index"):
         plot.bounds(summary)
     assert len(plot.bounds(summary.assign(x=summary.index, y="target")).get_yticklabels()) == 4
+
+
+def test_with_set_output_ordered_text_is_coded_too():
+    codes = np.arange(60) % 3
+    grade = pd.Categorical.from_codes(codes, ["none", "mild", "bad"], ordered=True)
+    frame = pd.DataFrame({"visits": np.arange(60) % 7, "grade": grade})
+    selector = ZISpearmanSelector(k=1).set_output(transform="pandas")
+    assert selector.fit_transform(frame, codes)["grade"].tolist() == codes.tolist()

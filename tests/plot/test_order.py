@@ -1,5 +1,8 @@
 """Heatmaps of the columns that the user names."""
 
+import pickle
+
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -9,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from tests.samples import related
-from zidep import plot, zi_corr_pairs
+from zidep import plot, zi_corr_diff, zi_corr_meta, zi_corr_pairs
 
 pytestmark = pytest.mark.usefixtures("close_figures")
 
@@ -126,3 +129,26 @@ def test_vmax_sets_the_colours(source):
 def test_bad_options(options, error, words):
     with pytest.raises(error, match=words):
         plot.heatmap(X, **options)
+
+
+def test_modules_may_be_lists_of_names_and_the_figure_can_be_pickled():
+    frame = pd.DataFrame(related(200, 4), columns=list("abcd"))
+    ax = plot.heatmap(frame, order={"T cells": ["d", "a"], "B cells": ["c", "b"]})
+    assert [label.get_text() for label in ax.get_yticklabels()] == list("dacb")
+    pickle.loads(pickle.dumps(ax.figure)).draw_without_rendering()
+
+
+def test_a_table_of_differences_is_drawn():
+    table = zi_corr_diff(related(200, 4), by=np.arange(200) % 2)
+    ax = plot.heatmap(table)
+    order = [int(label.get_text()) for label in ax.get_yticklabels()]
+    cells = ax.images[0].get_array()[table["x"].map(order.index), table["y"].map(order.index)]
+    assert cells.tolist() == pytest.approx(table["difference"].tolist())
+
+
+def test_names_on_a_shared_axis_are_no_mathematics():
+    figure, (_, right) = plt.subplots(1, 2, sharey=True)
+    frame = pd.DataFrame(related(200, 3)).add_suffix("_$")
+    plot.forest(zi_corr_meta(frame, by=np.arange(200) % 4), ax=right)
+    figure.draw_without_rendering()
+    assert "_$" in figure.axes[0].get_yticklabels()[0].get_text().replace("\\", "")

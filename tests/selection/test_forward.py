@@ -187,3 +187,19 @@ def test_a_ranking_has_an_order_and_no_gains():
     assert table["gain"].isna().tolist() == [True] * 4
     nothing = ZISpearmanSelector(k=4, fdr=1e-300, strategy="forward").fit(X, COUNT)
     assert nothing.pick_summary().shape == (0, 3)
+
+
+def test_a_clear_feature_of_the_sites_is_picked_with_groups():
+    rng, site = np.random.default_rng(0), np.arange(60).repeat(50)
+    of_site, of_row = rng.normal(size=60)[site], rng.normal(size=(3000, 5))
+    data = rng.poisson(10 * np.exp(np.column_stack([of_site, of_row])))
+    y = rng.poisson(3 * np.exp(of_site + 0.2 * of_row.sum(axis=1)))
+    assert picks(data, y, 3, groups=site)[0] == 0
+
+
+def test_copies_that_each_have_a_few_gaps_are_picked_once():
+    rng = np.random.default_rng(0)
+    causes = rng.normal(size=(3000, 3))
+    data = rng.poisson(3 * np.exp(causes))[:, [0, 0, 0, 1, 2]] * 1.0
+    data[:, :3][rng.random((3000, 3)) < 0.02] = np.nan
+    assert picks(data, rng.poisson(np.exp(causes @ [0.8, 0.35, 0.25])), 3)[1:] == [3, 4]

@@ -74,7 +74,7 @@ def in_memory(call, study):
 
 @pytest.mark.parametrize("study", SOME_STUDIES)
 @pytest.mark.parametrize("container", ARRAYS | FRAMES)
-def test_the_same_table_and_the_same_warnings(container, study, tmp_path, shrink_batches):
+def test_the_same_table_and_the_same_warnings(container, study, tmp_path, shrink_batches, compiled):
     counts, obs = data_of(study)
     wanted = {call: in_memory(call, study) for call in CALLS}
     table = build(container, counts, obs, tmp_path)
