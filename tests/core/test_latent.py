@@ -13,8 +13,8 @@ from scipy import sparse, special, stats
 from tests import naive
 from tests.samples import ALL_METHODS, awkward, counts, related, with_covariates
 from zidep import DataWarning, ZIKendall, ZISpearman, zi_corr_matrix, zi_corr_pairs
-from zidep._core import latent
-from zidep._core.segments import Segments
+from zidep._core.measures import latent
+from zidep._core.numerics.segments import Segments
 from zidep.population import GaussianCopula, ZeroInflated, sample, spearman_rho
 
 ENDS = [f"{name}_{end}" for name in ("rho", "normalized", "latent") for end in ("low", "high")]

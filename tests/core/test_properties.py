@@ -8,9 +8,9 @@ from scipy import stats
 from tests import naive
 from tests.samples import METHODS
 from zidep import ZISpearman
-from zidep._core.bounds import proposition_1, relaxed_bounds
-from zidep._core.spearman import arends_rho
-from zidep._core.table import encode, tabulate
+from zidep._core.measures.bounds import proposition_1, relaxed_bounds
+from zidep._core.measures.spearman import arends_rho
+from zidep._core.tables.joint import encode, tabulate
 
 values = st.sampled_from([0, 0, 0, 1, 1, 2, 3, 7]) | st.floats(0, 5)
 methods = st.sampled_from(METHODS)

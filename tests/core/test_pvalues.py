@@ -8,7 +8,7 @@ from scipy import stats
 from tests import naive
 from tests.samples import counts
 from zidep import ZISpearman, zi_corr_matrix
-from zidep._core.table import encode, tabulate
+from zidep._core.tables.joint import encode, tabulate
 from zidep._core.testing.cumulants import Cumulants, null_cumulants
 from zidep._core.testing.significance import least_z, log_pvalue, statistic_of
 from zidep._core.testing.tail import normal_deviate

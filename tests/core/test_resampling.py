@@ -9,10 +9,10 @@ from scipy import stats
 from tests import naive
 from tests.samples import METHODS, counts
 from zidep import ZISpearman
-from zidep._core.measures import MEASURES
+from zidep._core.measures.methods import MEASURES
 from zidep._core.resampling import bootstrap, intervals, permutation
 from zidep._core.resampling.resampled import ResampledTable
-from zidep._core.table import encode, tabulate
+from zidep._core.tables.joint import encode, tabulate
 from zidep.population import FrechetCopula, ZeroInflated, sample, spearman_rho
 
 F = ZeroInflated(stats.poisson(2), 0.5)

@@ -55,7 +55,7 @@ def small_blocks(monkeypatch, shrink_batches):
     monkeypatch.setattr(blocks, "_WIDEST", 3)
     shrink_batches(70 * 512)
     monkeypatch.setattr(search, "_FEWEST_TESTED", 1)
-    monkeypatch.setattr("zidep._core.arrays._MOST_WASTED", 0)
+    monkeypatch.setattr("zidep._core.numerics.arrays._MOST_WASTED", 0)
 
 
 @pytest.mark.parametrize("are_amounts", [False, True])

@@ -12,9 +12,9 @@ from sklearn.exceptions import NotFittedError
 from tests import naive
 from tests.samples import DATA, METHODS, awkward, counts, related
 from zidep import ZISpearman
-from zidep._core.decomposition import Decomposition
-from zidep._core.spearman import rho_from_components
-from zidep._core.table import encode, tabulate
+from zidep._core.measures.spearman import rho_from_components
+from zidep._core.tables.decomposition import Decomposition
+from zidep._core.tables.joint import encode, tabulate
 
 CASES = json.loads((DATA / "cases.json").read_text())
 

@@ -10,8 +10,8 @@ from scipy import sparse, stats
 from tests import naive
 from tests.samples import ALL_METHODS, COUNTS, METHODS, STATISTICS, awkward, counts, related
 from zidep import ZISpearman, ZISpearmanSelector, zi_corr_matrix, zi_corr_pairs
-from zidep._core.decomposition import Decomposition
-from zidep._core.measures import MEASURES, Measure
+from zidep._core.measures.methods import MEASURES, Measure
+from zidep._core.tables.decomposition import Decomposition
 from zidep._pairwise import plan
 from zidep._pairwise.compiled import blocks
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 
 from zidep import zi_corr_matrix
-from zidep._core.counting import sort_with_order
+from zidep._core.numerics.counting import sort_with_order
 from zidep._pairwise import costs
 
 rng = np.random.default_rng(0)

@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 from tests import naive
 from tests.samples import ALL_METHODS
 from zidep import zi_corr_matrix
-from zidep._core.margins import Margin
-from zidep._core.measures import MEASURES
+from zidep._core.measures.methods import MEASURES
+from zidep._core.tables.margins import Margin
 from zidep._core.testing.cumulants import ScoreMoments, score_moments
 from zidep._pairwise.compiled.kernels import formulas
 from zidep._pairwise.compiled.kernels.arrays import METHOD_NUMBERS

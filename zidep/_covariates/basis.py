@@ -11,8 +11,8 @@ from scipy import sparse, special
 from scipy.interpolate import CubicSpline
 
 from zidep._batches import batch_values, cached_batches
-from zidep._core.arrays import as_dense
-from zidep._core.extent import DAY, WEEK, cycles_of
+from zidep._core.numerics.arrays import as_dense
+from zidep._core.testing.extent import DAY, WEEK, cycles_of
 from zidep._typing import Array, Sparse
 from zidep._workers.blas import one_blas_thread
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from zidep._batches import cached_batches
-from zidep._core.arrays import dot_rows
+from zidep._core.numerics.arrays import dot_rows
 from zidep._covariates.basis import Basis
 from zidep._covariates.distributions import padded, rough_sigmoid
 from zidep._covariates.fitted import FittedColumn, grid_of, levels_of

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zidep._core.arrays import dot_rows
+from zidep._core.numerics.arrays import dot_rows
 from zidep._covariates.basis import Basis
 from zidep._typing import Array
 

@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from zidep._batches import cached_batches
-from zidep._core.latent import mehler_terms
-from zidep._core.segments import Segments
+from zidep._core.measures.latent import mehler_terms
+from zidep._core.numerics.segments import Segments
 from zidep._typing import Array
 
 GRID_POINTS = 128

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from zidep._core.arrays import dot_rows
+from zidep._core.numerics.arrays import dot_rows
 from zidep._covariates.basis import Basis
 from zidep._covariates.distributions import rough_sigmoid, sigmoid
 from zidep._covariates.levels import SparseLevels

@@ -6,7 +6,7 @@ of independent columns, the test began to reject about twice as often as it shou
 
 import numpy as np
 
-from zidep._core.arrays import dot_rows
+from zidep._core.numerics.arrays import dot_rows
 from zidep._covariates.distributions import GRID_POINTS, GridPosition
 from zidep._typing import Array
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from zidep._batches import batches
-from zidep._core.table import sparse_scores
+from zidep._core.tables.joint import sparse_scores
 from zidep._differences.design import Design
 from zidep._differences.matching import POWERS, matched_moments
 from zidep._differences.scores import SparseScores

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from zidep._batches import batches
-from zidep._core.arrays import positions_by_key, sum_products
+from zidep._core.numerics.arrays import positions_by_key, sum_products
 from zidep._differences.design import Design
 from zidep._differences.scores import SparseScores, in_chunks
 from zidep._typing import Array

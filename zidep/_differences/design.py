@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from zidep._core.segments import Segments
+from zidep._core.numerics.segments import Segments
 from zidep._differences.cells import cell_weights, find_cells
 from zidep._input import Rows, fractional_weights_error
 from zidep._typing import Array

@@ -10,9 +10,9 @@ and 2 k + 1, one for each condition.
 import numpy as np
 from scipy import sparse, special
 
-from zidep._core.counting import number_pairs
-from zidep._core.segments import Segments
-from zidep._core.table import Levels, encode, row_scores
+from zidep._core.numerics.counting import number_pairs
+from zidep._core.numerics.segments import Segments
+from zidep._core.tables.joint import Levels, encode, row_scores
 from zidep._differences.design import Design
 from zidep._typing import Array
 

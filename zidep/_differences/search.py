@@ -10,10 +10,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from zidep._checks import check_result_size
-from zidep._core.listing import Candidates, cut
+from zidep._core.search.listing import Candidates, cut
+from zidep._core.search.tiling import Tiling
 from zidep._core.testing.moderation import Prior
 from zidep._core.testing.significance import least_log_pvalue, least_z, pvalue_from_log, qvalues
-from zidep._core.tiling import Tiling
 from zidep._differences.blocks import ScoredColumns, cut_into_blocks, score_columns
 from zidep._differences.checks import refuse_missing, warn_of_unmatched_columns
 from zidep._differences.design import Design

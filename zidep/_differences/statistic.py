@@ -8,7 +8,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from zidep._core.arrays import sum_products
+from zidep._core.numerics.arrays import sum_products
 from zidep._core.testing.cumulants import Cumulants
 from zidep._core.testing.moderation import Prior, half_width, log_pvalue_between
 from zidep._core.testing.significance import log_pvalue

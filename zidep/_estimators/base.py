@@ -13,11 +13,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from zidep._checks import as_generator, check_choice, check_count, check_flag
-from zidep._core.decomposition import Decomposition
-from zidep._core.latent import latent_correlation
-from zidep._core.margins import pool
-from zidep._core.measures import MEASURES
+from zidep._core.measures.latent import latent_correlation
+from zidep._core.measures.methods import MEASURES
 from zidep._core.resampling.permutation import MAX_ROWS, permutation_test
+from zidep._core.tables.decomposition import Decomposition
+from zidep._core.tables.margins import pool
 from zidep._estimators.state import load_sample, store_sample
 from zidep._estimators.strata import summarize_strata
 from zidep._input import Columns, Rows, judge_rows, read_columns, read_rows_by_position, unwrap

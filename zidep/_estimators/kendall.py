@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from zidep._core.decomposition import Decomposition
-from zidep._core.kendall import tau_a, tau_b, tau_from_parts
-from zidep._core.margins import pool
+from zidep._core.measures.kendall import tau_a, tau_b, tau_from_parts
+from zidep._core.tables.decomposition import Decomposition
+from zidep._core.tables.margins import pool
 from zidep._estimators.base import PairEstimator, square_entries
 from zidep._scoring.protocol import PairFit
 from zidep._typing import NanPolicy

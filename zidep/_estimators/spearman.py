@@ -3,9 +3,9 @@
 from typing import Any
 
 from zidep._checks import resolve_method
-from zidep._core.decomposition import Decomposition
-from zidep._core.margins import pool
-from zidep._core.spearman import conditional_rhos, rho_among_positives
+from zidep._core.measures.spearman import conditional_rhos, rho_among_positives
+from zidep._core.tables.decomposition import Decomposition
+from zidep._core.tables.margins import pool
 from zidep._estimators.base import PairEstimator, square_entries
 from zidep._results import Bounds
 from zidep._scoring.protocol import PairFit

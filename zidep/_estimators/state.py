@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from zidep._core.resampling.units import Membership
-from zidep._core.table import encode, tabulate
+from zidep._core.tables.joint import encode, tabulate
 from zidep._core.testing.membership import RowStructure
 from zidep._covariates.basis import Covariate
 from zidep._input import Columns, Labels, Rows

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from zidep._core.measures import MEASURES
-from zidep._core.segments import Segments
+from zidep._core.measures.methods import MEASURES
+from zidep._core.numerics.segments import Segments
 from zidep._input import index_levels
 from zidep._scoring import Sample, scoring_for
 

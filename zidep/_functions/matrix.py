@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from zidep._checks import check_choice, check_result_size
-from zidep._core.measures import MEASURES
+from zidep._core.measures.methods import MEASURES
 from zidep._core.testing.significance import qvalues
 from zidep._functions.keywords import MatrixKeywords
 from zidep._functions.notes import Notes, attach

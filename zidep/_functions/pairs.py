@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from zidep._checks import check_table_size
-from zidep._core.measures import MEASURES
+from zidep._core.measures.methods import MEASURES
 from zidep._functions.intervals import groups_warning
 from zidep._functions.notes import Notes, labelled_table
 from zidep._functions.optional import OPTIONAL, appended_names

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from zidep._batches import cached_batches
-from zidep._core.tiling import TileName
+from zidep._core.search.tiling import TileName
 from zidep._pairwise.comparison import Comparison, Reducer
 from zidep._pairwise.quantities import Quantity, measure
 from zidep._typing import Array

@@ -9,10 +9,10 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from zidep._core.measures import MEASURES
-from zidep._core.table import sparse_scores
+from zidep._core.measures.methods import MEASURES
+from zidep._core.search.tiling import TileName, Tiling
+from zidep._core.tables.joint import sparse_scores
 from zidep._core.testing.autocovariance import Scores
-from zidep._core.tiling import TileName, Tiling
 from zidep._covariates.fitted import FittedColumn, levels_of, scores_of
 from zidep._input import CheckedTable, Rows
 from zidep._options import Settings

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zidep._core.arrays import as_dense
+from zidep._core.numerics.arrays import as_dense
 from zidep._core.testing.autocovariance import Autocovariance
 from zidep._covariates.bins import BinSums
 from zidep._covariates.fitted import FittedColumn, fit_columns

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from zidep._batches import batch_values, batches, block_bytes
-from zidep._core.arrays import positions_by_key
-from zidep._core.table import encode
+from zidep._core.numerics.arrays import positions_by_key
+from zidep._core.tables.joint import encode
 from zidep._covariates.basis import Basis
 from zidep._input import CheckedTable, Columns
 from zidep._pairwise import costs

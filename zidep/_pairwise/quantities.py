@@ -6,9 +6,9 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from zidep._core.latent import without_half_step
-from zidep._core.margins import ratio
-from zidep._core.results import PairResult
+from zidep._core.measures.latent import without_half_step
+from zidep._core.measures.results import PairResult
+from zidep._core.tables.margins import ratio
 from zidep._core.testing.autocovariance import extra_variance, extra_variances, widened
 from zidep._core.testing.cumulants import Cumulants
 from zidep._core.testing.significance import log_pvalue, pvalue_from_log, z_score

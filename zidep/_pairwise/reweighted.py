@@ -8,9 +8,9 @@ from typing import cast
 
 import numpy as np
 
+from zidep._core.measures.results import PairResult
 from zidep._core.resampling.bootstrap import Values
 from zidep._core.resampling.units import Membership, Units, units_of_cells
-from zidep._core.results import PairResult
 from zidep._covariates.basis import Basis
 from zidep._covariates.bounds import n_times_bounds
 from zidep._covariates.dependence import dependence_given_covariates

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from zidep._checks import check_result_size
-from zidep._core.listing import Candidates, cut, worst_of
+from zidep._core.search.listing import Candidates, cut, worst_of
+from zidep._core.search.tiling import TileName
 from zidep._core.testing.significance import least_z
-from zidep._core.tiling import TileName
 from zidep._input import Overlap
 from zidep._options import TableOptions
 from zidep._pairwise.comparison import Comparison, Reducer

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from zidep._core.margins import whole_masses
+from zidep._core.tables.margins import whole_masses
 from zidep._core.testing.dependence import RowDependence, dependence_within_strata
 from zidep._core.testing.membership import MembershipMatrices, membership_matrices
 from zidep._covariates.basis import Basis, make_basis

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from zidep._core.measures import MEASURES
+from zidep._core.measures.methods import MEASURES
 from zidep._input import CheckedTable, Columns
 from zidep._options import Settings
 from zidep._pairwise import plan

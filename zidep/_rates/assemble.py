@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from zidep._batches import batches, block_bytes
-from zidep._core.tiling import TileName, Tiling
+from zidep._core.search.tiling import TileName, Tiling
 from zidep._input import CheckedTable, Columns, Rows, read_counts
 from zidep._options import Settings
 from zidep._rates import checks

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from zidep._batches import batch_values, batches
-from zidep._core.arrays import dot_rows
+from zidep._core.numerics.arrays import dot_rows
 from zidep._rates.expected import expected_counts, fit_expected
 from zidep._rates.lognormal import Interpolation, fit_lognormal, hermite_curves, spread_points
 from zidep._rates.profiles import Profiles, StoredCounts

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from zidep._core.arrays import dot_rows
-from zidep._core.segments import Segments
+from zidep._core.numerics.arrays import dot_rows
+from zidep._core.numerics.segments import Segments
 from zidep._covariates.basis import Basis
 from zidep._rates.profiles import Profiles, StoredCounts
 from zidep._typing import Array

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse, stats
 
 from zidep._batches import batch_values, batches
-from zidep._core.arrays import dot_rows, sum_products
-from zidep._core.series import evaluate, invert
+from zidep._core.numerics.arrays import dot_rows, sum_products
+from zidep._core.numerics.series import evaluate, invert
 from zidep._rates.columns import ColumnRates
 from zidep._rates.profiles import Profiles
 from zidep._typing import Array

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from zidep._core.segments import Segments
+from zidep._core.numerics.segments import Segments
 from zidep._covariates.basis import Basis, Covariate, make_basis
 from zidep._input import Rows
 from zidep._typing import Array, Sparse

@@ -9,7 +9,7 @@ from scipy import linalg, ndimage
 from scipy.interpolate import BSpline
 from sklearn.preprocessing import PolynomialFeatures
 
-from zidep._core.extent import YEAR
+from zidep._core.testing.extent import YEAR
 from zidep._covariates.basis import Covariate, make_basis, scores_of_ranks
 from zidep._input import Rows
 from zidep._typing import Array

@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from zidep._core.arrays import dot_columns
-from zidep._core.margins import ratio
+from zidep._core.numerics.arrays import dot_columns
+from zidep._core.tables.margins import ratio
 from zidep._core.testing.moderation import half_width
 from zidep._typing import Array
 

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from zidep._core.arrays import positions_by_key
+from zidep._core.numerics.arrays import positions_by_key
 from zidep._core.testing.moderation import FEWEST_PAIRS
 from zidep._input import Moderator, Rows, cross, fractional_weights_error, look_like_ids
 from zidep._replicates.adjustment import FEWEST_ROWS, ROWS_PER_COLUMN

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse, stats
 
-from zidep._core.arrays import positions_by_key
+from zidep._core.numerics.arrays import positions_by_key
 from zidep._input import Verdict
 from zidep._replicates.scores import Levels, Residuals, Strata
 from zidep._typing import Array

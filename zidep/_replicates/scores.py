@@ -10,10 +10,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from zidep._core.arrays import positions_by_key
-from zidep._core.counting import number_pairs
-from zidep._core.segments import Segments
-from zidep._core.table import encode
+from zidep._core.numerics.arrays import positions_by_key
+from zidep._core.numerics.counting import number_pairs
+from zidep._core.numerics.segments import Segments
+from zidep._core.tables.joint import encode
 from zidep._input import Rows
 from zidep._replicates.adjustment import orthonormal_columns
 from zidep._typing import Array

@@ -7,7 +7,8 @@ from scipy import special
 
 from zidep._batches import batches, block_bytes
 from zidep._checks import check_result_size
-from zidep._core.listing import Candidates, cut, worst_of
+from zidep._core.search.listing import Candidates, cut, worst_of
+from zidep._core.search.tiling import TileName, Tiling
 from zidep._core.testing.moderation import (
     Prior,
     fit_prior,
@@ -15,7 +16,6 @@ from zidep._core.testing.moderation import (
     least_z_for,
     log_pvalue_between,
 )
-from zidep._core.tiling import TileName, Tiling
 from zidep._input import CheckedTable, Overlap
 from zidep._options import Options, TableOptions
 from zidep._replicates.combination import Cells

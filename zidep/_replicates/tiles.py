@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zidep._batches import cached_batches
-from zidep._core.arrays import dot_columns
-from zidep._core.margins import ratio
+from zidep._core.numerics.arrays import dot_columns
+from zidep._core.tables.margins import ratio
 from zidep._replicates.combination import Cells, change_of_rho, fit_mean, fit_slope, mean_rho
 from zidep._replicates.products import Margins, tile_products
 from zidep._typing import Array

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from zidep._core.extent import DAY, WEEK, YEAR
 from zidep._core.testing.autocovariance import Scores
 from zidep._core.testing.cycles import shared_cycle
+from zidep._core.testing.extent import DAY, WEEK, YEAR
 from zidep._covariates.fitted import FittedColumn
 from zidep._input import CheckedTable, Columns, Rows, could_be_labels
 from zidep._options import Settings

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from zidep._core.small_strata import small_strata_warning
-from zidep._core.table import encode
+from zidep._core.measures.small_strata import small_strata_warning
+from zidep._core.tables.joint import encode
 from zidep._input import CheckedTable, Rows
 from zidep._pairwise import Comparison
 from zidep._scoring.sample import Sample

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from zidep._core.numerics.segments import Segments
 from zidep._core.resampling.bootstrap import Resampled
-from zidep._core.segments import Segments
 from zidep._input import CheckedTable, Operands, Rows
 from zidep._options import Settings
 from zidep._pairwise import (

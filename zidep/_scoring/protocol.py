@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
+from zidep._core.numerics.segments import Segments
 from zidep._core.resampling.bootstrap import Resampled
-from zidep._core.segments import Segments
 from zidep._input import CheckedTable, Operands, Rows
 from zidep._options import Settings
 from zidep._pairwise import Comparison

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from zidep._core.arrays import positions_by_key
-from zidep._core.bounds import relaxed_bounds, sharp_bounds
-from zidep._core.measures import MEASURES
+from zidep._core.measures.bounds import relaxed_bounds, sharp_bounds
+from zidep._core.measures.methods import MEASURES
+from zidep._core.measures.results import PairResult
+from zidep._core.numerics.arrays import positions_by_key
+from zidep._core.numerics.segments import Segments
 from zidep._core.resampling.bootstrap import Resampled
 from zidep._core.resampling.resampled import ResampledTable
-from zidep._core.results import PairResult
-from zidep._core.segments import Segments
-from zidep._core.table import Table
+from zidep._core.tables.joint import Table
 from zidep._core.testing.cumulants import Cumulants, null_cumulants
 from zidep._core.testing.significance import log_pvalue, pvalue_from_log, statistic_of
 from zidep._input import CheckedTable, Columns, Operands, Rows

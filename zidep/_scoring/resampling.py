@@ -6,7 +6,6 @@ from typing import TypeVar
 import numpy as np
 
 from zidep._checks import check_count, check_range
-from zidep._core.decomposition import Decomposition
 from zidep._core.resampling.bootstrap import Intervals, Resampled, bootstrap
 from zidep._core.resampling.intervals import (
     IntervalWarning,
@@ -14,6 +13,7 @@ from zidep._core.resampling.intervals import (
     few_positives_warning,
 )
 from zidep._core.resampling.units import effective_count
+from zidep._core.tables.decomposition import Decomposition
 from zidep._input import CheckedTable, fractional_weights_error
 from zidep._scoring.sample import Sample
 from zidep._typing import Array

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from zidep._core.counting import number_pairs
-from zidep._core.margins import whole_masses
+from zidep._core.numerics.counting import number_pairs
 from zidep._core.resampling.units import Membership
-from zidep._core.table import Table, encode, tabulate
+from zidep._core.tables.joint import Table, encode, tabulate
+from zidep._core.tables.margins import whole_masses
 from zidep._input import Columns, Labels, Rows, concatenate_exactly, cross, factorize, index_levels
 from zidep._typing import Array
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from zidep._core.arrays import dense_row, squared, sum_of_squares
-from zidep._core.segments import Segments
+from zidep._core.numerics.arrays import dense_row, squared, sum_of_squares
+from zidep._core.numerics.segments import Segments
 from zidep._pairwise import Side, matrices
 from zidep._selection.screening import Screening
 from zidep._typing import Array, Matrix

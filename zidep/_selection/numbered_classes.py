@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse, special
 from sklearn.isotonic import isotonic_regression
 
-from zidep._core.table import sparse_scores
+from zidep._core.tables.joint import sparse_scores
 from zidep._input import Columns, Rows
 from zidep._typing import Array
 from zidep._warnings import warn

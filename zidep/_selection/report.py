@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from zidep._core.measures import MEASURES
+from zidep._core.measures.methods import MEASURES
 from zidep._core.testing.significance import pvalue_from_log, qvalues
 from zidep._pairwise import ESTIMATES, Quantity
 from zidep._selection.choosing import take_turns

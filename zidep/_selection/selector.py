@@ -24,7 +24,7 @@ from zidep._checks import (
     resolve_method,
 )
 from zidep._compat.sklearn import wanted_output
-from zidep._core.measures import MEASURES
+from zidep._core.measures.methods import MEASURES
 from zidep._input import (
     Source,
     as_plain_numbers,

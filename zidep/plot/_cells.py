@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 
-from zidep._core.measures import MEASURES
+from zidep._core.measures.methods import MEASURES
 from zidep._core.testing.significance import pvalue_from_log
 from zidep._functions.matrix import adjust_in_place, quantity_of
 from zidep._functions.notes import Notes

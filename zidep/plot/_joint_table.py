@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from zidep._checks import check_count
-from zidep._core.table import Axis
+from zidep._core.tables.joint import Axis
 from zidep._input import open_operands
 from zidep._options import Options
 from zidep._scoring import Sample

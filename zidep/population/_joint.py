@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from zidep._checks import as_generator, check_count
-from zidep._core.bounds import sharp_bounds
-from zidep._core.margins import Margin
-from zidep._core.table import BATCH_CELLS
+from zidep._core.measures.bounds import sharp_bounds
+from zidep._core.tables.joint import BATCH_CELLS
+from zidep._core.tables.margins import Margin
 from zidep._results import Bounds
 from zidep._typing import Array, Seed
 from zidep.population._copulas import Copula

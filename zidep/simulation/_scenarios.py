@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import stats
 
 from zidep._checks import as_generator, check_count
-from zidep._core.table import Table, encode, tabulate
+from zidep._core.tables.joint import Table, encode, tabulate
 from zidep._typing import Seed
 from zidep.population import Copula, FrechetCopula, ZeroInflated, sample
 

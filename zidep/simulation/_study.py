@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from zidep._checks import check_choice, check_count
-from zidep._core.bounds import relaxed_bounds
-from zidep._core.decomposition import Decomposition
-from zidep._core.measures import MEASURES
+from zidep._core.measures.bounds import relaxed_bounds
+from zidep._core.measures.methods import MEASURES
+from zidep._core.measures.spearman import rho_from_components
 from zidep._core.resampling.bootstrap import resampled_masses
 from zidep._core.resampling.units import independent_units
-from zidep._core.spearman import rho_from_components
-from zidep._core.table import Table, stacks
+from zidep._core.tables.decomposition import Decomposition
+from zidep._core.tables.joint import Table, stacks
 from zidep._typing import Array, Method, Seed
 from zidep.population import Copula, FrechetCopula, attainable_bounds, spearman_rho
 from zidep.simulation._scenarios import (

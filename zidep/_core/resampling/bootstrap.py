@@ -5,7 +5,6 @@ from typing import Protocol
 
 import numpy as np
 
-from zidep._core.margins import pool
 from zidep._core.resampling.intervals import (
     acceleration_of,
     bca_interval,
@@ -13,7 +12,8 @@ from zidep._core.resampling.intervals import (
     jackknife_interval,
 )
 from zidep._core.resampling.units import Units, effective_count
-from zidep._core.table import BATCH_CELLS
+from zidep._core.tables.joint import BATCH_CELLS
+from zidep._core.tables.margins import pool
 from zidep._results import ConfidenceInterval
 from zidep._typing import Array
 

@@ -4,9 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from zidep._core.margins import Margin
 from zidep._core.resampling.units import Membership
-from zidep._core.table import BATCH_CELLS, Table
+from zidep._core.tables.joint import BATCH_CELLS, Table
+from zidep._core.tables.margins import Margin
 from zidep._core.testing.significance import MIN_ROWS, statistic_of
 from zidep._results import PermutationTestResult
 from zidep._typing import Alternative, Array

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from zidep._core.latent import latent_correlation
-from zidep._core.margins import pool
-from zidep._core.measures import Measure
+from zidep._core.measures.latent import latent_correlation
+from zidep._core.measures.methods import Measure
+from zidep._core.measures.results import PairResult
+from zidep._core.measures.spearman import plugin_rho
 from zidep._core.resampling.bootstrap import Values
 from zidep._core.resampling.units import Membership, independent_units
-from zidep._core.results import PairResult
-from zidep._core.spearman import plugin_rho
-from zidep._core.table import Table
+from zidep._core.tables.joint import Table
+from zidep._core.tables.margins import pool
 from zidep._typing import Array
 
 # What a bootstrap can measure beside the estimate and the normalized value.

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from zidep._core.counting import add_up
-from zidep._core.table import Table
+from zidep._core.numerics.counting import add_up
+from zidep._core.tables.joint import Table
 from zidep._typing import Array
 
 # Rows redrawn inside a stratum of m tie with themselves, which loses some 2 / m of the variance.

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from zidep._batches import batches
-from zidep._core.arrays import sum_of_squares
+from zidep._core.numerics.arrays import sum_of_squares
 from zidep._core.testing.cumulants import Cumulants
 from zidep._core.testing.dependence import (
     MembershipMatrix,

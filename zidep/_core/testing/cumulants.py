@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zidep._core.margins import Margin
-from zidep._core.table import Table
+from zidep._core.tables.joint import Table
+from zidep._core.tables.margins import Margin
 
 # From this many rows on, two columns without a majority fill the gaps between T's largest steps.
 MANY_ROWS = 100

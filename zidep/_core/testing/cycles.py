@@ -7,9 +7,9 @@ have at the same hour, or in the same week, is no such pattern.
 import numpy as np
 from scipy import sparse
 
-from zidep._core.extent import Cycle, cycles_of
 from zidep._core.testing.autocovariance import Scores, autocovariance, extra_variances
 from zidep._core.testing.dependence import RowDependence
+from zidep._core.testing.extent import Cycle, cycles_of
 from zidep._typing import Array
 
 # One label has fewer rows at each phase than all have together.

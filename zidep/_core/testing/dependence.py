@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from zidep._core.arrays import sum_of_squares
+from zidep._core.numerics.arrays import sum_of_squares
 from zidep._core.testing.membership import MembershipMatrices
 from zidep._typing import Array, Matrix, Sparse
 

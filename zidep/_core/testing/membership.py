@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, spatial
 
-from zidep._core.extent import ROUNDING, cycles_of, without_outliers
+from zidep._core.testing.extent import ROUNDING, cycles_of, without_outliers
 from zidep._typing import Array
 
 _MOST_WIDTHS, _MOST_HALVINGS = 20, 48

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage, special
 
-from zidep._core.arrays import positions_by_key
+from zidep._core.numerics.arrays import positions_by_key
 from zidep._typing import Array
 
 FEWEST_PAIRS = 100

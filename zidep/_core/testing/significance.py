@@ -4,8 +4,8 @@ import numpy as np
 from scipy import special
 
 from zidep._batches import cached_batches
-from zidep._core.margins import ratio
-from zidep._core.table import Table
+from zidep._core.tables.joint import Table
+from zidep._core.tables.margins import ratio
 from zidep._core.testing.cumulants import Cumulants
 from zidep._core.testing.tail import largest_deviate, least_distance, normal_deviate
 from zidep._typing import Array

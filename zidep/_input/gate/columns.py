@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from zidep._batches import batch_values, batches
-from zidep._core.table import encode
+from zidep._core.tables.joint import encode
 from zidep._input.gate.recovery import FEWEST_ROWS, Recovery, find_recovery
 from zidep._input.values.columns import CheckedTable, Columns
 from zidep._typing import Array

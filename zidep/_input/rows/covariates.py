@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zidep._core.arrays import as_dense
+from zidep._core.numerics.arrays import as_dense
 from zidep._covariates.basis import Covariate
 from zidep._input.rows.packed_dates import warn_of_packed_dates
 from zidep._input.values.columns import CheckedTable

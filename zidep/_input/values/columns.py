@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from zidep._batches import cached_batches
-from zidep._core.arrays import dense_row
+from zidep._core.numerics.arrays import dense_row
 from zidep._typing import Array, Matrix
 from zidep._workers.storage import IN_MEMORY, Storage
 

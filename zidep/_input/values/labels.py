@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from zidep._core.counting import number_pairs
+from zidep._core.numerics.counting import number_pairs
 from zidep._input.values.errors import capital, describe_column
 from zidep._input.values.extraction import Times, as_labels, categories_of, encoded_text, times_of
 from zidep._input.values.source import Source

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from zidep._batches import batches
-from zidep._core.arrays import as_dense
+from zidep._core.numerics.arrays import as_dense
 from zidep._input.values.extraction import from_array_like, is_dask, is_instance
 from zidep._typing import Array
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from zidep._core.arrays import positions_by_key
+from zidep._core.numerics.arrays import positions_by_key
 from zidep._input.values.columns import CheckedTable, Columns, as_sparse
 from zidep._typing import Array, Matrix
 from zidep._workers.schedule import loaded

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from zidep._batches import batch_values
-from zidep._core.arrays import as_dense
-from zidep._core.latent import latent_of_tables, mehler_terms, solve
-from zidep._core.segments import Segments
-from zidep._core.table import Levels, stacks
+from zidep._core.measures.latent import latent_of_tables, mehler_terms, solve
+from zidep._core.numerics.arrays import as_dense
+from zidep._core.numerics.segments import Segments
+from zidep._core.tables.joint import Levels, stacks
 from zidep._pairwise.compiled.blocks import Block
 from zidep._pairwise.compiled.launch import n_times_bounds
 from zidep._pairwise.sorted_rows import SortedRows

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from zidep._batches import cached_batches
-from zidep._core.segments import Segments
-from zidep._core.table import Axis, Table, encode
+from zidep._core.numerics.segments import Segments
+from zidep._core.tables.joint import Axis, Table, encode
 from zidep._pairwise.compiled.entries import csr_for_numba
 from zidep._pairwise.compiled.kernels.encoding import count_cells
 from zidep._pairwise.tiles.direct import DirectTile

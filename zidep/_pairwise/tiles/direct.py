@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zidep._core.counting import number_pairs
-from zidep._core.decomposition import Decomposition
-from zidep._core.latent import latent_of_tables
-from zidep._core.margins import Margin
-from zidep._core.measures import MEASURES
-from zidep._core.segments import Segments
-from zidep._core.table import Levels, Table, encode, row_scores, stacks, tabulate
+from zidep._core.measures.latent import latent_of_tables
+from zidep._core.measures.methods import MEASURES
+from zidep._core.numerics.counting import number_pairs
+from zidep._core.numerics.segments import Segments
+from zidep._core.tables.decomposition import Decomposition
+from zidep._core.tables.joint import Levels, Table, encode, row_scores, stacks, tabulate
+from zidep._core.tables.margins import Margin
 from zidep._core.testing.autocovariance import Autocovariance, Scores, autocovariance
 from zidep._core.testing.cumulants import Cumulants, null_cumulants
 from zidep._core.testing.significance import statistic_of

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zidep._core.latent import solve
+from zidep._core.measures.latent import solve
 from zidep._core.testing.autocovariance import Autocovariance
 from zidep._core.testing.cumulants import Cumulants
 from zidep._covariates.bins import without_bins

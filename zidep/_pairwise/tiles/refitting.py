@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from zidep._core.arrays import positions_by_key
+from zidep._core.numerics.arrays import positions_by_key
 from zidep._covariates.fitted import FittedColumn, fit_columns, levels_of
 from zidep._covariates.levels import MISSING
 from zidep._covariates.residuals import CompleteRows

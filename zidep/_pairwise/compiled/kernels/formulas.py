@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from zidep._core import bounds
+from zidep._core.measures import bounds
 from zidep._core.testing.cumulants import ScoreMoments
 from zidep._pairwise.compiled.kernels.arrays import ARENDS, KENDALL, Entries, Masses
 from zidep._pairwise.compiled.kernels.compiler import inlined, kernel
@@ -90,7 +90,7 @@ def fill_moments(F: Array, shape: Any) -> None:
 
 @inlined
 def n_times_bound(F: Array, G: Array, method: int, is_upper: bool) -> float:
-    """Return one bound times the rows. It mirrors the `bounds` of `_core.measures.MEASURES`."""
+    """Return one bound times the rows. It mirrors the `bounds` of `_core.measures.methods.MEASURES`."""
     if _is_constant(F) or _is_constant(G):
         return 0.0
     n, p1, p2 = F[len(F) - 1], F[0], G[0]

@@ -43,7 +43,7 @@ def excess(shared: Any, products: Any, x_squares: Any, y_squares: Any) -> Any:
     """Return n^3 (arends - plugin), which is shared^3 (classical - plug-in rho_S11).
 
     With scores on the shared rows alone, `products` is the sum of their products, and a spread the
-    sum of their squares. The same formula is `_core.spearman.arends_rho`.
+    sum of their squares. The same formula is `_core.measures.spearman.arends_rho`.
     """
     return products * (shared * shared * shared / np.sqrt(x_squares * y_squares + TINY) - 3)
 

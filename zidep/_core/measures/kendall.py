@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from zidep._core.bounds import couple
-from zidep._core.decomposition import Decomposition
-from zidep._core.margins import Margin, ratio
-from zidep._core.segments import sum_by_key
-from zidep._core.table import Table
+from zidep._core.measures.bounds import couple
+from zidep._core.numerics.segments import sum_by_key
+from zidep._core.tables.decomposition import Decomposition
+from zidep._core.tables.joint import Table
+from zidep._core.tables.margins import Margin, ratio
 from zidep._typing import Array
 
 

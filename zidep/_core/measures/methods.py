@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Literal, NamedTuple, TypeAlias
 
-from zidep._core.bounds import relaxed_bounds, sharp_bounds
-from zidep._core.kendall import tau, tau_bounds
-from zidep._core.margins import Margin
-from zidep._core.spearman import arends_rho, plugin_rho
-from zidep._core.table import Table
+from zidep._core.measures.bounds import relaxed_bounds, sharp_bounds
+from zidep._core.measures.kendall import tau, tau_bounds
+from zidep._core.measures.spearman import arends_rho, plugin_rho
+from zidep._core.tables.joint import Table
+from zidep._core.tables.margins import Margin
 from zidep._typing import Array
 
 TileKind: TypeAlias = Literal["direct", "compiled", "modelled"]

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from zidep._core.margins import Margin, ratio
-from zidep._core.table import Table
+from zidep._core.tables.joint import Table
+from zidep._core.tables.margins import Margin, ratio
 from zidep._typing import Array
 
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from zidep._core.counting import SMALL_RANGE, add_up, number_pairs, sort_with_order
-from zidep._core.margins import Margin
-from zidep._core.segments import Segments, sum_by_key
+from zidep._core.numerics.counting import SMALL_RANGE, add_up, number_pairs, sort_with_order
+from zidep._core.numerics.segments import Segments, sum_by_key
+from zidep._core.tables.margins import Margin
 from zidep._typing import Array
 
 # Masses held by one batch of tables. It is fixed, so that a seed always gives the same resamples.

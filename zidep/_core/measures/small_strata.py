@@ -8,8 +8,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from zidep._core.latent import mehler_terms
-from zidep._core.margins import Margin
+from zidep._core.measures.latent import mehler_terms
+from zidep._core.tables.margins import Margin
 from zidep._typing import Array
 
 # The bias is largest at about this correlation, and matters from this size on.

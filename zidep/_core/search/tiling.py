@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from zidep._core.arrays import positions_by_key
+from zidep._core.numerics.arrays import positions_by_key
 from zidep._typing import Array
 
 # A tile is named by the numbers of its two blocks.

@@ -8,11 +8,11 @@ from typing import Self
 
 import numpy as np
 
-from zidep._core.bounds import normalize
-from zidep._core.margins import ratio
-from zidep._core.measures import Measure
-from zidep._core.segments import Segments
-from zidep._core.table import Table
+from zidep._core.measures.bounds import normalize
+from zidep._core.measures.methods import Measure
+from zidep._core.numerics.segments import Segments
+from zidep._core.tables.joint import Table
+from zidep._core.tables.margins import ratio
 from zidep._typing import Array
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from zidep._core.decomposition import Decomposition
-from zidep._core.margins import Margin, cube, ratio
-from zidep._core.table import Table
+from zidep._core.tables.decomposition import Decomposition
+from zidep._core.tables.joint import Table
+from zidep._core.tables.margins import Margin, cube, ratio
 from zidep._typing import Array
 
 

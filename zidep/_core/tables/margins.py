@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from zidep._core.segments import Segments
+from zidep._core.numerics.segments import Segments
 from zidep._typing import Array
 
 

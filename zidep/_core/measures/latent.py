@@ -12,11 +12,11 @@ import numpy as np
 from scipy import special
 
 from zidep._batches import batches
-from zidep._core.bounds import sharp_bounds
-from zidep._core.margins import Margin, ratio
-from zidep._core.segments import Segments
-from zidep._core.series import evaluate, invert
-from zidep._core.table import Table
+from zidep._core.measures.bounds import sharp_bounds
+from zidep._core.numerics.segments import Segments
+from zidep._core.numerics.series import evaluate, invert
+from zidep._core.tables.joint import Table
+from zidep._core.tables.margins import Margin, ratio
 from zidep._core.testing.cumulants import Cumulants, null_cumulants
 from zidep._core.testing.significance import statistic_of
 from zidep._typing import Array

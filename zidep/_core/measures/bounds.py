@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zidep._core.margins import Margin, cube, ratio
-from zidep._core.segments import sum_by_key
+from zidep._core.numerics.segments import sum_by_key
+from zidep._core.tables.margins import Margin, cube, ratio
 from zidep._typing import Array
 
 # The share by which rounding may leave an estimate short of a bound that it attains.

@@ -1,0 +1,1 @@
+"""Steps on arrays, segments and series, which know nothing of statistics."""

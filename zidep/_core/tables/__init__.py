@@ -1,0 +1,1 @@
+"""The frequency tables of one column and of two, in each stratum."""
