@@ -56,6 +56,9 @@ def zi_corr_diff(
     to change all its associations. This test first makes each column equally common in both. A
     difference counts only if it shows both with and without that matching.
 
+    Differences between donors' means count as association here, even with `groups`. To ask whether
+    an association *within* donors differs, use `zi_corr_meta` with the condition as `moderator`.
+
     Parameters
     ----------
     X, Y : table
@@ -70,14 +73,16 @@ def zi_corr_diff(
     fdr : float, optional
         Keep the Benjamini-Hochberg discoveries at this false discovery rate.
     confidence_level : float, optional
-        Append difference_low and difference_high, an interval for the difference. With `groups` it
-        is about new donors, and rests on the pair's own variance between them.
+        Append difference_low and difference_high, an interval for the difference. It spans those
+        with and without matching. With `groups` it is about new donors, and rests on the pair's own
+        variance between them.
     strata : vector or table of labels, optional
         Compare the conditions only within a stratum, such as a cell type. One with fewer than two
         rows of either condition is left out.
     exposure : vector, optional
         Each row's depth, duration or area. It may be larger throughout one condition, as when that
-        was read more deeply.
+        was read more deeply. Values that are tied across the conditions, such as months, are taken
+        for durations, and are compared as they are.
     groups : vector of labels, optional
         Rows that belong together, such as a donor's cells. Without it, the result is about these
         rows and not about new donors. Each condition needs at least two groups. With four in each,
@@ -104,8 +109,20 @@ def zi_corr_diff(
     See Also
     --------
     zi_corr_pairs : The associations within one set of rows.
+    zi_corr_meta : Whether an association within donors changes with a property of theirs.
     zidep.plot.differences : Draw this table.
 
+    References
+    ----------
+    Arends, Lyu, Mesfioui, Perrone and Trufin, "Spearman's rho for zero-inflated count data:
+    formulation and attainable bounds", https://arxiv.org/abs/2503.13148v3.
+
+    Agresti and Caffo, "Simple and effective confidence intervals for proportions and differences of
+    proportions result from adding two successes and two failures", The American Statistician 54
+    (2000), for the interval of rare columns.
+
+    Ignatiadis and Sen, "Empirical partially Bayes multiple testing and compound chi-squared
+    decisions", https://arxiv.org/abs/2303.02887, for the prior that is learnt from the pairs.
     Examples
     --------
     >>> import zidep

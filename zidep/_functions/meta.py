@@ -10,7 +10,7 @@ from zidep._functions.notes import ModeratorNotes, Notes, labelled_table
 from zidep._functions.refusals import naming_ways_out
 from zidep._input import Moderator, open_by_rows
 from zidep._options import MAX_RESULT_BYTES, Options, TableOptions
-from zidep._replicates import Design, check_memory, strongest_repeats
+from zidep._replicates import ReplicateDesign, check_memory, strongest_repeats
 from zidep._typing import Names, RowsLike, TableLike
 
 _COLUMNS = ["x", "y", "rho", "rho_low", "rho_high", "n_agree", "n_replicates", "pvalue", "qvalue"]
@@ -62,7 +62,7 @@ def zi_corr_meta(
         taken in sorted order, or in that of a categorical, and ordered ones are equally far apart.
         A change in the columns' means, depths or overdispersion does not count as a change.
     groups : vector of labels or name, optional
-        Replicates that belong together, such as one patient's slides, or one donor's samples before
+        ReplicateDesign that belong together, such as one patient's slides, or one donor's samples before
         and after a treatment. The answer is then about new groups.
     top : int, optional
         Keep at most this many pairs. Without `fdr`, their q-values are then upper bounds.
@@ -131,7 +131,7 @@ def zi_corr_meta(
 
     with open_by_rows(X, Y, options) as operands:
         rows, overlap = operands.read_rows(options, has_replicates=True), operands.overlap
-        design = Design.of(rows, overlap.n_pairs)
+        design = ReplicateDesign.of(rows, overlap.n_pairs)
         names = _COLUMNS if moderator is None else _COLUMNS + _CHANGE
         own_names = _names_of_each(design, names) if each else []
         n_columns = len(names) + len(own_names)
@@ -152,7 +152,7 @@ def zi_corr_meta(
     return labelled_table(table, operands, notes)
 
 
-def _names_of_each(design: Design, others: list[str]) -> list[str]:
+def _names_of_each(design: ReplicateDesign, others: list[str]) -> list[str]:
     assert design.rows.replicates is not None
     if design.rows.replicates.values.nlevels == 1:
         names = [f"rho_{label}" for label in design.labels]

@@ -11,7 +11,7 @@ from zidep._rates import check_rows, rate_matrix, rates_of_pairs
 from zidep._scoring.latent import check_latent
 from zidep._typing import Array
 
-Table = dict[str, Array]
+PairColumns = dict[str, Array]
 
 
 def _matrix_from_tiles(comparison: Comparison, name: str) -> Array:
@@ -29,20 +29,22 @@ class OptionalColumns(NamedTuple):
     """
 
     labels: dict[str, str]
-    of_pairs: Callable[[Comparison, Table, TableOptions], Table]
+    of_pairs: Callable[[Comparison, PairColumns, TableOptions], PairColumns]
     as_matrix: Callable[[Comparison, str], Array] = _matrix_from_tiles
     check: Callable[[Rows, int], None] = lambda rows, n_pairs: None
     is_correlation: bool = False
     is_from_tiles: bool = True
 
 
-def _counts(comparison: Comparison, table: Table, listing: TableOptions) -> Table:
-    return cast(Table, listed_pairs(comparison, table["x"], table["y"], "n_both", "expected_both"))
+def _counts(comparison: Comparison, table: PairColumns, listing: TableOptions) -> PairColumns:
+    return cast(
+        PairColumns, listed_pairs(comparison, table["x"], table["y"], "n_both", "expected_both")
+    )
 
 
-def _latent(comparison: Comparison, table: Table, listing: TableOptions) -> Table:
+def _latent(comparison: Comparison, table: PairColumns, listing: TableOptions) -> PairColumns:
     check_latent(comparison)
-    return cast(Table, listed_pairs(comparison, table["x"], table["y"], "latent"))
+    return cast(PairColumns, listed_pairs(comparison, table["x"], table["y"], "latent"))
 
 
 def _latent_matrix(comparison: Comparison, name: str) -> Array:
@@ -50,7 +52,7 @@ def _latent_matrix(comparison: Comparison, name: str) -> Array:
     return _matrix_from_tiles(comparison, name)
 
 
-def _rate(comparison: Comparison, table: Table, listing: TableOptions) -> Table:
+def _rate(comparison: Comparison, table: PairColumns, listing: TableOptions) -> PairColumns:
     pairs = table["x"], table["y"]
     found = rates_of_pairs(*_question(comparison), pairs, listing.confidence_level)
     return dict(zip(["rate", "rate_low", "rate_high"], found, strict=False))
@@ -61,7 +63,7 @@ def _question(comparison: Comparison) -> tuple[CheckedTable, CheckedTable | None
     return comparison.x, y, comparison.rows, comparison.settings
 
 
-def _intervals(comparison: Comparison, table: Table, listing: TableOptions) -> Table:
+def _intervals(comparison: Comparison, table: PairColumns, listing: TableOptions) -> PairColumns:
     asked = [name for name in CORRELATIONS if OPTION_OF[name] in listing.asked]
     resampled = tuple(name for name in asked if is_from_tiles(name))
     return table_of_intervals(comparison, table, listing, resampled)

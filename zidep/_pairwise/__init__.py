@@ -8,16 +8,16 @@ from zidep._pairwise.comparison import Comparison, ModelComparison, RankComparis
 from zidep._pairwise.quantities import ESTIMATES, Quantity
 from zidep._pairwise.reweighted import ResampledModels, measure_parts
 from zidep._pairwise.search import strongest_pairs
-from zidep._pairwise.tiling import Side
+from zidep._pairwise.tiling import BlockedColumns
 
 __all__ = [
     "ESTIMATES",
+    "BlockedColumns",
     "Comparison",
     "ModelComparison",
     "Quantity",
     "RankComparison",
     "ResampledModels",
-    "Side",
     "listed_pairs",
     "matrices",
     "measure_parts",

@@ -21,7 +21,7 @@ from zidep._pairwise.fitting import as_blocks, in_order
 from zidep._pairwise.sorted_rows import ModelRows, SortedRows
 from zidep._pairwise.tiles.direct import rank_scores
 from zidep._pairwise.tiles.protocol import Tile
-from zidep._pairwise.tiling import BlockTiles, Side, model_tiles, rank_tiles
+from zidep._pairwise.tiling import BlockedColumns, BlockTiles, model_tiles, rank_tiles
 from zidep._typing import Array, Matrix
 from zidep._workers.progress import Progress
 from zidep._workers.schedule import Scheduler, Task, loaded
@@ -40,7 +40,11 @@ class Comparison(ABC):
     sorted_rows: SortedRows
 
     def __init__(
-        self, x: CheckedTable | Side, y: CheckedTable | Side | None, rows: Rows, settings: Settings
+        self,
+        x: CheckedTable | BlockedColumns,
+        y: CheckedTable | BlockedColumns | None,
+        rows: Rows,
+        settings: Settings,
     ) -> None:
         self._set_sides(x, y)
         self.rows = rows
@@ -48,24 +52,26 @@ class Comparison(ABC):
         self.progress = Progress(settings.progress)
         self.scheduler = Scheduler(settings.n_jobs)
 
-    def _set_sides(self, x: CheckedTable | Side, y: CheckedTable | Side | None) -> None:
+    def _set_sides(
+        self, x: CheckedTable | BlockedColumns, y: CheckedTable | BlockedColumns | None
+    ) -> None:
         self.is_symmetric = y is None
-        self.x_side = x if isinstance(x, Side) else Side(x)
+        self.x_side = x if isinstance(x, BlockedColumns) else BlockedColumns(x)
         if y is None:
             self.y_side = self.x_side
         else:
-            self.y_side = y if isinstance(y, Side) else Side(y)
+            self.y_side = y if isinstance(y, BlockedColumns) else BlockedColumns(y)
         self.x, self.y = self.x_side.columns, self.y_side.columns
 
     @abstractmethod
     def _make_tiles(self) -> Tile | BlockTiles: ...
 
     @abstractmethod
-    def row_scores(self, side: Side, positions: Array) -> Scores:
+    def row_scores(self, side: BlockedColumns, positions: Array) -> Scores:
         """Return a few columns' scores, row by row."""
 
     @abstractmethod
-    def score_matrix(self, side: Side) -> Matrix | None:
+    def score_matrix(self, side: BlockedColumns) -> Matrix | None:
         """Return a side's scores, columns by sorted rows, but for a constant in each stratum.
 
         None means that values are missing, or that the matrix would be too large.
@@ -83,11 +89,13 @@ class Comparison(ABC):
         x, y = ([positions for positions, _ in side] for side in (tiles.x, tiles.y))
         return Tiling(x, y, self.is_symmetric)
 
-    def take(self, side: Side, positions: Array) -> Side:
+    def take(self, side: BlockedColumns, positions: Array) -> BlockedColumns:
         """Return some of a side's columns, for another comparison on the same rows."""
-        return Side(side.columns.take(positions), taken_from=(side, positions))
+        return BlockedColumns(side.columns.take(positions), taken_from=(side, positions))
 
-    def on_same_rows(self, x: CheckedTable | Side, y: CheckedTable | Side | None) -> Self:
+    def on_same_rows(
+        self, x: CheckedTable | BlockedColumns, y: CheckedTable | BlockedColumns | None
+    ) -> Self:
         """Compare other columns on the same rows."""
         other = copy.copy(self)
         other._set_sides(x, y)
@@ -131,7 +139,11 @@ class RankComparison(Comparison):
     """Each row is scored by its rank within its stratum."""
 
     def __init__(
-        self, x: CheckedTable | Side, y: CheckedTable | Side | None, rows: Rows, settings: Settings
+        self,
+        x: CheckedTable | BlockedColumns,
+        y: CheckedTable | BlockedColumns | None,
+        rows: Rows,
+        settings: Settings,
     ) -> None:
         super().__init__(x, y, rows, settings)
         self.sorted_rows = SortedRows.of(rows, self.x.n_rows)
@@ -140,10 +152,10 @@ class RankComparison(Comparison):
         sides = self.x_side, self.y_side
         return rank_tiles(*sides, self.sorted_rows, self.settings, self.scheduler, self.progress)
 
-    def row_scores(self, side: Side, positions: Array) -> Scores:
+    def row_scores(self, side: BlockedColumns, positions: Array) -> Scores:
         return rank_scores(side.columns.take(positions).load(), self.sorted_rows)
 
-    def score_matrix(self, side: Side) -> Matrix | None:
+    def score_matrix(self, side: BlockedColumns) -> Matrix | None:
         columns, rows = side.columns, self.sorted_rows
         whole, positions = side.taken_from or (side, np.arange(columns.n_columns))
         if whole.encoded is not None and not columns.has_missing:  # It has been sorted already.
@@ -164,7 +176,11 @@ class ModelComparison(Comparison):
     sorted_rows: ModelRows
 
     def __init__(
-        self, x: CheckedTable | Side, y: CheckedTable | Side | None, rows: Rows, settings: Settings
+        self,
+        x: CheckedTable | BlockedColumns,
+        y: CheckedTable | BlockedColumns | None,
+        rows: Rows,
+        settings: Settings,
     ) -> None:
         measure = MEASURES[settings.method]
         if "modelled" not in measure.tiles:
@@ -179,26 +195,26 @@ class ModelComparison(Comparison):
         sides = self.x_side, self.y_side
         return model_tiles(*sides, self.sorted_rows, self.scheduler, self.progress)
 
-    def models(self, side: Side) -> list[FittedColumn]:
+    def models(self, side: BlockedColumns) -> list[FittedColumn]:
         """Return the models of a side's columns, in their order."""
         assert isinstance(self._tiles, BlockTiles)
         assert side.fitted is not None
         return in_order(side.fitted)
 
-    def take(self, side: Side, positions: Array) -> Side:
+    def take(self, side: BlockedColumns, positions: Array) -> BlockedColumns:
         """They keep their models."""
         assert side.fitted is not None
         each = in_order(side.fitted)
         blocks = as_blocks([each[position] for position in positions], self.sorted_rows)
-        return Side(side.columns.take(positions), fitted=blocks)
+        return BlockedColumns(side.columns.take(positions), fitted=blocks)
 
-    def row_scores(self, side: Side, positions: Array) -> Scores:
+    def row_scores(self, side: BlockedColumns, positions: Array) -> Scores:
         rows, each = self.sorted_rows, self.models(side)
         models = [each[position] for position in positions]
         is_missing = levels_of(models, rows.n_rows).is_missing()
         return Scores.of_dense(scores_of(models, rows.basis), is_missing, rows.masses)
 
-    def score_matrix(self, side: Side) -> Matrix | None:
+    def score_matrix(self, side: BlockedColumns) -> Matrix | None:
         assert side.fitted is not None
         if not plan.holds_scores(side.columns, side.columns.n_columns * side.columns.n_rows):
             return None

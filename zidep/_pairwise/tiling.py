@@ -19,7 +19,7 @@ from zidep._workers.schedule import Scheduler
 
 
 @dataclass(eq=False)
-class Side:
+class BlockedColumns:
     """One side's columns, and their blocks once some comparison has needed them.
 
     A column of Y that is in X too has its position there in `places_in_x`, and is fitted once.
@@ -30,7 +30,7 @@ class Side:
     places_in_x: dict[int, int] = field(default_factory=dict)
     encoded: list[tuple[Array, Any]] | None = None
     fitted: list[FittedBlock] | None = None
-    taken_from: "tuple[Side, Array] | None" = None
+    taken_from: "tuple[BlockedColumns, Array] | None" = None
 
 
 class BlockTiles(NamedTuple):
@@ -46,7 +46,12 @@ class BlockTiles(NamedTuple):
 
 
 def rank_tiles(
-    x: Side, y: Side, rows: SortedRows, settings: Settings, scheduler: Scheduler, progress: Progress
+    x: BlockedColumns,
+    y: BlockedColumns,
+    rows: SortedRows,
+    settings: Settings,
+    scheduler: Scheduler,
+    progress: Progress,
 ) -> Tile | BlockTiles:
     """Return either one tile of all pairs, which stays here, or the blocks for the workers.
 
@@ -72,7 +77,7 @@ def rank_tiles(
 
 
 def model_tiles(
-    x: Side, y: Side, rows: ModelRows, scheduler: Scheduler, progress: Progress
+    x: BlockedColumns, y: BlockedColumns, rows: ModelRows, scheduler: Scheduler, progress: Progress
 ) -> BlockTiles:
     if x.fitted is None:
         x.fitted = fit_blocks(x.columns.load(), rows, scheduler, progress, known={})
@@ -86,12 +91,12 @@ def model_tiles(
 
 
 def _compiled_tiles(
-    x: Side, y: Side, rows: SortedRows, scheduler: Scheduler, progress: Progress
+    x: BlockedColumns, y: BlockedColumns, rows: SortedRows, scheduler: Scheduler, progress: Progress
 ) -> BlockTiles:
     from zidep._pairwise.compiled.blocks import make_blocks
     from zidep._pairwise.tiles.compiled import CompiledTile
 
-    def encoded(side: Side, other: Side) -> list[tuple[Array, Any]]:
+    def encoded(side: BlockedColumns, other: BlockedColumns) -> list[tuple[Array, Any]]:
         if side.encoded is None:
             n_partners = other.columns.n_columns
             side.encoded = make_blocks(side.columns, rows, n_partners, scheduler, progress)

@@ -111,52 +111,29 @@ def in_pieces(n_stored: Array, profiles: Profiles) -> list[slice]:
 def fit_columns(counts: Sparse, profiles: Profiles) -> ColumnRates:
     """Take the steps of "Hidden rates" in docs/method.md that need only one column.
 
-    A row's residual is e = y - E F, centred in its stratum, and its signal s = e^2 - (y^2 - y2).
-    The lognormal rate has sum E F = sum y, and sum Var F = sum s.
+    1. Fit each row's expected count m, and with t = m / (1 + m) transform its count to y = t^X.
+    2. Fit a lognormal rate, whose F = E(y | rate) has sum E F = sum y and sum Var F = sum s.
+       A row's residual is e = y - E F, centred in its stratum, and its signal s = e^2 - (y^2 - y2).
+    3. The rate is seen to vary if the sum of s is clearly above 0.
     """
-    strata, shape = profiles.strata, (counts.shape[0], profiles.count)
     positive, missing = profiles.entries(counts, _ALL)
-    absent = missing.add_up(1, shape)
+    absent = missing.add_up(1, (counts.shape[0], profiles.count))
     mass = profiles.mass - absent
-    size = strata.sum(mass)
+    size = profiles.strata.sum(mass)
 
     level, coefficients, n_fitted = fit_expected(positive, mass, profiles)
     level[size < 2] = 0  # A lone row has nothing to be compared with.
     expected = expected_counts(level, coefficients, profiles, _ALL)
-    values, noise = transform(positive, expected)
-    sums = positive.add_up(values, shape)
-    squares = strata.sum(positive.add_up(values**2, shape))
-    total_noise = np.bincount(positive.column, positive.copies * noise, len(mass))
-    inflation = _inflation(size, n_fitted)
-
-    def centre_and_signal(columns: Any, mean: Array) -> tuple[Array, Array]:
-        fitted = mass[columns] * mean
-        centre = strata.sum(sums[columns] - fitted) / np.maximum(size[columns], 1)
-        spread = squares[columns] + strata.sum(mean * (fitted - 2 * sums[columns]))
-        spread -= size[columns] * centre**2
-        return centre, dot_rows(inflation[columns], spread) - total_noise[columns]
+    transformed = _Transformed(positive, expected, mass, _inflation(size, n_fitted), profiles)
 
     t = expected / (1 + expected)
     log_points = spread_points(t, mass > 0)
     grid = Interpolation.of(t, log_points)
-    mu, variance = fit_lognormal(
-        log_points, grid, mass, sums.sum(axis=1), lambda *given: centre_and_signal(*given)[1]
-    )
+    mu, variance = fit_lognormal(log_points, grid, mass, transformed.total, transformed.signal)
     mean_curve, terms = hermite_curves(log_points, mu, variance)
     mean = grid.interpolate(mean_curve)
-    centre, signal = centre_and_signal(_ALL, mean)
-    scale = np.sqrt(inflation)
-    n = size.sum(axis=1)
 
-    # The sum of s^2 is that of a column of zeros, with the positive rows put right.
-    of_profile = scale[:, strata.owner]
-    of_zero = -of_profile * (mean + strata.repeat(centre))
-    replaced = of_zero.take(positive.place)
-    signals = (replaced + of_profile.take(positive.place) * values) ** 2 - noise
-    changes = positive.copies * (signals**2 - (replaced**2) ** 2)
-    sum_of_squares = dot_rows(mass, (of_zero**2) ** 2)
-    sum_of_squares += np.bincount(positive.column, changes, len(mass))
-    error = np.sqrt(np.maximum(sum_of_squares - signal**2 / np.maximum(n, 1), 0))
+    signal = transformed.signal(_ALL, mean)
     return ColumnRates(
         counts=counts,
         absent=sparse.csr_array(absent),
@@ -165,12 +142,56 @@ def fit_columns(counts: Sparse, profiles: Profiles) -> ColumnRates:
         log_points=log_points,
         mean_curve=mean_curve,
         hermite_curves=terms,
-        centre=centre,
-        scale=scale,
-        n=n,
+        centre=transformed.centre(_ALL, mean),
+        scale=np.sqrt(transformed.inflation),
+        n=size.sum(axis=1),
         signal=signal,
-        varies=signal > _LEAST_Z * error,
+        varies=signal > _LEAST_Z * transformed.standard_error(mean, signal),
     )
+
+
+class _Transformed:
+    """The sums of some columns' 1 - y. Each method takes its fitted `mean` in every profile."""
+
+    def __init__(
+        self,
+        positive: StoredCounts,
+        expected: Array,
+        mass: Array,
+        inflation: Array,
+        profiles: Profiles,
+    ) -> None:
+        self._positive, self._mass, self._strata = positive, mass, profiles.strata
+        self._size, self.inflation = profiles.strata.sum(mass), inflation
+        self._values, self._noise = transform(positive, expected)
+        self._sums = positive.add_up(self._values, mass.shape)
+        self._squares = self._strata.sum(positive.add_up(self._values**2, mass.shape))
+        self._total_noise = np.bincount(positive.column, positive.copies * self._noise, len(mass))
+        self.total = self._sums.sum(axis=1)
+
+    def centre(self, columns: Any, mean: Array) -> Array:
+        """Return each stratum's mean residual."""
+        residuals = self._sums[columns] - self._mass[columns] * mean
+        return self._strata.sum(residuals) / np.maximum(self._size[columns], 1)
+
+    def signal(self, columns: Any, mean: Array) -> Array:
+        """Return the sum of s: the squared, centred residuals, less the noise."""
+        change = mean * (self._mass[columns] * mean - 2 * self._sums[columns])
+        squares = self._squares[columns] + self._strata.sum(change)
+        squares -= self._size[columns] * self.centre(columns, mean) ** 2
+        return dot_rows(self.inflation[columns], squares) - self._total_noise[columns]
+
+    def standard_error(self, mean: Array, signal: Array) -> Array:
+        """The sum of s^2 is that of a column of zeros, with the positive rows put right."""
+        positive, scale = self._positive, self._strata.repeat(np.sqrt(self.inflation))
+        of_zero = -scale * (mean + self._strata.repeat(self.centre(_ALL, mean)))
+        replaced = of_zero.take(positive.place)
+        signals = (replaced + scale.take(positive.place) * self._values) ** 2 - self._noise
+        changes = positive.copies * (signals**2 - (replaced**2) ** 2)
+        squares = dot_rows(self._mass, (of_zero**2) ** 2)
+        squares += np.bincount(positive.column, changes, len(signal))
+        n = np.maximum(self._size.sum(axis=1), 1)
+        return np.sqrt(np.maximum(squares - signal**2 / n, 0))
 
 
 def _inflation(size: Array, n_fitted: Array) -> Array:

@@ -5,7 +5,7 @@ The `design` says which rows and replicates belong together. `reading` turns the
 replicates. See "Replicates" in docs/method.md. This may import `_input` and all below that.
 """
 
-from zidep._replicates.design import Design
+from zidep._replicates.design import ReplicateDesign
 from zidep._replicates.search import check_memory, strongest_repeats
 
-__all__ = ["Design", "check_memory", "strongest_repeats"]
+__all__ = ["ReplicateDesign", "check_memory", "strongest_repeats"]

@@ -27,7 +27,7 @@ def _count(mask: Array) -> Array:
     return mask.view(np.uint8).sum(axis=0, dtype=np.min_scalar_type(len(mask))).astype(np.int64)
 
 
-class Totals:
+class SumsByLabel:
     """Adds up the rows of an array that have the same label."""
 
     def __init__(self, labels: Array) -> None:
@@ -47,7 +47,7 @@ class Totals:
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class CellLayout:
     """Each cell's rows `mass` and moderator `t`, and the ways to add the cells up.
 
     A *share* is what one group has of one stratum. The `replicates` that have a cell have `n` rows.
@@ -58,12 +58,12 @@ class Cells:
     n_lost_df: int
     n: Array
     replicates: Array
-    by_replicate: Totals
-    by_group: Totals
-    by_stratum: Totals
-    by_share: Totals
-    shares_by_group: Totals
-    replicates_by_group: Totals
+    by_replicate: SumsByLabel
+    by_group: SumsByLabel
+    by_stratum: SumsByLabel
+    by_share: SumsByLabel
+    shares_by_group: SumsByLabel
+    replicates_by_group: SumsByLabel
 
     @classmethod
     def of(
@@ -76,8 +76,11 @@ class Cells:
         n_lost_df: int,
     ) -> Self:
         """`group` and `t` are by replicate."""
-        by_replicate, of_cell = Totals(replicate), group[replicate]
-        by_share, replicates = Totals(of_cell * (stratum.max() + 1) + stratum), np.unique(replicate)
+        by_replicate, of_cell = SumsByLabel(replicate), group[replicate]
+        by_share, replicates = (
+            SumsByLabel(of_cell * (stratum.max() + 1) + stratum),
+            np.unique(replicate),
+        )
         return cls(
             mass=mass[:, np.newaxis],
             t=None if t is None else t[replicate, np.newaxis],
@@ -85,11 +88,11 @@ class Cells:
             n=by_replicate(mass[:, np.newaxis]),
             replicates=replicates,
             by_replicate=by_replicate,
-            by_group=Totals(of_cell),
-            by_stratum=Totals(stratum),
+            by_group=SumsByLabel(of_cell),
+            by_stratum=SumsByLabel(stratum),
             by_share=by_share,
-            shares_by_group=Totals(of_cell[by_share.first]),
-            replicates_by_group=Totals(group[replicates]),
+            shares_by_group=SumsByLabel(of_cell[by_share.first]),
+            replicates_by_group=SumsByLabel(group[replicates]),
         )
 
 
@@ -120,7 +123,7 @@ def _fit(
     return Fit(*np.broadcast_arrays(coefficient, by_rows, ratio(between, by_rows), df))
 
 
-def fit_mean(z: Array, varies: Array, cells: Cells) -> Fit:
+def fit_mean(z: Array, varies: Array, cells: CellLayout) -> Fit:
     """Without a moderator, k is sqrt(n) where both columns vary, and a = sum z / sum k."""
     group_z, group_k = cells.by_group(z), cells.by_group(np.sqrt(cells.mass) * varies)
     total_k = np.maximum(_sum(group_k), 1e-100)
@@ -131,7 +134,7 @@ def fit_mean(z: Array, varies: Array, cells: Cells) -> Fit:
     return _fit(a, _count(varies) / total_k**2, changes, group_k, n_groups, 1)
 
 
-def fit_slope(z: Array, k: Array, cells: Cells) -> Fit:
+def fit_slope(z: Array, k: Array, cells: CellLayout) -> Fit:
     """Solve sum (z - k (a + b t)) (1, t) = 0 for b, with an a for each stratum.
 
     With d = t less its mean in the stratum, weighted by k, b is sum d z / sum k d^2.
@@ -162,7 +165,7 @@ def fit_slope(z: Array, k: Array, cells: Cells) -> Fit:
 
 
 def mean_rho(
-    rho: Array, variance: Array, counts: Array, cells: Cells, level: float
+    rho: Array, variance: Array, counts: Array, cells: CellLayout, level: float
 ) -> dict[str, Array]:
     """Take the replicates' rho and V. Return the columns rho to n_replicates.
 

@@ -28,7 +28,7 @@ _USE_DIFF = (
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class ReplicateDesign:
     """Replicate d has the label `labels[d]`, the rows `members[d]` of `rows`, and `group[d]`.
 
     It also has an entry in the `moderator`, whose values run from 0 to 1.
@@ -205,7 +205,7 @@ def _groups_of_each_label(moderator: Moderator, group: Array) -> Array:
     return pd.Series(group).groupby(moderator.labels.codes).nunique().to_numpy()
 
 
-def _warn_of_little_power(design: Design, n_pairs: int) -> None:
+def _warn_of_little_power(design: ReplicateDesign, n_pairs: int) -> None:
     """These are the test's degrees of freedom for a pair whose margins are alike throughout."""
     assert design.moderator is not None
     t, k = design.moderator.values, np.sqrt(design.sizes)

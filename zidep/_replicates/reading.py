@@ -18,9 +18,9 @@ from zidep._input import (
 )
 from zidep._replicates import misfit
 from zidep._replicates.adjustment import on_common_scales
-from zidep._replicates.design import Design
+from zidep._replicates.design import ReplicateDesign
 from zidep._replicates.scales import scales_of
-from zidep._replicates.scores import Levels, Residuals, Strata, cut_into_blocks
+from zidep._replicates.scores import ColumnLevels, Residuals, Strata, cut_into_blocks
 from zidep._typing import Array
 from zidep._workers.blas import one_blas_thread
 from zidep._workers.progress import Progress
@@ -41,7 +41,7 @@ class SidePlan(NamedTuple):
     verdicts: list[Verdict] | None
 
 
-class _Summary(NamedTuple):
+class _BatchSummary(NamedTuple):
     """Of some replicates. For each side, `squares` has replicates by columns, NaN if missing."""
 
     replicate: Array
@@ -72,7 +72,7 @@ def score_replicates(
     tables: list[CheckedTable],
     blocks: list[list[slice]],
     overlap: Overlap,
-    design: Design,
+    design: ReplicateDesign,
     scheduler: Scheduler,
     progress: Progress,
 ) -> ScoredReplicates:
@@ -111,7 +111,9 @@ def score_replicates(
     return _put_together(kept, plans, overlap, replace(design, rows=rows))
 
 
-def _verdicts(table: CheckedTable, design: Design, scheduler: Scheduler) -> list[Verdict] | None:
+def _verdicts(
+    table: CheckedTable, design: ReplicateDesign, scheduler: Scheduler
+) -> list[Verdict] | None:
     if design.moderator is None:
         return None
     positions, weights = design.rows.pick(np.arange(table.n_rows)), design.rows.weights
@@ -148,7 +150,7 @@ def _score_batch(
     blocks, squares, judged = [], [], []
     for columns, plan in zip(sides, plans, strict=True):
         entries, is_absent = _without_absent_columns(columns, strata, labels)
-        levels = Levels.of(entries, strata)
+        levels = ColumnLevels.of(entries, strata)
         residuals = Residuals.of(entries, levels, strata, bases)
         scales = np.zeros((0, *residuals.squares.shape))
         if plan.verdicts is not None:
@@ -161,7 +163,7 @@ def _score_batch(
         judged.append((residuals, plan.judged))
 
     shifts = misfit.misfit_of_each(judged, strata, bases, rows) if bases else None
-    summary = _Summary(strata.replicate, strata.label, strata.mass, squares, shifts)
+    summary = _BatchSummary(strata.replicate, strata.label, strata.mass, squares, shifts)
     return summary, [(strata, residuals.first_projection), *blocks]
 
 
@@ -191,9 +193,9 @@ def _without_absent_columns(
 
 
 def _put_together(
-    kept: list[Kept], plans: list[SidePlan], overlap: Overlap, design: Design
+    kept: list[Kept], plans: list[SidePlan], overlap: Overlap, design: ReplicateDesign
 ) -> ScoredReplicates:
-    summaries: list[_Summary] = [summary for summary, _ in kept]
+    summaries: list[_BatchSummary] = [summary for summary, _ in kept]
     is_adjusted = design.rows.exposure is not None or bool(design.rows.covariates)
     replicate = np.concatenate([np.zeros(0, np.intp), *(each.replicate for each in summaries)])
     mass = np.concatenate([np.zeros(0), *(each.mass for each in summaries)])

@@ -12,7 +12,7 @@ from scipy import sparse, stats
 
 from zidep._core.numerics.arrays import positions_by_key
 from zidep._input import Verdict
-from zidep._replicates.scores import Levels, Residuals, Strata
+from zidep._replicates.scores import ColumnLevels, Residuals, Strata
 from zidep._typing import Array
 
 N_SCALES = 3
@@ -23,7 +23,7 @@ _MOST_PRESENT = 0.8
 
 def scales_of(
     entries: sparse.coo_array,
-    levels: Levels,
+    levels: ColumnLevels,
     residuals: Residuals,
     strata: Strata,
     exposure: Array | None,
@@ -51,7 +51,7 @@ def scales_of(
     return np.array([np.sqrt(residuals.squares), readings.clip(1e-6) * root_df, presence * root_df])
 
 
-def _with_counts(levels: Levels, verdicts: Sequence[Verdict]) -> Levels:
+def _with_counts(levels: ColumnLevels, verdicts: Sequence[Verdict]) -> ColumnLevels:
     values, column = levels.value.astype(float), levels.margin % len(verdicts)
     if any(verdict.recovery for verdict in verdicts):
         for own in positions_by_key(column):
@@ -60,7 +60,7 @@ def _with_counts(levels: Levels, verdicts: Sequence[Verdict]) -> Levels:
     return levels._replace(value=values)
 
 
-def _slope(counts: Levels, strata: Strata, shape: tuple[int, int]) -> Array:
+def _slope(counts: ColumnLevels, strata: Strata, shape: tuple[int, int]) -> Array:
     """Return E[X (u(X) - u(X - 1))]. Large counts seldom tie, so they take a wider step."""
     distinct, code = np.unique(counts.value, return_inverse=True)
     keys = counts.margin * (len(distinct) + 1) + code
@@ -81,7 +81,7 @@ def _slope(counts: Levels, strata: Strata, shape: tuple[int, int]) -> Array:
 
 
 def _sigma(
-    counts: Levels,
+    counts: ColumnLevels,
     entries: sparse.coo_array,
     strata: Strata,
     exposure: Array | None,

@@ -69,7 +69,7 @@ class Strata:
         return slice(self.segments.first[strata.start], self.segments.last[strata.stop - 1] + 1)
 
 
-class Levels(NamedTuple):
+class ColumnLevels(NamedTuple):
     """The distinct values, other than 0, of each column in each stratum. They rise in each.
 
     A level's `margin` is its stratum times the number of columns, plus its column. Each entry of
@@ -122,7 +122,7 @@ class Residuals(NamedTuple):
 
     @classmethod
     def of(
-        cls, entries: sparse.coo_array, levels: Levels, strata: Strata, bases: list[Array]
+        cls, entries: sparse.coo_array, levels: ColumnLevels, strata: Strata, bases: list[Array]
     ) -> Self:
         """The entries must come row after row."""
         shape, m = (strata.segments.count, entries.shape[1]), strata.mass[:, np.newaxis]

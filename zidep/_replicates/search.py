@@ -18,11 +18,11 @@ from zidep._core.testing.moderation import (
 )
 from zidep._input import CheckedTable, Overlap
 from zidep._options import Options, TableOptions
-from zidep._replicates.combination import Cells
-from zidep._replicates.design import Design
+from zidep._replicates.combination import CellLayout
+from zidep._replicates.design import ReplicateDesign
 from zidep._replicates.reading import score_replicates
 from zidep._replicates.scales import N_SCALES
-from zidep._replicates.tiles import Request, measure_tile
+from zidep._replicates.tiles import TileRequest, measure_tile
 from zidep._typing import Array
 from zidep._workers.progress import Progress
 from zidep._workers.schedule import Scheduler, Task
@@ -37,7 +37,11 @@ Results = dict[str, Array]
 
 
 def check_memory(
-    overlap: Overlap, design: Design, options: Options, listing: TableOptions, n_columns: int
+    overlap: Overlap,
+    design: ReplicateDesign,
+    options: Options,
+    listing: TableOptions,
+    n_columns: int,
 ) -> None:
     """Count all that grows with the pairs: their tests, the table, and each worker's tile."""
     n_bytes = overlap.n_pairs * _TESTED_BYTES * (1 if design.moderator is None else N_SCALES)
@@ -52,13 +56,13 @@ def check_memory(
     check_result_size(what, n_bytes, options.max_result_bytes, advice)
 
 
-def _cell_bytes(design: Design) -> int:
+def _cell_bytes(design: ReplicateDesign) -> int:
     """A tile holds T for each cell, and V too if a cell has several strata."""
     has_both = design.moderator is None and design.rows.strata is not None
     return design.n_cells * (16 if has_both else 8)
 
 
-def _widths(overlap: Overlap, design: Design) -> tuple[int, int]:
+def _widths(overlap: Overlap, design: ReplicateDesign) -> tuple[int, int]:
     """If one side has few columns, the other's blocks are wider. A column's number has 16 bits."""
     area = max(min(_WIDEST**2, block_bytes() // _cell_bytes(design)), 1)
     side, (n_x, n_y) = int(np.sqrt(area)), overlap.shape
@@ -68,7 +72,7 @@ def _widths(overlap: Overlap, design: Design) -> tuple[int, int]:
 def strongest_repeats(
     tables: list[CheckedTable],
     overlap: Overlap,
-    design: Design,
+    design: ReplicateDesign,
     options: Options,
     listing: TableOptions,
     keeps_each: bool,
@@ -78,7 +82,7 @@ def strongest_repeats(
 
     "each" has a row of rho for each replicate.
     """
-    search = _Search(tables, overlap, design, options)
+    search = _ReplicateSearch(tables, overlap, design, options)
     is_cut = listing.n_listed(overlap.n_pairs) < overlap.n_pairs
     estimates = listing.confidence_level, keeps_each
     # A whole table is estimated along with its tests, and a cut one once its pairs are known.
@@ -103,9 +107,13 @@ def strongest_repeats(
     return table, search.scored.used
 
 
-class _Search:
+class _ReplicateSearch:
     def __init__(
-        self, tables: list[CheckedTable], overlap: Overlap, design: Design, options: Options
+        self,
+        tables: list[CheckedTable],
+        overlap: Overlap,
+        design: ReplicateDesign,
+        options: Options,
     ) -> None:
         self._overlap = overlap
         self._scheduler, self._progress = Scheduler(options.n_jobs), Progress(options.progress)
@@ -127,13 +135,13 @@ class _Search:
         else:
             cell, t = np.arange(len(replicate)), design.moderator.values
         mass = np.bincount(cell, scored.mass)
-        self.cells = Cells.of(replicate, stratum, mass, design.group, t, design.n_lost_df)
+        self.cells = CellLayout.of(replicate, stratum, mass, design.group, t, design.n_lost_df)
         self._layout = cell, self.cells
 
     def test_all(self, level: float | None, keeps_each: bool) -> dict[TileName, Results]:
         """Return each tile's results, in the order of the tiles."""
 
-        def request(tile: TileName) -> Request:
+        def request(tile: TileName) -> TileRequest:
             x, y = (np.arange(len(side)) for side in self._positions(tile))
             return self._request(tile, x, y, self._is_pair(tile), level, keeps_each)
 
@@ -164,7 +172,7 @@ class _Search:
         """Measure the pairs `x[k]`, `y[k]` again, on just their columns."""
         listed = self._tiling.locate(x, y)
 
-        def request(tile: TileName) -> Request:
+        def request(tile: TileName) -> TileRequest:
             _, i, j = listed[tile]
             is_diagonal = self._tiling.is_diagonal(tile)
             x_used = np.union1d(i, j) if is_diagonal else np.unique(i)
@@ -196,15 +204,15 @@ class _Search:
         wanted: Array,
         level: float | None,
         keeps_each: bool,
-    ) -> Request:
+    ) -> TileRequest:
         x_positions, y_positions = self._positions(tile)
         x_counts = self.scored.counts[0][np.ix_(self.cells.replicates, x_positions[x])]
         y_counts = self.scored.counts[-1][np.ix_(self.cells.replicates, y_positions[y])]
         is_diagonal = self._tiling.is_diagonal(tile)
-        return Request(x, y, wanted, is_diagonal, x_counts, y_counts, level, keeps_each)
+        return TileRequest(x, y, wanted, is_diagonal, x_counts, y_counts, level, keeps_each)
 
     def _measure(
-        self, tiles: list[TileName], request: Callable[[TileName], Request], stage: str
+        self, tiles: list[TileName], request: Callable[[TileName], TileRequest], stage: str
     ) -> Iterator[tuple[TileName, Results]]:
         strata, (x, y) = self.scored.strata, self.scored.blocks
         tasks = (

@@ -7,13 +7,13 @@ import numpy as np
 from zidep._batches import cached_batches
 from zidep._core.numerics.arrays import dot_columns
 from zidep._core.tables.margins import ratio
-from zidep._replicates.combination import Cells, change_of_rho, fit_mean, fit_slope, mean_rho
+from zidep._replicates.combination import CellLayout, change_of_rho, fit_mean, fit_slope, mean_rho
 from zidep._replicates.products import Margins, tile_products
 from zidep._typing import Array
 from zidep._workers.blas import one_blas_thread
 
 
-class Request(NamedTuple):
+class TileRequest(NamedTuple):
     """The `wanted` pairs of the columns `x` by `y` of two blocks, and what is wanted of them.
 
     `x_counts` and `y_counts` say which replicates count in those columns' means. Estimates need a
@@ -35,8 +35,8 @@ def measure_tile(
     strata: list[Any],
     x_blocks: list[Any],
     y_blocks: list[Any],
-    layout: tuple[Array, Cells],
-    request: Request,
+    layout: tuple[Array, CellLayout],
+    request: TileRequest,
     name: Any,
 ) -> tuple[Any, dict[str, Array]]:
     """Return the tile's name and its results, whose last axis has the wanted pairs, row by row.
@@ -93,8 +93,8 @@ def _measure(
     variance: Array,
     x: Margins,
     y: Margins,
-    cells: Cells,
-    request: Request,
+    cells: CellLayout,
+    request: TileRequest,
 ) -> dict[str, Array]:
     varies, deviation = np.ones((len(variance), 1), dtype=bool), np.sqrt(variance)
     if (is_constant := variance == 0).any():

@@ -15,7 +15,7 @@ from zidep._input import CheckedTable, Columns, Rows, could_be_labels
 from zidep._options import Settings
 from zidep._pairwise.assemble import matrices
 from zidep._pairwise.comparison import Comparison, ModelComparison, RankComparison
-from zidep._pairwise.tiling import Side
+from zidep._pairwise.tiling import BlockedColumns
 from zidep._typing import Array
 from zidep._warnings import list_some, warn
 
@@ -70,7 +70,7 @@ def warn_of_unlike_cycles(comparison: ModelComparison) -> None:
 def _some_pairs(comparison: Comparison) -> tuple[Scores, Scores, Array]:
     """Return the scores of a few columns on each side, and the mask of their pairs."""
 
-    def some_scores(side: Side) -> Scores:
+    def some_scores(side: BlockedColumns) -> Scores:
         return comparison.row_scores(side, side.columns.spread_by_density(_MOST_JUDGED))
 
     x = some_scores(comparison.x_side)
@@ -103,7 +103,7 @@ def warn_of_drift(z: pd.Series) -> None:
 
 
 def drifting_on_both_sides(comparison: Comparison) -> pd.Series:
-    def find(side: Side) -> pd.Series:
+    def find(side: BlockedColumns) -> pd.Series:
         rows = comparison.rows
         if not rows.has_frequency_weights:
             return drifting(side.columns, rows, comparison.settings)
@@ -154,7 +154,7 @@ def warn_of_failed_fits(comparison: ModelComparison) -> None:
 
 
 def warn_of_misfit(comparison: ModelComparison) -> None:
-    def misfitting(side: Side) -> pd.Series:
+    def misfitting(side: BlockedColumns) -> pd.Series:
         is_misfit = _of_each_fit(comparison, side, lambda column: column.is_misfit)
         return is_misfit[is_misfit]
 
@@ -181,13 +181,15 @@ def warn_of_misfit(comparison: ModelComparison) -> None:
 
 
 def _of_each_fit(
-    comparison: ModelComparison, side: Side, describe: Callable[[FittedColumn], bool]
+    comparison: ModelComparison, side: BlockedColumns, describe: Callable[[FittedColumn], bool]
 ) -> pd.Series:
     values = [describe(column) for column in comparison.models(side)]
     return pd.Series(values, side.columns.names.to_flat_index())
 
 
-def _on_both_sides(comparison: Comparison, find: Callable[[Side], pd.Series]) -> pd.Series:
+def _on_both_sides(
+    comparison: Comparison, find: Callable[[BlockedColumns], pd.Series]
+) -> pd.Series:
     """Return the columns found, unless one side has none, so that no pair has two of them."""
     found = find(comparison.x_side)
     if found.empty or comparison.is_symmetric:

@@ -10,11 +10,11 @@ from zidep._input import CheckedTable, Operands, Rows
 from zidep._options import Settings
 from zidep._pairwise import (
     ESTIMATES,
+    BlockedColumns,
     Comparison,
     ModelComparison,
     Quantity,
     ResampledModels,
-    Side,
     measure_parts,
 )
 from zidep._results import Bounds
@@ -49,7 +49,7 @@ class Models:
         settings: Settings,
         operands: Operands | None,
     ) -> Comparison:
-        y_side = None if y is None else Side(y)
+        y_side = None if y is None else BlockedColumns(y)
         if y_side is not None and operands is not None:
             overlap = operands.with_equal_columns_shared().overlap
             y_side.places_in_x = dict(zip(overlap.y.tolist(), overlap.x.tolist(), strict=True))

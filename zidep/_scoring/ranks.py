@@ -12,7 +12,7 @@ from zidep._core.numerics.arrays import positions_by_key
 from zidep._core.numerics.segments import Segments
 from zidep._core.resampling.bootstrap import Resampled
 from zidep._core.resampling.resampled import ResampledTable
-from zidep._core.tables.joint import Table
+from zidep._core.tables.joint import JointTable
 from zidep._core.testing.cumulants import Cumulants, null_cumulants
 from zidep._core.testing.significance import log_pvalue, pvalue_from_log, statistic_of
 from zidep._input import CheckedTable, Columns, Operands, Rows
@@ -111,7 +111,7 @@ class Ranks:
         return ResampledTable(sample.table, sample.groups, MEASURES[method])
 
 
-def _pvalues(table: Table, parts: Segments) -> Array:
+def _pvalues(table: JointTable, parts: Segments) -> Array:
     null = Cumulants(*map(parts.sum, null_cumulants(table)))
     return pvalue_from_log(log_pvalue(parts.sum(statistic_of(table)), null, parts.sum(table.total)))
 
@@ -132,7 +132,7 @@ def _pvalues_of_related(sample: Sample, parts: Segments) -> Array:
     return pvalues
 
 
-def _sharpen(table: Table, relaxed: PairResult) -> Bounds:
+def _sharpen(table: JointTable, relaxed: PairResult) -> Bounds:
     """The relaxed bounds are sharp too, unless both columns' positive values vary."""
     x, y = table.x_margin, table.y_margin
     differ = x.positives_vary & y.positives_vary

@@ -8,7 +8,7 @@ import pandas as pd
 
 from zidep._core.numerics.counting import number_pairs
 from zidep._core.resampling.units import Membership
-from zidep._core.tables.joint import Table, encode, tabulate
+from zidep._core.tables.joint import JointTable, encode, tabulate
 from zidep._core.tables.margins import whole_masses
 from zidep._input import Columns, Labels, Rows, concatenate_exactly, cross, factorize, index_levels
 from zidep._typing import Array
@@ -26,7 +26,7 @@ class Sample:
     An estimator also gives the pair's two `columns` and their `rows`, for what a table cannot hold.
     """
 
-    table: Table
+    table: JointTable
     n_rows: Array
     has_frequency_weights: bool
     strata: pd.Index | None = None
@@ -52,7 +52,7 @@ class Sample:
         if rows.structure is not None and len(x):
             cells = _cells_of(rows, [x_levels.codes, y_levels.codes])
         return cls(
-            table=Table(x_axis, y_axis, table.mass),
+            table=JointTable(x_axis, y_axis, table.mass),
             n_rows=np.array([len(x)]) if codes is None else np.bincount(codes, minlength=1),
             has_frequency_weights=rows.has_frequency_weights,
             strata=strata,
@@ -67,7 +67,7 @@ class Sample:
         sizes = self.table.total if self.has_frequency_weights else self.n_rows
         return sizes.astype(np.int64)
 
-    def whole_table(self) -> Table:
+    def whole_table(self) -> JointTable:
         """Return the table with whole masses, as the formulas want it."""
         if self.has_frequency_weights:
             return self.table

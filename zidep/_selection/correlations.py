@@ -5,7 +5,7 @@ from scipy import sparse
 
 from zidep._core.numerics.arrays import dense_row, squared, sum_of_squares
 from zidep._core.numerics.segments import Segments
-from zidep._pairwise import Side, matrices
+from zidep._pairwise import BlockedColumns, matrices
 from zidep._selection.screening import Screening
 from zidep._typing import Array, Matrix
 
@@ -13,7 +13,7 @@ from zidep._typing import Array, Matrix
 _BATCH = 96
 
 
-def correlations_of(screening: Screening, pool: Side) -> "_ByProducts | _ByTiles":
+def correlations_of(screening: Screening, pool: BlockedColumns) -> "_ByProducts | _ByTiles":
     comparison = screening.comparison
     scores, target = comparison.score_matrix(pool), comparison.score_matrix(comparison.x_side)
     if scores is None or target is None:
@@ -57,7 +57,7 @@ class _ByProducts:
 class _ByTiles:
     """Each pair is measured on its own complete rows. The same two methods are in `_ByProducts`."""
 
-    def __init__(self, screening: Screening, pool: Side) -> None:
+    def __init__(self, screening: Screening, pool: BlockedColumns) -> None:
         self._screening = screening
         self._pool = pool
         self._rows: dict[int, tuple[Array, Array]] = {}
@@ -81,7 +81,7 @@ class _ByTiles:
                 self._rows[position] = correlations[k], overlap[k]
         return self._rows.pop(candidate)
 
-    def _measure(self, side: Side) -> tuple[Array, Array]:
+    def _measure(self, side: BlockedColumns) -> tuple[Array, Array]:
         """Return some columns' correlations with the candidates, and the rows that they share."""
         found = matrices(
             self._screening.comparison.on_same_rows(side, self._pool), "classical", "n"

@@ -19,7 +19,7 @@ from zidep._input import (
     unwrap,
 )
 from zidep._options import RowArguments, Settings
-from zidep._pairwise import Comparison, Quantity, Side, matrices
+from zidep._pairwise import BlockedColumns, Comparison, Quantity, matrices
 from zidep._scoring import compare
 from zidep._selection.numbered_classes import warn_if_classes
 from zidep._typing import Array, TableLike, TargetKind, VectorLike
@@ -77,17 +77,17 @@ class Screening:
         order = np.concatenate(self._parts).argsort()
         return {name: np.hstack([part[name] for part in parts])[:, order] for name in quantities}
 
-    def side(self, positions: Array) -> Side:
+    def side(self, positions: Array) -> BlockedColumns:
         """Return some features, ready to be compared."""
         if len(self._parts) == 1:
             return self.comparison.take(self.comparison.y_side, positions)
-        return Side(self._ranked(self.features.take(positions)))
+        return BlockedColumns(self._ranked(self.features.take(positions)))
 
-    def correlations(self, x: Side, y: Side | None) -> Array:
+    def correlations(self, x: BlockedColumns, y: BlockedColumns | None) -> Array:
         """Return classical Spearman correlations under the fit's adjustments, 0 if undefined."""
         return np.nan_to_num(matrices(self.comparison.on_same_rows(x, y), "classical")["classical"])
 
-    def noise_factors(self, side: Side) -> Array:
+    def noise_factors(self, side: BlockedColumns) -> Array:
         """Return how far missing values and related rows raise the variance of a correlation.
 
         It is for the target's columns by some features.

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import stats
 
 from zidep._checks import as_generator, check_count
-from zidep._core.tables.joint import Table, encode, tabulate
+from zidep._core.tables.joint import JointTable, encode, tabulate
 from zidep._typing import Seed
 from zidep.population import Copula, FrechetCopula, ZeroInflated, sample
 
@@ -52,7 +52,7 @@ class Scenario:
             "n": self.n,
         }
 
-    def tables(self, count: int) -> Iterator[Table]:
+    def tables(self, count: int) -> Iterator[JointTable]:
         """Draw `count` samples, many at a time, and return the table of each."""
         step = max(_ROWS_PER_DRAW // self.n, 1)
         for done in range(0, count, step):

@@ -15,7 +15,7 @@ from zidep._core.measures.spearman import rho_from_components
 from zidep._core.resampling.bootstrap import resampled_masses
 from zidep._core.resampling.units import independent_units
 from zidep._core.tables.decomposition import Decomposition
-from zidep._core.tables.joint import Table, stacks
+from zidep._core.tables.joint import JointTable, stacks
 from zidep._typing import Array, Method, Seed
 from zidep.population import Copula, FrechetCopula, attainable_bounds, spearman_rho
 from zidep.simulation._scenarios import (
@@ -261,10 +261,10 @@ def _estimates(scenario: Scenario, n_repetitions: int) -> pd.DataFrame:
     )
 
 
-def _samples(scenario: Scenario, n_repetitions: int) -> Iterable[Table]:
+def _samples(scenario: Scenario, n_repetitions: int) -> Iterable[JointTable]:
     """Draw samples, many at a time as the strata of one table."""
     return (table for table, _ in stacks(scenario.tables(n_repetitions)))
 
 
-def _rhos(tables: Iterable[Table], method: Method) -> Array:
+def _rhos(tables: Iterable[JointTable], method: Method) -> Array:
     return np.concatenate([MEASURES[method].estimate(table).ravel() for table in tables])

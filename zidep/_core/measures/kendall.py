@@ -5,12 +5,12 @@ import numpy as np
 from zidep._core.measures.bounds import couple
 from zidep._core.numerics.segments import sum_by_key
 from zidep._core.tables.decomposition import Decomposition
-from zidep._core.tables.joint import Table
+from zidep._core.tables.joint import JointTable
 from zidep._core.tables.margins import Margin, ratio
 from zidep._typing import Array
 
 
-def tau(table: Table) -> Array:
+def tau(table: JointTable) -> Array:
     parts = Decomposition(table)
     return tau_from_parts(parts, tau_a(parts.both))
 
@@ -20,12 +20,12 @@ def tau_from_parts(parts: Decomposition, tau_11: Array) -> Array:
     return parts.p_ab[1, 1] ** 2 * np.nan_to_num(tau_11) + 2 * parts.zero_terms
 
 
-def tau_a(table: Table) -> Array:
+def tau_a(table: JointTable) -> Array:
     """Return tau by its definition, in which tied pairs of rows count as 0."""
     return ratio(_untied_pairs(table) - 4 * _discordant_pairs(table), table.total**2)
 
 
-def tau_b(table: Table, plain_tau: Array) -> Array:
+def tau_b(table: JointTable, plain_tau: Array) -> Array:
     """Rescale a table's `tau_a` for ties. NaN if a column is constant."""
     untied = _untied_in(table.x_margin) * _untied_in(table.y_margin)
     return ratio(plain_tau * table.total**2, np.sqrt(untied))
@@ -54,7 +54,7 @@ def _untied_in(margin: Margin) -> Array:
     return margin.sum(margin.strata.repeat(margin.total) - margin.mass)
 
 
-def _untied_pairs(table: Table) -> Array:
+def _untied_pairs(table: JointTable) -> Array:
     """Count the ordered pairs of rows that tie in neither column."""
     tied_in_x = table.x_margin.mass.take(table.x.level, axis=-1)
     tied_in_y = table.y_margin.mass.take(table.y.level, axis=-1)
@@ -62,7 +62,7 @@ def _untied_pairs(table: Table) -> Array:
     return table.strata.sum(table.mass * untied)
 
 
-def _discordant_pairs(table: Table) -> Array:
+def _discordant_pairs(table: JointTable) -> Array:
     """Count the unordered pairs of rows in opposite orders, one bit of y's rank at a time.
 
     Two ranks first differ in one bit. Among the cells that agree in all higher bits, still in the

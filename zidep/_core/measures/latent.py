@@ -15,7 +15,7 @@ from zidep._batches import batches
 from zidep._core.measures.bounds import sharp_bounds
 from zidep._core.numerics.segments import Segments
 from zidep._core.numerics.series import evaluate, invert
-from zidep._core.tables.joint import Table
+from zidep._core.tables.joint import JointTable
 from zidep._core.tables.margins import Margin, ratio
 from zidep._core.testing.cumulants import Cumulants, null_cumulants
 from zidep._core.testing.significance import statistic_of
@@ -90,7 +90,7 @@ def solve(target: Array, series: Series, extreme: Extreme) -> Array:
     return r
 
 
-def latent_of_tables(table: Table, pairs: Segments, target: Array) -> Array:
+def latent_of_tables(table: JointTable, pairs: Segments, target: Array) -> Array:
     """Solve for stacked tables, whose strata belong to `pairs`. Masses may have batch axes."""
     x, y, n = table.x_margin, table.y_margin, table.total
 
@@ -123,7 +123,7 @@ def _terms_of(margin: Margin, batches: Array, strata: Array) -> Iterator[Array]:
     return mehler_terms(cumulative, Segments.of_lengths(np.bincount(owner)[strata]))
 
 
-def latent_correlation(table: Table, row_mass: float = 1.0) -> Array:
+def latent_correlation(table: JointTable, row_mass: float = 1.0) -> Array:
     """Return one pair's value over all its strata."""
     statistic = statistic_of(table).sum(axis=-1)
     null = Cumulants(*(field.sum(axis=-1) for field in null_cumulants(table)))

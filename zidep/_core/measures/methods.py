@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from zidep._core.measures.bounds import relaxed_bounds, sharp_bounds
 from zidep._core.measures.kendall import tau, tau_bounds
 from zidep._core.measures.spearman import arends_rho, plugin_rho
-from zidep._core.tables.joint import Table
+from zidep._core.tables.joint import JointTable
 from zidep._core.tables.margins import Margin
 from zidep._typing import Array
 
@@ -22,7 +22,7 @@ class Measure(NamedTuple):
 
     symbol: str
     title: str
-    estimate: Callable[[Table], Array]
+    estimate: Callable[[JointTable], Array]
     bounds: Callable[[Margin, Margin], tuple[Array, Array]]
     tiles: tuple[TileKind, ...] = ("direct",)
 

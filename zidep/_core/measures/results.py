@@ -11,7 +11,7 @@ import numpy as np
 from zidep._core.measures.bounds import normalize
 from zidep._core.measures.methods import Measure
 from zidep._core.numerics.segments import Segments
-from zidep._core.tables.joint import Table
+from zidep._core.tables.joint import JointTable
 from zidep._core.tables.margins import ratio
 from zidep._typing import Array
 
@@ -29,7 +29,7 @@ class PairResult:
     n_times_upper: Array | float = np.nan
 
     @classmethod
-    def in_strata(cls, table: Table, measure: Measure) -> Self:
+    def in_strata(cls, table: JointTable, measure: Measure) -> Self:
         """Measure each stratum of a table. One without rows adds nothing."""
         n = table.total
         values = measure.estimate(table), *measure.bounds(table.x_margin, table.y_margin)

@@ -3,18 +3,18 @@
 import numpy as np
 
 from zidep._core.tables.decomposition import Decomposition
-from zidep._core.tables.joint import Table
+from zidep._core.tables.joint import JointTable
 from zidep._core.tables.margins import Margin, cube, ratio
 from zidep._typing import Array
 
 
-def plugin_rho(table: Table) -> Array:
+def plugin_rho(table: JointTable) -> Array:
     """Compute 3 E[u(X) v(Y)] directly, which is exact in sign and in ties."""
     products = table.sum_products(table.x_margin.scores, table.y_margin.scores)
     return ratio(3 * products, cube(table.total))
 
 
-def arends_rho(table: Table) -> Array:
+def arends_rho(table: JointTable) -> Array:
     """Put the classical coefficient in place of the plug-in rho_S11.
 
     The same formula is `excess` in `_pairwise/compiled/kernels/shared.py`.
@@ -58,7 +58,7 @@ def rho_among_positives(p_ab: Array, rho_s_ab: Array) -> Array:
     return ratio(weighted, np.where(p11 > 0, (p10 + p11) * (p01 + p11), 0))
 
 
-def _tie_factor(table: Table) -> Array:
+def _tie_factor(table: JointTable) -> Array:
     """Return the plug-in rho over the classical one, or 1 if a column is constant."""
     factor = np.sqrt(_rho_with_itself(table.x_margin) * _rho_with_itself(table.y_margin))
     return np.where(factor > 0, factor, 1)

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from zidep._core.resampling.units import Membership
-from zidep._core.tables.joint import BATCH_CELLS, Table
+from zidep._core.tables.joint import BATCH_CELLS, JointTable
 from zidep._core.tables.margins import Margin
 from zidep._core.testing.significance import MIN_ROWS, statistic_of
 from zidep._results import PermutationTestResult
@@ -20,7 +20,7 @@ _MOST_SHUFFLED = 300
 
 
 def permutation_test(
-    table: Table,
+    table: JointTable,
     groups: Membership | None,
     n_resamples: int,
     alternative: Alternative,
@@ -46,7 +46,7 @@ def permutation_test(
 
 
 def _permute_rows(
-    table: Table, u: Array, v: Array, n_resamples: int, rng: np.random.Generator
+    table: JointTable, u: Array, v: Array, n_resamples: int, rng: np.random.Generator
 ) -> Array:
     """Sum u v in random pairings, given each cell's scores."""
     n, margins = table.total, (table.x_margin, table.y_margin)
@@ -70,7 +70,12 @@ def _permute_rows(
 
 
 def _permute_groups(
-    table: Table, groups: Membership, u: Array, v: Array, n_resamples: int, rng: np.random.Generator
+    table: JointTable,
+    groups: Membership,
+    u: Array,
+    v: Array,
+    n_resamples: int,
+    rng: np.random.Generator,
 ) -> Array:
     """Exchange the y values of groups that have as many rows in each stratum, row for row."""
     order = np.lexsort((table.strata.owner[groups.cell], groups.group))

@@ -10,7 +10,7 @@ from zidep._core.measures.results import PairResult
 from zidep._core.measures.spearman import plugin_rho
 from zidep._core.resampling.bootstrap import Values
 from zidep._core.resampling.units import Membership, independent_units
-from zidep._core.tables.joint import Table
+from zidep._core.tables.joint import JointTable
 from zidep._core.tables.margins import pool
 from zidep._typing import Array
 
@@ -23,7 +23,7 @@ class ResampledTable:
 
     most_jackknifed = 1000
 
-    def __init__(self, table: Table, groups: Membership | None, measure: Measure) -> None:
+    def __init__(self, table: JointTable, groups: Membership | None, measure: Measure) -> None:
         self.table = table
         self.measure = measure
         self.units = independent_units(table, groups)

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from zidep._core.numerics.counting import add_up
-from zidep._core.tables.joint import Table
+from zidep._core.tables.joint import JointTable
 from zidep._typing import Array
 
 # Rows redrawn inside a stratum of m tie with themselves, which loses some 2 / m of the variance.
@@ -37,7 +37,7 @@ class Units(NamedTuple):
         return np.ascontiguousarray(counts.astype(float) @ self.members)
 
 
-def independent_units(table: Table, groups: Membership | None) -> Units:
+def independent_units(table: JointTable, groups: Membership | None) -> Units:
     return units_of_cells(table.mass, table.strata.owner, groups)
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from zidep._core.tables.joint import Table
+from zidep._core.tables.joint import JointTable
 from zidep._core.tables.margins import Margin, ratio
 from zidep._typing import Array
 
@@ -16,7 +16,7 @@ class Decomposition:
     A component whose conditioning set is empty is NaN. Its weight in rho and tau is 0.
     """
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: JointTable) -> None:
         x_positive, y_positive = table.x.rank > 0, table.y.rank > 0
         self.table = table
         self.x_only = table.where(x_positive & ~y_positive)

@@ -50,21 +50,21 @@ class Axis(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class JointTable:
     """Cell c holds `mass[..., c]`. The cells are sorted by stratum, then by x, then by y."""
 
     x: Axis
     y: Axis
     mass: Array
 
-    def with_mass(self, mass: Array) -> "Table":
+    def with_mass(self, mass: Array) -> "JointTable":
         return replace(self, mass=mass)
 
-    def where(self, chosen: Array) -> "Table":
+    def where(self, chosen: Array) -> "JointTable":
         """Keep the cells of a mask, on the same levels."""
         cells = np.flatnonzero(chosen)
         x, y = (axis._replace(level=axis.level[cells]) for axis in (self.x, self.y))
-        return Table(x, y, self.mass.take(cells, axis=-1))
+        return JointTable(x, y, self.mass.take(cells, axis=-1))
 
     @cached_property
     def strata(self) -> Segments:
@@ -113,17 +113,17 @@ def encode(column: Array) -> Levels:
 
 def tabulate(
     x: Levels, y: Levels, weights: Array | None = None, strata: Array | None = None
-) -> Table:
+) -> JointTable:
     """Count the rows, or add up their positive weights, in each cell. Strata count from 0."""
     if strata is None:
         x_codes, y_codes, mass = add_up(x.codes, y.codes, len(x.values), len(y.values), weights)
-        return Table(_only_axis(x.values, x_codes), _only_axis(y.values, y_codes), mass)
+        return JointTable(_only_axis(x.values, x_codes), _only_axis(y.values, y_codes), mass)
     # X's levels are numbered on from stratum to stratum, so each also stands for its stratum.
     by_row = _axis(x.values, x.codes, strata)
     height, width = len(by_row.values), len(y.values)
     x_level, y_codes, mass = add_up(by_row.level, y.codes, height, width, weights)
     y_axis = _axis(y.values, y_codes, by_row.strata.owner[x_level])
-    return Table(by_row._replace(level=x_level), y_axis, mass)
+    return JointTable(by_row._replace(level=x_level), y_axis, mass)
 
 
 def row_scores(column: Levels, weights: Array, strata: Array | None) -> Array:
@@ -157,12 +157,12 @@ def sparse_scores(
     return scores[: entries.nnz], scores[entries.nnz :][margin]
 
 
-def stacks(tables: Iterable[Table]) -> Iterator[tuple[Table, Segments]]:
+def stacks(tables: Iterable[JointTable]) -> Iterator[tuple[JointTable, Segments]]:
     """Join small tables as the strata of one, to evaluate many in one call.
 
     The segments say which strata came from each table.
     """
-    waiting: list[Table] = []
+    waiting: list[JointTable] = []
     n_cells = mass = 0
     for table in tables:
         is_full = n_cells + len(table.mass) > BATCH_CELLS or mass + table.mass.sum() >= 2**53
@@ -177,10 +177,10 @@ def stacks(tables: Iterable[Table]) -> Iterator[tuple[Table, Segments]]:
         yield _stack(waiting)
 
 
-def _stack(tables: list[Table]) -> tuple[Table, Segments]:
+def _stack(tables: list[JointTable]) -> tuple[JointTable, Segments]:
     x, y = _join([table.x for table in tables]), _join([table.y for table in tables])
     mass = np.concatenate([table.mass for table in tables])
-    return Table(x, y, mass), Segments.of_lengths([table.x.strata.count for table in tables])
+    return JointTable(x, y, mass), Segments.of_lengths([table.x.strata.count for table in tables])
 
 
 def _join(axes: list[Axis]) -> Axis:

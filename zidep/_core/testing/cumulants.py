@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zidep._core.tables.joint import Table
+from zidep._core.tables.joint import JointTable
 from zidep._core.tables.margins import Margin
 
 # From this many rows on, two columns without a majority fill the gaps between T's largest steps.
@@ -42,7 +42,7 @@ class Cumulants(NamedTuple):
     weighted_step: Any
 
 
-def null_cumulants(table: Table) -> Cumulants:
+def null_cumulants(table: JointTable) -> Cumulants:
     """Return the cumulants in each stratum of a table."""
     return stratum_cumulants(
         table.total, score_moments(table.x_margin), score_moments(table.y_margin)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from zidep._batches import cached_batches
-from zidep._core.tables.joint import Table
+from zidep._core.tables.joint import JointTable
 from zidep._core.tables.margins import ratio
 from zidep._core.testing.cumulants import Cumulants
 from zidep._core.testing.tail import largest_deviate, least_distance, normal_deviate
@@ -14,7 +14,7 @@ from zidep._typing import Array
 MIN_ROWS = 3
 
 
-def statistic_of(table: Table) -> Array:
+def statistic_of(table: JointTable) -> Array:
     """Return T = sum(u v) in each stratum. It is n / 3 times the plug-in rho."""
     products = table.sum_products(table.x_margin.scores, table.y_margin.scores)
     return products / np.maximum(table.total, 1) ** 2

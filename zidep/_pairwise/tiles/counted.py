@@ -9,7 +9,7 @@ import numpy as np
 
 from zidep._batches import cached_batches
 from zidep._core.numerics.segments import Segments
-from zidep._core.tables.joint import Axis, Table, encode
+from zidep._core.tables.joint import Axis, JointTable, encode
 from zidep._pairwise.compiled.entries import csr_for_numba
 from zidep._pairwise.compiled.kernels.encoding import count_cells
 from zidep._pairwise.tiles.direct import DirectTile
@@ -17,7 +17,7 @@ from zidep._typing import Array
 
 
 class CountedTile(DirectTile):
-    def _stacked_tables(self) -> Iterator[tuple[Table, Segments]]:
+    def _stacked_tables(self) -> Iterator[tuple[JointTable, Segments]]:
         order, features = self.rows.order, self.y.matrix()
         target_levels = encode(self.x.column(0)[order]).codes.astype(np.intp)
         level_sizes = np.bincount(target_levels)
@@ -33,7 +33,7 @@ class CountedTile(DirectTile):
             yield _stack(tables), one_stratum_each
 
 
-def _stack(tables: Array) -> Table:
+def _stack(tables: Array) -> JointTable:
     """Turn an array of whole tables into the strata of one. Ranks stand in for the values."""
     count, height, width = tables.shape
     occupied = np.flatnonzero(tables > 0)
@@ -47,4 +47,4 @@ def _stack(tables: Array) -> Table:
         return Axis(level, values, Segments.of_lengths(np.full(count, size)))
 
     mass = tables.ravel()[occupied].astype(float)
-    return Table(axis(x_level, height), axis(y_level, width), mass)
+    return JointTable(axis(x_level, height), axis(y_level, width), mass)

@@ -11,7 +11,7 @@ from zidep._core.measures.methods import MEASURES
 from zidep._core.numerics.counting import number_pairs
 from zidep._core.numerics.segments import Segments
 from zidep._core.tables.decomposition import Decomposition
-from zidep._core.tables.joint import Levels, Table, encode, row_scores, stacks, tabulate
+from zidep._core.tables.joint import JointTable, Levels, encode, row_scores, stacks, tabulate
 from zidep._core.tables.margins import Margin
 from zidep._core.testing.autocovariance import Autocovariance, Scores, autocovariance
 from zidep._core.testing.cumulants import Cumulants, null_cumulants
@@ -35,7 +35,7 @@ class Column(NamedTuple):
         return cls(encode(np.nan_to_num(values) if len(missing) else values), missing)
 
 
-def joint_table(x: Column, y: Column, weights: Array | None, strata: Array | None) -> Table:
+def joint_table(x: Column, y: Column, weights: Array | None, strata: Array | None) -> JointTable:
     """Tabulate two columns on the rows where both are present."""
     if len(x.missing) == len(y.missing) == 0:
         return tabulate(x.levels, y.levels, weights, strata)
@@ -147,13 +147,13 @@ class DirectTile:
 
     @cached_property
     def _bounds(self) -> Array:
-        def times_n(table: Table) -> Array:
+        def times_n(table: JointTable) -> Array:
             bounds = MEASURES[self.settings.method].bounds(table.x_margin, table.y_margin)
             return np.array(bounds) * table.total
 
         return self._add_up(times_n)
 
-    def _add_up(self, per_stratum: Callable[[Table], Any]) -> Array:
+    def _add_up(self, per_stratum: Callable[[JointTable], Any]) -> Array:
         """Add a function up over each pair's strata. A stratum without rows adds nothing."""
         parts = []
         for table, pairs in self._stacks:
@@ -166,7 +166,7 @@ class DirectTile:
         placed[..., self._pairs] = per_pair
         return placed
 
-    def _stacked_tables(self) -> Iterator[tuple[Table, Segments]]:
+    def _stacked_tables(self) -> Iterator[tuple[JointTable, Segments]]:
         x = self._encode(self.x)
         y = x if self.is_diagonal else self._encode(self.y)
         weights, strata = self.rows.weights, self.rows.strata()
@@ -183,7 +183,7 @@ class DirectTile:
 class TargetTile(DirectTile):
     """A few columns against many, without missing values. Each of the few makes one stack."""
 
-    def _stacked_tables(self) -> Iterator[tuple[Table, Segments]]:
+    def _stacked_tables(self) -> Iterator[tuple[JointTable, Segments]]:
         rows, n_columns = self.rows, self.y.n_columns
         entries = self.y.entries(rows.order)
         y_levels, strata = encode(entries.data), Segments.of_lengths(rows.sizes).owner

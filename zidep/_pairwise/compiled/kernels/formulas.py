@@ -90,7 +90,7 @@ def fill_moments(F: Array, shape: Any) -> None:
 
 @inlined
 def n_times_bound(F: Array, G: Array, method: int, is_upper: bool) -> float:
-    """Return one bound times the rows. It mirrors the `bounds` of `_core.measures.methods.MEASURES`."""
+    """Return one bound times the rows. It mirrors the `bounds` of `MEASURES` in `_core`."""
     if _is_constant(F) or _is_constant(G):
         return 0.0
     n, p1, p2 = F[len(F) - 1], F[0], G[0]
