@@ -195,10 +195,10 @@ def variance_ratios(squares, expected, design, own):
 
 
 def modelled_statistics(columns, fits, design):
-    """Every statistic of a pair, row by row. A fit is (thresholds, each row's eta, freedom)."""
+    """Every statistic of a pair, row by row. A fit is (thresholds, each row's eta, df)."""
     laws, scores, moments, gaps, calibration, positive, share, ratios = ([] for _ in range(8))
     both = ~np.isnan(columns).any(axis=0)
-    for values, (thresholds, eta, freedom) in zip(columns, fits, strict=True):
+    for values, (thresholds, eta, df) in zip(columns, fits, strict=True):
         own = ~np.isnan(values)
         levels = np.unique(values[own], return_inverse=True)[1]
         each = [law_of_row(thresholds, e) for e in eta[own]]
@@ -209,7 +209,7 @@ def modelled_statistics(columns, fits, design):
         calibration.append((u**2)[both[own]].sum() / m[both[own], 0].sum())
         expected = m[:, 0] * (u @ u) / m[:, 0].sum()
         ratios.append(variance_ratios(u**2, expected, design, own)[both[own]])
-        share.append(freedom / own.sum())
+        share.append(df / own.sum())
         laws.append(list(itertools.compress(each, both[own])))
         for parts, part in zip((scores, moments, gaps, positive), (u, m, gap, chance), strict=True):
             parts.append(np.array(part)[both[own]])
@@ -402,10 +402,10 @@ def pools(column, by, strata):
         if np.ptp(np.r_[a, b]) > 0:
             changes.append((b.mean() - a.mean()) / np.r_[a, b].std(ddof=1))
             weights.append(1 / (1 / len(a) + 1 / len(b)))
-    freedom = len(changes) - 1
-    if freedom > 0:
+    df = len(changes) - 1
+    if df > 0:
         q = np.cov(changes, aweights=weights, ddof=0) * sum(weights)
-        if q > freedom + 2 * math.sqrt(2 * freedom):
+        if q > df + 2 * math.sqrt(2 * df):
             return strata
     return np.where(is_small, -1, strata)
 
@@ -450,10 +450,8 @@ def difference(x, y, by, strata, groups=None, n_draws=4000):
         if groups is not None:
             residuals = w * (moment(1) - means[by]) / np.sqrt(1 - alike(by, groups) @ w)
             error = np.linalg.norm(np.bincount(groups, residuals * (2 * by - 1)))
-            freedom = (
-                len(set(groups)) - 2 + (len(set(zip(groups, by, strict=True))) > len(set(groups)))
-            )
-            z = min(z, stats.norm.isf(stats.t.sf(abs(D) / error, freedom)))
+            df = len(set(groups)) - 2 + (len(set(zip(groups, by, strict=True))) > len(set(groups)))
+            z = min(z, stats.norm.isf(stats.t.sf(abs(D) / error, df)))
         return 3 * means, np.sign(D) * max(z, 0)
 
     plain = np.empty((2, 1, len(x)))

@@ -189,9 +189,9 @@ def test_the_jackknife_interval_is_tukeys():
     left_out = np.array([np.delete(values, i).var() for i in range(12)])
     pseudo_values = 12 * values.var() - 11 * left_out
     squares = (pseudo_values - pseudo_values.mean()) ** 2
-    freedom = 2 * squares.sum() ** 2 / (12 * squares.var())  # Satterthwaite
-    assert freedom < 11
-    wanted = stats.t.interval(0.9, freedom, values.var(ddof=1), stats.sem(pseudo_values))
+    df = 2 * squares.sum() ** 2 / (12 * squares.var())  # Satterthwaite
+    assert df < 11
+    wanted = stats.t.interval(0.9, df, values.var(ddof=1), stats.sem(pseudo_values))
     assert_allclose(
         intervals.jackknife_interval(values.var(), left_out, np.ones(12), 12, 0.9), wanted
     )

@@ -74,14 +74,14 @@ def test_the_fit_is_statsmodels_without_the_priors(column):
     theirs = peer.fit(method="newton", disp=False).params.to_numpy()
     assert_allclose(model.coefficients, theirs[: len(model.coefficients)], atol=1e-4)
     assert_allclose(model.thresholds, peer.transform_threshold_params(theirs)[1:-1], atol=1e-4)
-    assert (model.converged, model.freedom) == (True, len(model.coefficients))
+    assert (model.converged, model.n_fitted) == (True, len(model.coefficients))
 
 
 @pytest.mark.parametrize("data", [X, GAPS, X + 1], ids=["complete", "missing", "no zeros"])
 def test_every_statistic_matches_the_rows_own_laws(data):
     basis, fits = make_basis(COVARIATES, ONES), {}
     for name, (model, *_) in zip(data, fitted(data, basis), strict=True):
-        fits[name] = model.thresholds, basis.times(model.coefficients), model.freedom
+        fits[name] = model.thresholds, basis.times(model.coefficients), model.n_fitted
     for row in table(data)[::2].itertuples():
         columns = data[[row.x, row.y]].to_numpy(float).T
         wanted = naive.modelled_statistics(columns, [fits[row.x], fits[row.y]], basis.dense)

@@ -45,7 +45,7 @@ def test_the_prior_depends_neither_on_the_order_of_the_columns_nor_on_the_cut():
 
 
 @pytest.mark.parametrize("is_paired", [False, True])
-def test_the_plain_t_test_has_the_freedom_of_its_groups(is_paired):
+def test_the_plain_t_test_has_the_degrees_of_freedom_of_its_groups(is_paired):
     """Both columns have the same values everywhere, so there is nothing to match."""
     rng, sample = np.random.default_rng(0), np.arange(6).repeat(400)
     x, by = np.tile(np.arange(400) % 20 + 0.5, 6), sample % 2

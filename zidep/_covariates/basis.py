@@ -144,7 +144,7 @@ class Basis:
         return product
 
     def sum_rows(self, weights: Any) -> Array:
-        """Add up the rows with each line of weights, which may be a sparse matrix."""
+        """Add up the rows with each row of weights, which may be a sparse matrix."""
         # For a small result, np.dot lets other threads run and @ does not.
         sums = weights @ self.dense if sparse.issparse(weights) else np.dot(weights, self.dense)
         if not self.has_indicators:
@@ -152,7 +152,7 @@ class Basis:
         return np.hstack([sums, as_dense(weights @ self.indicators)])
 
     def grams(self, weights: Array) -> Array:
-        """Add up the products of the columns with each line of weights, for a Hessian."""
+        """Add up the products of the columns with each row of weights, for a Hessian."""
         if self._products is None:
             is_costly = self.n_rows * self.width**2 > _COSTLY_GRAM
             is_rough = is_costly and weights.max() <= _HEAVIEST_ROUGH_ROW

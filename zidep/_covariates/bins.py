@@ -41,7 +41,7 @@ class Bins(NamedTuple):
     whitening: Array
 
     def sums(self, scores: Array, weights: Array) -> BinSums:
-        """Take some columns' scores, each with its own line of weights."""
+        """Take some columns' scores, each with its own row of weights."""
         present_mass = weights @ self.indicators
         sums = (scores * weights) @ self.indicators
         # A bin's sum is scaled to the variance that it would have without missing values.

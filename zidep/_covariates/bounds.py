@@ -65,7 +65,7 @@ def n_times_bounds(
 
     The `sign` is 1 for an upper bound and -1 for a lower one. A bound is the extreme correlation of
     the scores, times their spreads. So a column reaches its own bound exactly, and most of the
-    grid's error cancels. `weights` has one line for all columns, or a line for each, which the two
+    grid's error cancels. `weights` has one row for all columns, or a row for each, which the two
     columns of a pair share. The rows' observed `squares` of the scores may replace the expected.
     """
     predicted = Predictions.of(columns, basis, weights, squares)
@@ -186,12 +186,12 @@ def _levels_below(thresholds: Array, pair: Array, values: Array) -> Array:
 
     The pairs' thresholds are moved apart, so that one search serves them all.
     """
-    reach = np.abs(thresholds[np.isfinite(thresholds)]).max(initial=0) + 1
-    shifts = 4 * reach * np.arange(len(thresholds))
-    keys = np.minimum(thresholds, 2 * reach) + shifts[:, np.newaxis]
+    limit = np.abs(thresholds[np.isfinite(thresholds)]).max(initial=0) + 1
+    shifts = 4 * limit * np.arange(len(thresholds))
+    keys = np.minimum(thresholds, 2 * limit) + shifts[:, np.newaxis]
     # Unlike searchsorted, interp starts from its last answer, which is mostly near.
     counts = np.arange(1.0, keys.size + 1)
-    found = np.interp(np.clip(values, -reach, reach) + shifts[pair], keys.ravel(), counts, left=0)
+    found = np.interp(np.clip(values, -limit, limit) + shifts[pair], keys.ravel(), counts, left=0)
     return found.astype(np.intp) - pair * thresholds.shape[1]
 
 

@@ -36,7 +36,7 @@ def rough_sigmoid(values: Array) -> Array:
 
 
 def padded(thresholds: Sequence[Array]) -> Array:
-    """Return a line for each column's thresholds. It ends in at least one inf."""
+    """Return a row for each column's thresholds. It ends in at least one inf."""
     lengths = np.array([len(column) for column in thresholds])
     table = np.full((len(lengths), lengths.max() + 1), np.inf)
     table[np.arange(table.shape[1]) < lengths[:, np.newaxis]] = np.concatenate(thresholds)
@@ -53,11 +53,11 @@ class Grid(NamedTuple):
     def over(cls, eta: Array, thresholds: Array, n: Array) -> Self:
         """Span the n rows' eta, but only as far from the thresholds as anything still changes."""
         # Further out, all the rows together would hold a small part of one row's variance.
-        reach = np.log(np.maximum(n, 1)) + _BEYOND_ONE_ROW
+        margin = np.log(np.maximum(n, 1)) + _BEYOND_ONE_ROW
         is_used = np.isfinite(thresholds)
         first = np.where(is_used[:, 0], thresholds[:, 0], 0)
         last = np.where(is_used, thresholds, first[:, np.newaxis]).max(axis=1)
-        start, end = np.clip([eta.min(axis=1), eta.max(axis=1)], first - reach, last + reach)
+        start, end = np.clip([eta.min(axis=1), eta.max(axis=1)], first - margin, last + margin)
         return cls(start, np.maximum(end - start, 1e-6) / (GRID_POINTS - 1))
 
     def points(self) -> Array:

@@ -20,7 +20,7 @@ class Model(NamedTuple):
 
     Level l lies between `edges[l]` and `edges[l + 1]`, which are equal if no row has it. Level 0
     is the value 0. `thresholds` are the edges that were fitted, and `logits` the marginal log odds
-    there. `freedom` is the effective number of coefficients. A column is `two_tailed` as in
+    there. `n_fitted` is the effective number of coefficients. A column is `two_tailed` as in
     `_core.testing.cumulants.ScoreMoments`.
     """
 
@@ -28,7 +28,7 @@ class Model(NamedTuple):
     thresholds: Array
     logits: Array
     coefficients: Array
-    freedom: float
+    n_fitted: float
     converged: bool
     two_tailed: bool
 
@@ -43,7 +43,7 @@ class Solution(NamedTuple):
 def fit_models(
     entries: SparseLevels, weights: Array, basis: Basis, starts: Sequence[Solution] | None = None
 ) -> list[Solution]:
-    """Fit each column with its own line of weights. `starts` are fits with other weights.
+    """Fit each column with its own row of weights. `starts` are fits with other weights.
 
     The entries are sorted by column and level.
     """
@@ -77,7 +77,7 @@ def fit_models(
     parameters, covariance, converged = maximize(likelihood, start, known)
 
     # This is the trace of the ridge's hat matrix: each coefficient counts as far as it is free.
-    freedom = (1 - basis.precision * covariance.diagonal(axis1=1, axis2=2)).sum(axis=1)
+    n_fitted = (1 - basis.precision * covariance.diagonal(axis1=1, axis2=2)).sum(axis=1)
     solutions = []
     for column, marginal in enumerate(step_logits):
         # The last step is unchecked, and can swap the thresholds of a level with a row or two.
@@ -87,7 +87,7 @@ def fit_models(
             thresholds=thresholds,
             logits=marginal,
             coefficients=parameters[column, n_thresholds:],
-            freedom=freedom[column] if len(marginal) else 0.0,
+            n_fitted=n_fitted[column] if len(marginal) else 0.0,
             converged=converged[column],
             two_tailed=two_tailed[column],
         )

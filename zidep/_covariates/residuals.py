@@ -262,9 +262,9 @@ class FittedPairs:
 
     def _scale(self, n: Array) -> Array:
         """Return each pair's calibration, and what its fits have used up of its n rows."""
-        shares = self._of_both(lambda column: column.model.freedom / max(column.n, 1))
-        freedom = n * np.maximum.outer(*shares)
-        return self._calibrations() * n / np.maximum(n - 1 - freedom, 1)
+        shares = self._of_both(lambda column: column.model.n_fitted / max(column.n, 1))
+        n_fitted = n * np.maximum.outer(*shares)
+        return self._calibrations() * n / np.maximum(n - 1 - n_fitted, 1)
 
     def _calibrations(self) -> Array:
         calibrations = np.outer(*self._of_both(lambda column: column.calibration))

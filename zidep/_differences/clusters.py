@@ -44,7 +44,7 @@ def _sums_by_group(
     """Return the sum of w u v over some rows, as conditions by groups by pairs."""
     assert design.group is not None
     is_second = rows >= design.conditions[1].start
-    line = is_second * len(groups) + groups.searchsorted(design.group[rows])
-    places, shape = (line, np.arange(len(rows))), (2 * len(groups), len(rows))
+    place = is_second * len(groups) + groups.searchsorted(design.group[rows])
+    places, shape = (place, np.arange(len(rows))), (2 * len(groups), len(rows))
     weights = sparse.csr_array((design.weights[rows], places), shape)
     return sum_products(u.dense(rows), v.dense(rows), i, j, weights).reshape(2, len(groups), -1)

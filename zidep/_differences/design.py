@@ -105,7 +105,7 @@ class Design:
 
     @cached_property
     def weights_by_condition(self) -> Array:
-        """A line for each condition, with its own rows' weights and zeros elsewhere."""
+        """A row for each condition, with its own rows' weights and zeros elsewhere."""
         is_second = np.arange(self.n_rows) >= self.conditions[1].start
         return self.weights * [~is_second, is_second]
 
@@ -113,7 +113,7 @@ class Design:
     def leverage(self) -> Array:
         """Each group's share of each condition's weight."""
         assert self.group is not None
-        return np.array([np.bincount(self.group, line) for line in self.weights_by_condition])
+        return np.array([np.bincount(self.group, each) for each in self.weights_by_condition])
 
     def per_row(self, per_half: Array) -> Array:
         return per_half.ravel()[self.halves.owner]

@@ -29,12 +29,12 @@ def matched_moments(
 ) -> tuple[Array, Array]:
     """Take a column's positive values. Return the moments of zero in each half, and of `rows`."""
     n_halves, n_cells = design.halves.count, design.sizes.shape[1]
-    # Rows of one kind have the same half and value. Every half has the kind of zero.
+    # Rows of one pattern have the same half and value. Every half has the pattern of zero.
     distinct, codes = encode(np.append(values, np.zeros(n_halves)))
     halves = np.append(design.halves.owner[rows], np.arange(n_halves))
-    half, code, kind = number_pairs(halves, codes, n_halves, len(distinct))
-    kind = kind[: len(rows)]
-    copies = np.bincount(kind, design.copies[rows], len(half)).astype(float)
+    half, code, pattern = number_pairs(halves, codes, n_halves, len(distinct))
+    pattern = pattern[: len(rows)]
+    copies = np.bincount(pattern, design.copies[rows], len(half)).astype(float)
     copies[code == 0] = design.sizes.ravel() - np.bincount(half, copies)
 
     condition, cell = np.divmod(half, n_cells)
@@ -51,11 +51,11 @@ def matched_moments(
     for moment in moments:
         terms *= scores
         moment[:] = np.bincount(ways.row, terms, len(half))
-    return moments[:, code == 0], moments[:, kind]
+    return moments[:, code == 0], moments[:, pattern]
 
 
 def _pools(values: Array, is_count: bool, copies: Array, condition: Array, stratum: Array) -> Array:
-    """Number each kind's pool. Small strata share one, unless the column changes unlike in them."""
+    """Number each pattern's pool. Small strata share one, unless their means change unlike."""
     key = 2 * stratum + condition
     sizes = np.bincount(key, copies).reshape(-1, 2).T
     is_small = sizes.min(axis=0) < _FEWEST_ROWS_ALONE
@@ -75,13 +75,13 @@ def _changes_differ(sizes: Array, sums: Array, squares: Array) -> bool:
     n = sizes.sum(axis=0)
     variance = (squares.sum(axis=0) - sums.sum(axis=0) ** 2 / n) / (n - 1)
     varies = variance > 1e-12
-    freedom = np.count_nonzero(varies) - 1
-    if freedom < 1:
+    df = np.count_nonzero(varies) - 1
+    if df < 1:
         return False
     a, b = (sums / sizes)[:, varies]
     change, weights = (b - a) / np.sqrt(variance[varies]), (sizes.prod(axis=0) / n)[varies]
     q = weights @ (change - np.average(change, weights=weights)) ** 2
-    return bool(q > freedom + 2 * np.sqrt(2 * freedom))
+    return bool(q > df + 2 * np.sqrt(2 * df))
 
 
 def _matching(

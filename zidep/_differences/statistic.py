@@ -130,7 +130,7 @@ def _sums_of_products(
 ) -> dict[str, Array]:
     """Add up the powers of u v over the rows, with the coefficients that D gives them.
 
-    "first" to "fourth" have a line for each of the `pooled_weights` that goes with that power.
+    "first" to "fourth" have a row for each of the `pooled_weights` that goes with that power.
     "squares" adds up g w^2 (u v)^2 of the expected scores, and "with_noise" of drawn ones.
     """
     sums: dict[str, Array] = defaultdict(lambda: np.zeros(1))

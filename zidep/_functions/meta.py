@@ -62,7 +62,7 @@ def zi_corr_meta(
         taken in sorted order, or in that of a categorical, and ordered ones are equally far apart.
         A change in the columns' means, depths or overdispersion does not count as a change.
     groups : vector of labels or name, optional
-        ReplicateDesign that belong together, such as one patient's slides, or one donor's samples before
+        Replicates that belong together, such as one patient's slides, or one donor's samples before
         and after a treatment. The answer is then about new groups.
     top : int, optional
         Keep at most this many pairs. Without `fdr`, their q-values are then upper bounds.

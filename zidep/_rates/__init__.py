@@ -1,7 +1,7 @@
 """The correlation of the hidden rates behind counts. It may import `_input` and all below that.
 
 docs/method.md has the steps: `expected` counts, a `lognormal` rate for each of the `columns`, and
-then the `pairs`. Arrays have a line for each column of the table.
+then the `pairs`. Arrays have a row for each column of the table.
 """
 
 from zidep._rates.assemble import rate_matrix, rates_of_pairs

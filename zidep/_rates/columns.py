@@ -21,7 +21,7 @@ _ALL = slice(None)
 
 
 class ColumnRates(NamedTuple):
-    """Every field has a line for each column. `counts` has the sorted rows, NaN where missing.
+    """Every field has a row for each column. `counts` has the sorted rows, NaN where missing.
 
     `absent` has the missing mass of each profile. `level`, `centre` and `scale` are by stratum, and
     the two curves by point of the grid. `n` counts the rows, and `signal` is the sum of s.
@@ -183,7 +183,7 @@ class _Transformed:
 
     def standard_error(self, mean: Array, signal: Array) -> Array:
         """The sum of s^2 is that of a column of zeros, with the positive rows put right."""
-        positive, scale = self._positive, self._strata.repeat(np.sqrt(self.inflation))
+        positive, scale = self._positive, np.sqrt(self.inflation)[:, self._strata.owner]
         of_zero = -scale * (mean + self._strata.repeat(self.centre(_ALL, mean)))
         replaced = of_zero.take(positive.place)
         signals = (replaced + scale.take(positive.place) * self._values) ** 2 - self._noise

@@ -15,7 +15,7 @@ _ARRAYS = 8
 _MOST_INTERVALS = 512
 # Columns that are found in different strata reach a lower ratio even at r = 1, which says too
 # little about r.
-_LEAST_REACH = 0.1
+_LEAST_AT_ONE = 0.1
 
 
 def correlate(
@@ -26,7 +26,7 @@ def correlate(
     profiles: Profiles,
     confidence_level: float | None,
 ) -> Array:
-    """Return a line of r for the pairs x[i], y[j], and with a level two more for the ends.
+    """Return a row of r for the pairs x[i], y[j], and with a level two more for the ends.
 
     The two columns of a pair must have the same rows, and rates that vary. Then r solves
     sum_k r^k c_k = ratio, where ratio = sum e_x e_y / sqrt(sum s_x sum s_y).
@@ -78,8 +78,8 @@ def _series(x: ColumnRates, y: ColumnRates, i: Array, j: Array, profiles: Profil
 
 
 def _solve(series: Array, target: Array) -> Array:
-    """A target beyond the series' reach gives -1 or 1."""
-    has_answer = (series.sum(axis=0) >= _LEAST_REACH) & ~np.isnan(target)
+    """A target beyond the series' range gives -1 or 1."""
+    has_answer = (series.sum(axis=0) >= _LEAST_AT_ONE) & ~np.isnan(target)
     sign, size = np.where(target < 0, -1.0, 1.0), np.abs(target)
     rising = series.copy()
     rising[1::2] *= sign

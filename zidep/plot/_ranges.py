@@ -113,12 +113,12 @@ def _draw_points(ax: "Axes", places: Positions, is_chance: Array, label: str) ->
 
 def _draw_intervals(ax: "Axes", places: Positions, notes: Notes) -> dict[str, Any]:
     # Each is drawn about its own middle, since a BCa interval need not hold the estimate.
-    middle, reach = (places.low + places.high) / 2, (places.high - places.low) / 2
+    middle, half_width = (places.low + places.high) / 2, (places.high - places.low) / 2
     rows = np.flatnonzero(~np.isnan(middle))
     if len(rows) == 0:
         return {}
     style: dict[str, Any] = {"fmt": "none", "ecolor": _INTERVAL, "capsize": 3, "zorder": 3}
-    drawn = ax.errorbar(middle[rows], rows, xerr=reach[rows], **style)
+    drawn = ax.errorbar(middle[rows], rows, xerr=half_width[rows], **style)
     level = notes.get("confidence_level")
     label = "interval" if level is None else f"{100 * level:g}% interval"
     if notes.get("has_few_groups"):

@@ -21,7 +21,7 @@ from zidep._core.testing.cumulants import Cumulants, null_cumulants
 from zidep._core.testing.significance import statistic_of
 from zidep._typing import Array
 
-# So many terms serve up to that size of r. Most pairs stop at the first line.
+# So many terms serve up to that size of r. Most pairs stop at the first entry.
 _STAGES = ((8, 0.15), (24, 0.5), (64, 0.78), (256, 0.98))
 
 # Gives the first so many coefficients of the pairs with some numbers, a row for each power of r.
@@ -117,7 +117,7 @@ def latent_of_tables(table: JointTable, pairs: Segments, target: Array) -> Array
 
 
 def _terms_of(margin: Margin, batches: Array, strata: Array) -> Iterator[Array]:
-    """Yield the terms of some lines of masses, in a mask of strata."""
+    """Yield the terms of some rows of masses, in a mask of strata."""
     owner = margin.strata.owner
     cumulative = margin.cumulative.reshape(-1, len(owner))[batches][:, strata[owner]]
     return mehler_terms(cumulative, Segments.of_lengths(np.bincount(owner)[strata]))

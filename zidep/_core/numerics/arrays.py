@@ -57,10 +57,10 @@ def dense_row(matrix: Matrix, row: int) -> Array:
 
 
 def sum_products(u: Array, v: Array, i: Array, j: Array, coefficients: Matrix) -> Array:
-    """Add up u[:, i] v[:, j] over the rows, with each line of coefficients."""
+    """Add up u[:, i] v[:, j] over the rows, with each row of coefficients."""
     n_sums = coefficients.shape[0] * u.shape[1] * v.shape[1]
     if n_sums <= _MOST_WASTED * len(i):
-        return np.array([((u.T * line) @ v)[i, j] for line in as_dense(coefficients)])
+        return np.array([((u.T * each) @ v)[i, j] for each in as_dense(coefficients)])
     u, v = np.ascontiguousarray(u.T), np.ascontiguousarray(v.T)
     pieces = cached_batches(len(i), 2 * u.shape[1])
     return np.hstack([coefficients @ (u[i[k]] * v[j[k]]).T for k in pieces])

@@ -1,4 +1,4 @@
-"""The bootstrap of some pairs. A resample is a multinomial draw over the kinds of unit."""
+"""The bootstrap of some pairs. A resample is a multinomial draw over the distinct units."""
 
 from collections.abc import Iterator
 from typing import Protocol
@@ -29,7 +29,7 @@ class Resampled(Protocol):
     """Pairs whose rows lie in the same cells, and which can be measured with any masses in those.
 
     Where they are adjusted, their estimates are shrunk toward 0. The jackknife costs a resample for
-    each kind of unit, so it gives the acceleration only up to `most_jackknifed` of them.
+    each distinct unit, so it gives the acceleration only up to `most_jackknifed` of them.
     """
 
     units: Units
@@ -101,9 +101,9 @@ def resampled_masses(units: Units, n_resamples: int, rng: np.random.Generator) -
 
 
 def _left_out_masses(units: Units) -> Iterator[Array]:
-    for kinds in _in_batches(len(units.copies), units):
-        counts = np.tile(units.copies, (len(kinds), 1))
-        counts[np.arange(len(kinds)), kinds] -= 1
+    for patterns in _in_batches(len(units.copies), units):
+        counts = np.tile(units.copies, (len(patterns), 1))
+        counts[np.arange(len(patterns)), patterns] -= 1
         yield units.masses(counts)
 
 

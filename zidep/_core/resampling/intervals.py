@@ -69,7 +69,7 @@ def bca_interval(
 
 
 def acceleration_of(influence: Array, copies: Array) -> float:
-    """Return a sixth of the estimate's skewness from each kind's influence, or 0 if undefined."""
+    """Return a sixth of the skewness from each pattern's influence, or 0 if undefined."""
     influence = influence - np.average(influence, weights=copies)
     variance = (copies * influence**2).sum()
     return float((copies * influence**3).sum() / (6 * variance**1.5)) if variance > 0 else 0.0
@@ -78,7 +78,7 @@ def acceleration_of(influence: Array, copies: Array) -> float:
 def jackknife_interval(
     estimate: float, left_out: Array, copies: Array, effective: float, level: float
 ) -> ConfidenceInterval:
-    """Use Student's t, given the estimate without one unit of each kind."""
+    """Use Student's t, given the estimate without one unit of each pattern."""
     n = copies.sum()
     mean = np.average(left_out, weights=copies)
     centre = estimate - (n - 1) * (mean - estimate)
@@ -86,9 +86,9 @@ def jackknife_interval(
     variance = np.average(squares, weights=copies)
     # Where a few units carry most of the variance, that is less certain still (Satterthwaite).
     scatter = np.average((squares - variance) ** 2, weights=copies)
-    freedom = min(effective - 1, 2 * n * variance**2 / scatter if scatter > 0 else np.inf)
-    reach = special.stdtrit(max(freedom, 1), (1 + level) / 2) * np.sqrt((n - 1) * variance)
-    return ConfidenceInterval(*np.clip([centre - reach, centre + reach], -1, 1).tolist())
+    df = min(effective - 1, 2 * n * variance**2 / scatter if scatter > 0 else np.inf)
+    half_width = special.stdtrit(max(df, 1), (1 + level) / 2) * np.sqrt((n - 1) * variance)
+    return ConfidenceInterval(*np.clip([centre - half_width, centre + half_width], -1, 1).tolist())
 
 
 def covering(first: ConfidenceInterval, second: ConfidenceInterval) -> ConfidenceInterval:

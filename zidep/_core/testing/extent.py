@@ -39,8 +39,8 @@ def without_outliers(places: Array) -> Array:
     if len(places) < 2 * n_trimmed + 2:
         return places
     low, high = np.sort(places, axis=0)[[n_trimmed, -1 - n_trimmed]]
-    reach = (high - low).max() * (1 + ROUNDING)
-    is_near = ((low - reach <= places) & (places <= high + reach)).all(axis=1)
+    margin = (high - low).max() * (1 + ROUNDING)
+    is_near = ((low - margin <= places) & (places <= high + margin)).all(axis=1)
     return places[is_near] if np.count_nonzero(is_near) > 1 else places
 
 

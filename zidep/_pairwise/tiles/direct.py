@@ -189,22 +189,22 @@ class TargetTile(DirectTile):
         y_levels, strata = encode(entries.data), Segments.of_lengths(rows.sizes).owner
         pairs = Segments.of_lengths(np.full(n_columns, rows.n_strata))
         for x in self._encode(self.x):
-            # Rows are of one kind if they have the same stratum and level of X.
+            # Rows are of one pattern if they have the same stratum and level of X.
             shape = rows.n_strata, len(x.levels.values)
-            kind_stratum, kind_level, kind = number_pairs(strata, x.levels.codes, *shape)
-            n_kinds, weights = len(kind_level), rows.masses[entries.row]
-            place = entries.col.astype(np.intp) * n_kinds + kind[entries.row]
-            zeros = np.tile(np.bincount(kind, rows.masses), n_columns)
+            pattern_stratum, pattern_level, pattern = number_pairs(strata, x.levels.codes, *shape)
+            n_patterns, weights = len(pattern_level), rows.masses[entries.row]
+            place = entries.col.astype(np.intp) * n_patterns + pattern[entries.row]
+            zeros = np.tile(np.bincount(pattern, rows.masses), n_columns)
             zeros -= np.bincount(place, weights, len(zeros))
 
-            # All the zeros of one kind in one column count as one more entry.
+            # All the zeros of one pattern in one column count as one more entry.
             has_zeros = np.flatnonzero(zeros)
-            column, entry_kind = np.divmod(np.append(place, has_zeros), n_kinds)
+            column, entry_pattern = np.divmod(np.append(place, has_zeros), n_patterns)
             y_codes = np.append(y_levels.codes, np.zeros(len(has_zeros), y_levels.codes.dtype))
             table = tabulate(
-                x.levels._replace(codes=kind_level[entry_kind]),
+                x.levels._replace(codes=pattern_level[entry_pattern]),
                 y_levels._replace(codes=y_codes),
                 weights=np.append(weights, zeros[has_zeros]),
-                strata=column * rows.n_strata + kind_stratum[entry_kind],
+                strata=column * rows.n_strata + pattern_stratum[entry_pattern],
             )
             yield table, pairs

@@ -54,7 +54,7 @@ class Workspace(NamedTuple):
     shared: SharedRows  # Room for shared rows
     bits: Array  # For Y's levels on those rows
     tally: Array
-    # Each of these has a line for X and a line for Y, with a place for each level.
+    # Each of these has a row for X and a row for Y, with a place for each level.
     cumulative: Array  # The margins on a pair's complete rows
     shifted: Array
     alone: Array  # For _sums_without_cancelling
