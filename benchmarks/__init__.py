@@ -1,1 +1,1 @@
-"""Measurements of zidep beside its peers. Each module prints the tables of one docs page."""
+"""Measurements of zidep beside its peers. Each module prints the tables of the manual."""

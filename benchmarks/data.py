@@ -1,13 +1,16 @@
 """The data that the benchmarks run on."""
 
 import argparse
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from sklearn.feature_extraction.text import TfidfTransformer
+
+# The counts, and the options of a call.
+Case = tuple[np.ndarray, dict[str, Any]]
 
 
 def folder_argument(description: str | None) -> Path | None:
@@ -57,21 +60,36 @@ def planted_sets(
     return normal, family[i] == family[j]
 
 
-def planted_genes(
-    genes: sparse.csr_array, second: np.ndarray | float = 0.0
-) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
-    """Simulate 1,200 genes at real depths and shares. 1,800 of their pairs are associated.
+def halves(genes: np.ndarray, depth: np.ndarray, kept: Any, rng: np.random.Generator) -> Case:
+    """Split the cells at random, and keep each count of the second half with the chance `kept`."""
+    by = rng.permutation(len(genes)) % 2
+    thinned = np.where(by[:, np.newaxis], rng.binomial(genes, kept), genes)
+    others = depth - genes.sum(axis=1)
+    others = np.where(by, rng.binomial(others, np.mean(kept)), others)
+    return thinned, {"by": by, "exposure": thinned.sum(axis=1) + others}
 
-    Each gene also follows the cells' `second` variable, with a slope of its own. Yields the least
-    cells that the real genes are seen in, the counts, the depths and the mask of the true pairs.
-    """
-    rng, depth = np.random.default_rng(0), genes.sum(axis=1)
-    normal, true = planted_sets(len(depth), 1200, 40, 0.7)
-    noise = np.exp(normal - 0.5 + np.outer(second, np.random.default_rng(3).standard_normal(1200)))
-    for cells in (270, 10):
-        shares = genes.sum(axis=0)[cells_per_gene(genes) >= cells] / depth.sum()
-        means = np.outer(depth, rng.choice(shares, 1200, replace=False))
-        yield cells, rng.poisson(means * noise), depth, true
+
+def commonest(folder: Path | None, count: int) -> tuple[np.ndarray, np.ndarray]:
+    genes = single_cell(folder)
+    chosen = np.argsort(-cells_per_gene(genes), kind="stable")[:count]
+    return genes[:, chosen].toarray().astype(int), genes.sum(axis=1).astype(int)
+
+
+def tfidf(folder: Path | None, n_rows: int) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+    """Return TF-IDF of 5,000 words with its values made distinct, a cost, and eight classes."""
+    rng = np.random.default_rng(0)
+    if folder:
+        words = sparse.csr_array(sparse.load_npz(folder / "r8.npz"))
+        classes = np.load(folder / "r8.npz")["target"]
+    else:
+        words, classes = sparse_features(5000, 5000, 0.008), rng.integers(8, size=5000)
+    commonest_words = np.sort(np.argsort(-cells_per_gene(words))[:5000])
+    rows = rng.integers(len(classes), size=n_rows)
+    X = sparse.csr_array(TfidfTransformer().fit_transform(words[rows][:, commonest_words]))
+    X.data *= rng.uniform(0.99, 1.01, X.nnz)
+    X.sort_indices()
+    has_cost = rng.random(n_rows) < 0.1 + 0.1 * (classes[rows] % 3)
+    return X, rng.gamma(2, 100, n_rows) * has_cost, classes[rows]
 
 
 def people(n_rows: int, seed: int) -> pd.DataFrame:

@@ -3,18 +3,26 @@
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 from sklearn.decomposition import PCA
-from sklearn.linear_model import PoissonRegressor
 from sklearn.neighbors import NearestNeighbors
 
 import zidep
 from benchmarks import data
-from benchmarks.donors import n_discoveries
 from benchmarks.report import Row, print_setup, print_table
+
+
+def n_discoveries(X: Any, **options: Any) -> str:
+    return f"{len(zidep.zi_corr_pairs(X, fdr=0.05, n_jobs=-1, **options)):,}"
+
+
+def pvalues(X: Any, **options: Any) -> np.ndarray:
+    matrix = zidep.zi_corr_matrix(X, statistic="pvalue", n_jobs=-1, **options)
+    return matrix[np.triu_indices(len(matrix), 1)]
 
 
 def classes_of_age() -> Iterator[Row]:
@@ -25,6 +33,66 @@ def classes_of_age() -> Iterator[Row]:
         X = rng.poisson(0.3 * np.exp(0.03 * (age - 54))[:, np.newaxis], (n_rows, 30))
         found = (n_discoveries(X, strata=pd.qcut(age, count)) for count in (3, 5, 10, 20))
         yield f"{n_rows:,}", *found
+
+
+def jumps() -> Iterator[Row]:
+    """Independent kinds of claim, whose rates jump at some ages of the driver and of the car."""
+    for n_rows in (10_000, 60_000, 176_000):
+        rng = np.random.default_rng(0)
+        Z = pd.DataFrame(rng.uniform([18, 0], [85, 25], (n_rows, 2)), columns=["driver", "car"])
+        steps = np.column_stack([Z["driver"] < 26, Z["driver"] > 70, Z["car"] < 2, Z["car"] > 12])
+        X = rng.poisson(
+            0.15 * np.exp(steps @ rng.normal([[1], [0.6], [0.8], [-0.8]], 0.2, (4, 60)))
+        )
+        rates = []
+        for options in ({"covariates": Z}, {"covariates": Z // 1}, {"strata": Z // 1}):
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                p = pvalues(X, **options)
+            rates.append(f"{np.mean(p <= 0.05):.0%}" + ", with a warning" * bool(caught))
+        yield f"{n_rows:,}", *rates
+
+
+def small_donors() -> Iterator[Row]:
+    """Each gene has its own mean in each donor. The 180 true pairs are weaker in larger studies."""
+    for n_donors, n_cells in ((80, 15), (12, 100), (12, 400)):
+        donor, runs = np.arange(n_donors).repeat(n_cells), []
+        for seed in range(3):
+            rng = np.random.default_rng(seed)
+            strength = 14 / np.sqrt(len(donor))
+            normal, is_true = data.planted_sets(len(donor), 200, 4, strength, seed + 100)
+            log_means = rng.normal(rng.uniform(-2, 1.5, 200), 0.3, (n_donors, 200))[donor]
+            depth = rng.lognormal(0, 0.6, len(donor))
+            X = rng.poisson(depth[:, np.newaxis] * np.exp(log_means + normal - 0.5))
+            for option in ("strata", "covariates"):
+                table = zidep.zi_corr_pairs(X, exposure=depth, **{option: pd.Categorical(donor)})
+                passes = table.sort_values(["x", "y"])["qvalue"].to_numpy() <= 0.05
+                runs.append([np.sum(passes & is_true), np.sum(passes & ~is_true)])
+        means = np.reshape(runs, (3, 2, 2)).mean(axis=0)
+        yield f"{n_donors} of {n_cells:,}", *(f"{true:.0f} / {false:.0f}" for true, false in means)
+
+
+def decay(places: np.ndarray, width: float) -> np.ndarray:
+    places = places.reshape(len(places), -1)
+    return np.exp(-np.linalg.norm(places[:, np.newaxis] - places, axis=2) / width)
+
+
+def panels() -> Iterator[Row]:
+    """Independent columns with a lasting pattern on the map, one in time, and one in both."""
+    for n_sites, n_dates in ((200, 5), (100, 12), (50, 24), (35, 35), (30, 60), (10, 120)):
+        site, step = np.divmod(np.arange(n_sites * n_dates), n_dates)
+        date = np.datetime64("2020-01-05") + 7 * step
+        rates = []
+        for seed in range(3):
+            rng = np.random.default_rng(seed)
+            xy = rng.random((n_sites, 2))[site]
+            in_space, in_time = decay(xy, 0.2), decay(step * 1.0, 8)
+            covariance = (in_space + in_time + in_space * in_time) / 3
+            root = np.linalg.cholesky(covariance + 1e-8 * np.eye(len(site)))
+            X = rng.poisson(np.exp(root @ rng.standard_normal((len(site), 60)) - 0.5))
+            ways = {"coordinates": xy, "groups": date}, {"coordinates": date, "groups": site}
+            ways += ({"coordinates": date, "strata": site},)
+            rates.append([np.mean(pvalues(X, **way) <= 0.05) for way in ways])
+        yield n_sites, n_dates, *(f"{rate:.0%}" for rate in np.mean(rates, axis=0))
 
 
 def smoothed_cells() -> Iterator[Row]:
@@ -38,32 +106,6 @@ def smoothed_cells() -> Iterator[Row]:
     yield "The raw counts", n_discoveries(X, exposure=depth)
     yield "500 metacells of 25 neighbours each", n_discoveries(sums[:500], exposure=depths[:500])
     yield "Each cell as the mean of 25 neighbours", n_discoveries(sums / 25, exposure=depths)
-
-
-def spread_of_depth() -> Iterator[Row]:
-    """Fifty independent genes have depths that are twice as spread in the second condition."""
-    rng, by = np.random.default_rng(0), np.arange(4000) % 2
-    depth = rng.lognormal(0, 0.3 + 0.3 * by)
-    X = rng.poisson(depth[:, np.newaxis] * rng.gamma(2, 0.5, (4000, 50)))
-    found = (zidep.zi_corr_diff(X, by=by, exposure=own, fdr=0.05) for own in (None, depth))
-    yield "Twice as spread in one condition", *(f"{len(table):,}" for table in found)
-
-
-def fitted_means() -> Iterator[Row]:
-    """Take two kinds of care in RAND, and independent Poisson counts with their fitted means."""
-    people = zidep.datasets.load_rand_hie(full=True).query("year == 1")
-    factors = pd.get_dummies(people[["age", "female", "site"]], columns=["site"])
-    real = people[["other_visits", "admissions"]]
-    model = PoissonRegressor(alpha=1e-6, solver="newton-cholesky")
-    means = real.apply(lambda counts: model.fit(factors, counts).predict(factors))
-    independent = pd.DataFrame(np.random.default_rng(0).poisson(means), real.index, real.columns)
-    for name, X in (("As observed", real), ("Independent, given the means", independent)):
-        tables = (
-            zidep.zi_corr_pairs(X, covariates=means.add_prefix("mean_")),
-            zidep.zi_corr_pairs(X / means),
-            zidep.zi_corr_pairs((X - means) / np.sqrt(means), signed=True),
-        )
-        yield name, *(f"{table.rho[0]:.3f} (p = {table.pvalue[0]:.1g})" for table in tables)
 
 
 def unusual_rows(folder: Path) -> Iterator[Row]:
@@ -96,10 +138,12 @@ def main() -> None:
     header = ("Rows", "3 classes", "5", "10", "20")
     print_table("False pairs of 435, with classes of age as strata", header, classes_of_age())
     print_table("Smoothed cells", ("Input", "False pairs of 1,225"), smoothed_cells())
-    header = ("Depth", "Without `exposure`", "With it")
-    print_table("False differences of 1,225", header, spread_of_depth())
-    header = ("Counts", "The means as `covariates`", "Actual over expected", "Pearson residuals")
-    print_table("Rho with fitted means", header, fitted_means())
+    header = ("Rows", "`covariates`", "The same, whole years", "`strata`, whole years")
+    print_table("P-values below 0.05, if effects jump", header, jumps())
+    header = ("Donors and their cells", "The donor as `strata`", "As `covariates`")
+    print_table("True / false, with the depth", header, small_donors())
+    ways = ("Places, date as `groups`", "Dates, site as `groups`", "Dates, site as `strata`")
+    print_table("P-values below 0.05, by the `coordinates`", ("Sites", "Dates", *ways), panels())
     if folder:
         header = ("Its hubs", "Genes", "Edges", "Without ten nuclei", "Nuclei")
         print_table("Modules of the microglia", header, unusual_rows(folder))

@@ -20,7 +20,7 @@ from benchmarks import data
 from benchmarks.report import Row, print_setup, print_table
 
 ROOT = Path(__file__).parents[1]
-VERSIONS = {"0.5": "b81d012", "0.1": "4a46142"}
+VERSIONS = {"0.6": "b6ca7dc", "0.1": "4a46142"}
 # The versions take turns for so many rounds, or until the older one has used so many seconds.
 ROUNDS, BUDGET = 9, 15
 # For each line that names a file with a call, this times that call.
@@ -98,14 +98,35 @@ def adjusted_work(folder: Path | None) -> dict[str, Call]:
     }
 
 
+def work_on_counts(folder: Path | None) -> dict[str, Call]:
+    genes = data.single_cell(folder)
+    common, depth = data.commonest(folder, 2112)
+    features, target = data.sparse_features(40_000, 10_000, 0.02), data.counts((40_000, 1), 0.5)
+    by = np.arange(len(common)) % 6
+    return {
+        "RAND, every pair": Call("zi_corr_pairs", (zidep.datasets.load_rand_hie(),), {}),
+        "The matrix of all genes": Call("zi_corr_matrix", (genes,), {}),
+        "Their top 1,000, with the depth": Call(
+            "zi_corr_pairs", (genes,), {"top": 1000, "exposure": depth}
+        ),
+        '2,112 genes, dense, "plugin"': Call("zi_corr_matrix", (common,), {"method": "plugin"}),
+        "10^6 x 50 counts": Call("zi_corr_matrix", (data.counts((10**6, 50), 0.8),), {}),
+        "10,000 features and a target": Call("zi_corr_pairs", (features, target), {"top": 50}),
+        "Differences": Call("zi_corr_diff", (common,), {"by": by % 2, "fdr": 0.05}),
+        "Replicates": Call("zi_corr_meta", (common,), {"by": by, "top": 1000}),
+        "Rates": Call("zi_corr_matrix", (common,), {"statistic": "rate", "exposure": depth}),
+    }
+
+
 def main() -> None:
     folder = data.folder_argument(__doc__)
     print_setup("numpy", "numba")
     header = ("Work", "Now", "Before", "Speed-up", "Two threads against one")
-    adjusted = races("0.5", adjusted_work(folder))
-    print_table("With covariates, beside version 0.5", header, adjusted)
+    adjusted = races("0.6", adjusted_work(folder))
+    print_table("With covariates, beside version 0.6", header, adjusted)
     shapes = data.hard_shapes(data.single_cell(folder))
     plain = {title: Call("zi_corr_matrix", (X,), {}) for title, X in shapes.items()}
+    print_table("Counts, beside version 0.6", header, races("0.6", work_on_counts(folder)))
     for version in VERSIONS:
         print_table(f"Beside version {version}", header, races(version, plain))
 

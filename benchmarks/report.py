@@ -6,7 +6,7 @@ import re
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ import numpy as np
 from scipy import stats
 
 Row = tuple[object, ...]
+Call = Callable[[], Any]
 
 
 def discoveries(pvalues: np.ndarray, fdr: float = 0.05) -> np.ndarray:
@@ -39,6 +40,13 @@ def best_times(*calls: Callable[[], Any], rounds: int = 5, budget: float = 20) -
                 call()
                 own.append(time.perf_counter() - start)
     return [min(own) for own in times]
+
+
+def race(work: str, ours: Call, peers: dict[str, Call]) -> Iterator[Row]:
+    ours()
+    own, *others = best_times(ours, *peers.values())
+    for peer, other in zip(peers, others, strict=True):
+        yield work, f"{own:.2g} s", f"{peer}: {other:.2g} s", f"**{other / own:.3g}x**"
 
 
 def in_new_process(code: str, **environment: str) -> list[float]:

@@ -3,36 +3,34 @@
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import polars as pl
 from scipy import sparse, stats
-from sklearn.feature_selection import f_classif, f_regression
+from sklearn.feature_selection import chi2, f_classif, f_regression
 
 import zidep
 from benchmarks import data
 from benchmarks.data import as_amounts, log_normalized
-from benchmarks.report import Row, best_times, in_new_process, peak_of, print_setup, print_table
-
-Call = Callable[[], Any]
+from benchmarks.report import (
+    Row,
+    best_times,
+    in_new_process,
+    peak_of,
+    print_setup,
+    print_table,
+    race,
+)
 
 matrix = partial(zidep.zi_corr_matrix, n_jobs=-1)
 
 
 def ranks_then_corrcoef(X: np.ndarray) -> np.ndarray:
     return np.corrcoef(stats.rankdata(X, axis=0), rowvar=False)
-
-
-def race(work: str, ours: Call, peers: dict[str, Call]) -> Iterator[Row]:
-    ours()
-    own, *others = best_times(ours, *peers.values())
-    for peer, other in zip(peers, others, strict=True):
-        yield work, f"{own:.2g} s", peer, f"{other:.2g} s", f"**{other / own:.3g}x**"
 
 
 def one_pair() -> Iterator[Row]:
@@ -57,9 +55,7 @@ def matrices(genes: sparse.csr_array, common: np.ndarray) -> Iterator[Row]:
     recipe = "`rankdata` + `corrcoef`"
     for work, X, names in (
         (f"{genes.shape[1]:,} genes, sparse", genes, ["SciPy", recipe]),
-        ("6,000 genes, sparse", genes[:, :6000], ["SciPy"]),
-        (f"{common.shape[1]:,} genes, dense", common, ["SciPy", "pandas", recipe]),
-        ("2,700 x 2,000 counts, 10% zeros", wide, ["SciPy"]),
+        (f"{common.shape[1]:,} genes, dense", common, ["pandas", recipe]),
         ("2,700 x 2,000 amounts, 10% zeros", as_amounts(wide), ["SciPy"]),
         ("10^6 x 50 counts, 80% zeros", tall, ["SciPy"]),
         ("10^6 x 50 amounts, 80% zeros", as_amounts(tall), ["SciPy"]),
@@ -84,11 +80,33 @@ def screening() -> Iterator[Row]:
     peers = {"`f_regression`": partial(f_regression, X, y)}
     yield from race("Score 40,000 x 10,000 sparse counts", partial(score, X, y), peers)
     yield from race("The same, selector", partial(select, X, y), peers)
-    amounts = as_amounts(X)
-    yield from race("The score of amounts", partial(score, amounts, y), peers)
     classes = np.random.default_rng(0).integers(20, size=40_000)
     peers = {"`f_classif`": partial(f_classif, X, classes)}
     yield from race("The score of 20 classes", partial(score, X, classes, target="classes"), peers)
+
+
+def amounts(folder: Path | None) -> Iterator[Row]:
+    pair = as_amounts(data.counts((10**7, 2), 0.8))
+    frame = pl.DataFrame(pair, schema=["x", "y"])
+    peers = {"Polars": partial(frame.select, pl.corr("x", "y", method="spearman"))}
+    yield from race("One pair of 10^7 rows", partial(zidep.ZISpearman().fit, pair), peers)
+
+    def score_cost(work: str, X: sparse.csr_array, cost: np.ndarray) -> Iterator[Row]:
+        peers = {"`f_regression`": partial(f_regression, X, cost)}
+        return race(work, partial(zidep.zi_spearman_score, X, cost), peers)
+
+    X, cost, classes = data.tfidf(folder, 100_000)
+    yield from score_cost("TF-IDF of 100,000 x 5,000, for a cost", X, cost)
+    yield from score_cost("The same, float32", X.astype(np.float32), cost)
+    wide_indices = X.copy()
+    wide_indices.indices, wide_indices.indptr = X.indices.astype("i8"), X.indptr.astype("i8")
+    yield from score_cost("The same, 64-bit indices", wide_indices, cost)
+    yield from score_cost("The same, ten times the rows", *data.tfidf(folder, 10**6)[:2])
+    own = partial(zidep.zi_spearman_score, X, classes, target="classes")
+    yield from race("The same, for classes", own, {"`chi2`": partial(chi2, X, classes)})
+    forward = partial(zidep.ZISpearmanSelector(k=50, strategy="forward").fit, X, cost)
+    peers = {"`f_regression`": partial(f_regression, X, cost)}
+    yield from race("Forward selection of 50", forward, peers)
 
 
 def against_itself(genes: sparse.csr_array, common: np.ndarray) -> Iterator[Row]:
@@ -127,14 +145,13 @@ def memory(genes: sparse.csr_array, folder: Path) -> Iterator[Row]:
     sparse.save_npz(folder / "genes.npz", genes)
     sparse.save_npz(folder / "features.npz", data.sparse_features(10_000, 100_000, 0.005), False)
     top = "zidep.zi_corr_pairs(X, top=1000, n_jobs=-1)"
-    select = "zidep.ZISpearmanSelector(k=100{}).fit(X, X[:, [0]])"
+    select = "zidep.ZISpearmanSelector(k=100).fit(X, X[:, [0]])"
     for work, file, cells, call in (
         ("SciPy's matrix of the genes", "genes", 0, "scipy.stats.spearmanr(X.toarray())"),
         ("zidep's matrix", "genes", 0, "zidep.zi_corr_matrix(X, n_jobs=-1)"),
         ("Top 1,000 pairs", "genes", 0, top),
-        *((f"The same, {n:,} cells", "genes", n, top) for n in (108_000, 10**6)),
-        ("100 of 100,000 features", "features", 0, select.format("")),
-        ("The same, `max_redundancy`", "features", 0, select.format(", max_redundancy=0.9")),
+        ("The same, 108,000 cells", "genes", 108_000, top),
+        ("100 of 100,000 features", "features", 0, select),
     ):
         setup = f"X = scipy.sparse.load_npz(r'{folder / file}.npz')"
         if cells:
@@ -176,16 +193,18 @@ except KeyboardInterrupt:
 
 
 def main() -> None:
-    genes = data.single_cell(data.folder_argument(__doc__))
+    source = data.folder_argument(__doc__)
+    genes = data.single_cell(source)
     common = genes[:, data.cells_per_gene(genes) >= 270].toarray()
 
     # Copies of a cell tie in depth and in every gene, which the check of the bands notices.
     warnings.filterwarnings("ignore", ".*still follow the exposure")
     print_setup("numpy", "scipy", "pandas", "polars", "scikit-learn", "numba")
-    header = ("Work", "zidep", "Peer", "Peer's time", "Speed-up")
+    header = ("Work", "zidep", "Peer", "Speed-up")
     print_table("One pair", header, one_pair())
     print_table("All pairs", header, matrices(genes, common))
     print_table("Screening", header, screening())
+    print_table("Amounts", header, amounts(source))
     header = ("Work", "Time", "Compared with", "Its time", "Ratio")
     print_table("What options cost", header, against_itself(genes, common))
     with tempfile.TemporaryDirectory() as folder:
