@@ -1,4 +1,18 @@
-"""The columns that the models are linear in: main effects, their curves, and their products."""
+"""The columns that the models are linear in: main effects, their curves, and their products.
+
+Each has a normal prior. What a prior shrinks is left in both columns' scores, and looks like an
+association. That is why the priors of labels and of the exposure are so wide.
+
+- A number has its normal score, and a natural spline with n^0.2 degrees of freedom.
+- A date also has the harmonics of each cycle that the data span twice. The day's come once more in
+  local time if summer time moves the clock, and all once more for each stratum that is large
+  enough. If the dates keep within a quarter of a cycle, as six weeks of each year do, that arc is
+  first stretched over half a circle.
+- Labels, strata and numbers with two values have indicators.
+- The exposure has its logarithm, a spline in that, and an indicator of 0.
+- Products of two of these leave out their curves, and the narrowest come first. There a number
+  stands halfway between its normal score and its rank, which suits bell-shaped and flat ones alike.
+"""
 
 import itertools
 from collections.abc import Iterator, Sequence

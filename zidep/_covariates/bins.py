@@ -2,6 +2,11 @@
 
 A spline misses a jump alike in every column. The test leaves out the part of the statistic that the
 bins' means account for. Rho keeps it (docs/method.md).
+
+Bins have equal mass, and never part equal values. For a covariate that describes whole groups,
+their number goes by the groups. A covariate that is also a coordinate gets none. With missing
+values, a bin's sum is scaled to the variance that it would have without them, and a pair with few
+complete rows for each bin gets only a part of the correction.
 """
 
 from collections.abc import Sequence

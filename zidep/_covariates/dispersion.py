@@ -3,6 +3,8 @@
 One eta sets both the chance of a zero and the size of the rest. Where the data have two sets of
 effects, the rows' variances are off. Two columns that are off in the same rows would then get
 p-values that are too small.
+
+So u^2 over its expectation is regressed on the basis, by one step toward a ridge fit.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""What fitted distributions give as functions of eta. Rows interpolate those from a grid."""
+"""What fitted distributions give as functions of eta. Rows interpolate those from a grid.
+
+The grid ends log n + 3 beyond the outer thresholds, where nothing changes any more, so no outlier
+can stretch it.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self

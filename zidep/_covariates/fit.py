@@ -1,4 +1,8 @@
-"""Fit a cumulative logit to each column of a batch."""
+"""Fit a cumulative logit to each column of a batch.
+
+A column with over 256 steps is fitted at 256 of them, and the thresholds in between keep the
+spacing of the marginal logits.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""Newton's method for a batch of likelihoods. No column's steps depend on the others."""
+"""Newton's method for a batch of likelihoods. No column's steps depend on the others.
+
+The thresholds are eliminated from each Hessian by a tridiagonal solve. A Hessian is used again
+until it becomes slow, and a step that lowers the likelihood is halved.
+"""
 
 from typing import NamedTuple, Self
 

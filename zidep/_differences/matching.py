@@ -5,6 +5,9 @@ zeros until the shares of zeros agree. A row's score is then random, and has fou
 
 This is done in each pool, which is a stratum or all the small ones. Pool k has the two sides 2 k
 and 2 k + 1, one for each condition.
+
+Strata with under 50 rows of a condition are small, unless Cochran's Q of the column's changes in
+them is two standard deviations above its mean. Thinned counts above 32 are grouped into ranges.
 """
 
 import numpy as np

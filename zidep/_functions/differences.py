@@ -123,6 +123,7 @@ def zi_corr_diff(
 
     Ignatiadis and Sen, "Empirical partially Bayes multiple testing and compound chi-squared
     decisions", https://arxiv.org/abs/2303.02887, for the prior that is learnt from the pairs.
+
     Examples
     --------
     >>> import zidep

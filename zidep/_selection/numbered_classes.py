@@ -1,4 +1,9 @@
-"""Tell classes that are numbered 0, 1, 2 from a count. Only the features can (docs/method.md)."""
+"""Tell classes that are numbered 0, 1, 2 from a count. Only the features can.
+
+Take a sample of the rows, and the ten features whose ranks differ most between the target's values,
+far beyond chance. The values look like classes if a trend in their ranks explains under 65% of that
+sum of squares, and one of the features clearly departs from every monotone curve.
+"""
 
 import numpy as np
 from scipy import sparse, special

@@ -1,7 +1,11 @@
-"""Tell when strata are too small for the latent correlation (docs/method.md).
+"""Tell when strata are too small for the latent correlation.
 
 A few rows show a coarser margin than their stratum has. Coarse margins reach a smaller rho at any
 latent correlation, so the one that is solved for comes out too large.
+
+A stratum of m rows adds (m - 1) a_1 b_1 r to T, to first order. Strata of the same sizes are drawn
+from a column's overall margin, to see how much smaller their own terms are. That matters if it
+raises an r of 0.5 by more than 0.05, and by more than the standard error.
 """
 
 from collections.abc import Iterable

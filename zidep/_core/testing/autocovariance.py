@@ -1,6 +1,13 @@
 """Related rows resemble each other in every column, which makes the statistic vary more.
 
 docs/method.md derives the formulas.
+
+With missing values fewer related rows remain, and each matrix's term is rescaled. For each column,
+s is the share of the matrix's related pairs of rows in which it has both values, and t the share of
+its rows in which the other column is present too. The pair's complete rows hold at most the share
+s min(1, t + c sqrt(t (1 - t))) of the related pairs, where c is the coefficient of variation of the
+rows' numbers of related rows. The term is divided by both columns' s, and multiplied by the smaller
+of their two bounds.
 """
 
 from collections.abc import Sequence

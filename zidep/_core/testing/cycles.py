@@ -2,6 +2,9 @@
 
 The variance for related rows supposes that each column has a pattern of its own. A peak that all
 have at the same hour, or in the same week, is no such pattern.
+
+So for some columns, the part of T that repeats with each cycle is estimated. It is too much if it
+alone gives a fifth of their pairs a |z| above 2.
 """
 
 import numpy as np

@@ -1,6 +1,22 @@
 """From groups, places and times to the matrices Z of docs/method.md: which rows share which nodes.
 
 Every row of a matrix has the length 1, unless the matrix is for groups of another size.
+
+- Groups give the indicators of each column, of each crossing of two, and of the crossing of all.
+  The strata, without bands of exposure, count as one more column in the crossings.
+- Coordinates give the indicators of the places, and a grid for each width: from half the extent
+  down by halves, to half the lower quartile of the distances between nearest places.
+- If one axis is under a tenth of the longest, the grids come twice more: with all axes scaled to
+  one length, and for the short ones alone.
+- Dates also give nodes on a circle, for the year, the week and the day, if they span it twice.
+- With labels, the places and the grids come again, split by each column of groups and by strata.
+
+A matrix weighs each group by its pairs of rows, so one large group would speak for all. Indicators
+are therefore split by size: the groups down to a third of the largest, the same of the rest, and
+so on.
+
+On a grid, a row belongs to three nodes along each axis, with the weights of a quadratic B-spline.
+Hard blocks would miss the neighbours across their borders, and narrow grids alone a gradient.
 """
 
 import functools

@@ -2,6 +2,8 @@
 
 All is in standard units. Tilted to the mean m, it has the variance V(m), which follows
 q(m) = 1 + skewness m + curvature m^2 but never falls more than `_MOST_FALL` below q's last peak.
+
+The cap on the deviate gives a cheap lower bound of p, so a search skips nearly all pairs' tails.
 """
 
 import numpy as np

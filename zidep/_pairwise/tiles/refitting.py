@@ -1,6 +1,10 @@
 """Fit a pair's models again on its complete rows, where those are unlike its columns' other rows.
 
 That happens when columns were measured in different waves or labs.
+
+The sums of u and of u eta are checked on those rows. They call for a new fit if one is off by 3.5
+standard errors and by enough to shift z by 1/4, or if under 5% of the expected sum of u^2 is left.
+Partners that lack the same rows share one such fit.
 """
 
 from collections.abc import Iterator, Sequence
