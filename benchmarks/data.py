@@ -1,4 +1,35 @@
-"""The data that the benchmarks run on."""
+"""The data that the benchmarks run on. A folder of real data has these files.
+
+pbmc3k_counts.npz, pbmc3k_genes.txt
+    2,700 cells by genes, saved with `scipy.sparse.save_npz`, and a name on each line.
+    PBMC 3k, by 10x Genomics.
+amgut1_filt.csv.gz
+    289 samples: an index, then 127 taxa. The American Gut Project, from the R package SpiecEasi.
+fremotor1freq0304a.csv.gz
+    32,117 motor policies in two years: IDpol, Year, then six kinds of claim. From the R package
+    CASdatasets.
+bci.csv
+    50 forest plots: 9 site columns, then 225 species. Barro Colorado Island, from the R package
+    vegan.
+flu.csv.gz
+    416 weeks: the date `week`, then 140 districts. Robert Koch-Institut, SurvStat; `fluBYBW` in the
+    R package surveillance.
+kang.npz
+    1,556 blood cells with and without interferon: counts, cluster_id and group_id. Kang et al.
+    2018, from the R package muscat.
+cortex.npz
+    6,111 nuclei of 23 donors by 1,200 genes: counts, genes, depth, donor, cell_type and condition.
+    Velmeshev et al. 2019.
+her2st.npz
+    Spots on the slides of 8 breast tumours: counts, depth, patient and slide. Andersson et al.
+    2021.
+r8.npz, relathe.npz
+    Word counts, saved as a sparse matrix with one more array, `target`. Reuters-21578, subset R8,
+    and 20 Newsgroups, from scikit-feature.
+kostic.npz, ravel.npz
+    Taxa, in the same form. `kostic` also has the patients as `groups`. Kostic et al. 2012 and Ravel
+    et al. 2011, from MLRepo.
+"""
 
 import argparse
 from pathlib import Path
@@ -15,7 +46,7 @@ Case = tuple[np.ndarray, dict[str, Any]]
 
 def folder_argument(description: str | None) -> Path | None:
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("folder", nargs="?", type=Path, help="real data: see docs/contributing.md")
+    parser.add_argument("folder", nargs="?", type=Path, help="real data: see benchmarks/data.py")
     return parser.parse_args().folder
 
 

@@ -80,7 +80,7 @@ def with_costs(s):
 
 @study("Very rare events", [3000, 2000] * 6, differences=TOO_RARE, moderator=TOO_RARE)
 def very_rare(s):
-    s.mean = s.mean * 0 + 0.04
+    s.mean = s.mean * 0 + 0.06
 
 
 @study("Means of a million")
@@ -155,13 +155,14 @@ def missing_in_blocks(s):
 @study(
     "Without the rows that are all zeros",
     [3000, 2000] * 6,
+    n_columns=30,
     everywhere=Warned("all zeros seem to be missing", raw_counts),
     one_fit=Limit("recipes.md", "One pair cannot show that"),
     differences=TOO_RARE,
     moderator=TOO_RARE,
 )
 def pivoted(s):
-    s.mean = s.mean * 0 + 1.5 / s.p
+    s.mean = s.mean * 0 + 0.05
     s.keep = lambda X: X.any(axis=1)
 
 
@@ -269,7 +270,9 @@ def small_donors(s):
     s.donors_differ = True
 
 
-@study("Donors with unlike means", differences=Limit("donors.md", "means count as association"))
+@study(
+    "Donors with unlike means", differences=Limit("two-conditions.md", "means count as association")
+)
 def unlike_means(s):
     s.effects(s.donor, 0.7)
     s.donors_differ = s.margins_change = True

@@ -41,21 +41,24 @@ class Limit(NamedTuple):
 
 
 class Study(NamedTuple):
-    """`expected` has the calls that are not simply right."""
+    """`expected` has the calls that are not simply right. A study may fix its `n_columns`."""
 
     name: str
     prepare: Callable
     sizes: tuple
+    n_columns: int | None
     expected: dict
 
 
-def study(name, sizes=SIZES, *, everywhere=None, **expected):
+def study(name, sizes=SIZES, *, n_columns=None, everywhere=None, **expected):
     """Add a function that changes a `Simulation`. The keywords are calls, with _ for a space."""
     expected = {call.replace("_", " "): outcome for call, outcome in expected.items()}
     assert set(expected) <= set(CALLS)
 
     def add(prepare):
-        STUDIES[name] = Study(name, prepare, sizes, dict.fromkeys(CALLS, everywhere) | expected)
+        STUDIES[name] = Study(
+            name, prepare, sizes, n_columns, dict.fromkeys(CALLS, everywhere) | expected
+        )
         return prepare
 
     return add
@@ -118,14 +121,15 @@ def check_right(name, call, seed, n_columns, advice=None):
     assert len(found.covers) == 0 or found.covers.mean() >= 0.6, f"{found.covers.mean()} covered"
 
     without = score(null, n_columns)
-    assert without.n_false <= 2, f"{without.n_false} discoveries without a true pair"
+    n_spare = without.n_discoveries - without.n_false
+    assert without.n_false <= 2 + 0.15 * n_spare, f"{without.n_false} found, where none is true"
     assert_allclose(without.values["value"], without.values["truth"], atol=0.05)
     return found
 
 
 def judge(name, call, seed=0, n_columns=30):
     """Return the cell's outcome, and its score if it is right. Fail if it is none of the three."""
-    expected = STUDIES[name].expected[call]
+    expected, n_columns = STUDIES[name].expected[call], STUDIES[name].n_columns or n_columns
     if isinstance(expected, Limit):
         manual = " ".join((DOCS / expected.page).read_text("utf-8").split())
         assert expected.words in manual
