@@ -108,6 +108,7 @@ def _key(colour: Any, marker: str = "D", linewidth: float = 2.5) -> Any:
 def _draw_changes(
     ax: Axes, pairs: pd.DataFrame, colours: list[Any], moderator: ModeratorNotes | None
 ) -> None:
+    ax.locator_params(axis="x", nbins=6)  # The second panel leaves less room for labels.
     panel = ax.inset_axes((1.06, 0, 0.4, 1))
     panel.grid(False)
     _draw_intervals(panel, pairs[_CHANGE], colours)
