@@ -103,9 +103,9 @@ def _is_notebook() -> bool:
 
 
 def _kind_of_bar() -> Any:
-    # Without widgets, tqdm.auto warns in a notebook.
+    # Not tqdm.auto: it changes the filters of warnings, while Numba does so in another thread.
     if _is_notebook() and find_spec("ipywidgets") is not None:
-        from tqdm.auto import tqdm
+        from tqdm.notebook import tqdm
     else:
         from tqdm import tqdm
 
