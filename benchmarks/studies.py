@@ -14,12 +14,14 @@ from benchmarks.report import Row, print_setup, print_table
 from tests.studies.calls import CALLS, data
 from tests.studies.catalogue import STUDIES
 from tests.studies.judge import judge, score, simulate
-from tests.studies.simulation import Simulation
+from tests.studies.simulation import SPARE, STABLE, Simulation
 from zidep import DataWarning
 
 # Of 11,175 pairs, 100 are linked throughout, and 100 in the second condition.
 N_COLUMNS, SEEDS = 150, (1, 2, 3)
 N_DONORS = (3, 4, 6, 8, 12, 24)
+SIGNS_VARY = "The same, if many pairs' signs vary"
+DESIGNS = ("No moderator", SIGNS_VARY, "Two labels", "Both labels in each donor", "A number")
 TESTS_EVERY_PAIR = ("pairs", "differences", "replicates", "moderator")
 RACES = [
     ("Very rare events", "pairs", "SciPy's `spearmanr`", peers.spearman),
@@ -72,7 +74,7 @@ def beside_peers() -> Iterator[Row]:
 
 def how_many_donors() -> Iterator[Row]:
     """Each donor has 400 rows, or in the paired design 200 under each label."""
-    for design in ("No moderator", "Two labels", "Both labels in each donor", "A number"):
+    for design in DESIGNS:
         yield design, *(share_found(design, n_donors) for n_donors in N_DONORS)
 
 
@@ -84,10 +86,14 @@ def share_found(design: str, n_donors: int) -> str:
         s = Simulation(seed, N_COLUMNS, sizes)
         if is_paired:
             s.patient = s.donor // 2
+        if design == SIGNS_VARY:
+            STUDIES["Signs that vary between donors"].prepare(s)
+            s.family[s.family != STABLE] = SPARE
+            s.set[s.family == SPARE] = s.set.max()
         if design == "A number":
             s.t = s.donor / s.donor.max()
         try:
-            answer = CALLS["replicates" if design == "No moderator" else "moderator"](s)
+            answer = CALLS["replicates" if design in DESIGNS[:2] else "moderator"](s)
         except ValueError:
             return "refused"
         found = score(answer, N_COLUMNS)
