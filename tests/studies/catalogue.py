@@ -227,7 +227,8 @@ def as_categorical(s):
 MISSED = Warned("still follow the covariates.*categorical", as_categorical)
 
 
-@study("A jump at one age", pairs=MISSED, one_fit=MISSED, selector=MISSED, rate=MISSED)
+# Each donor has only about five rows of each age.
+@study("A jump at one age", (150,) * 32, pairs=MISSED, one_fit=MISSED, selector=MISSED, rate=MISSED)
 def jump(s):
     age = s.options["covariates"] = s.rng.integers(18, 50, s.n)
     s.follow(np.where(age < 26, 8, 1))

@@ -19,7 +19,7 @@ FEWEST_ROWS, ROWS_PER_COLUMN = 30, 3
 _MOST_KNOTS, _HARMONICS = 30, 3
 # The range of the log exposure is cut into so many bins, and is blurred over so many.
 _BINS, _BLUR = 512, 7
-_ROWS_PER_LEVEL, _MOST_LEVELS = 10, 100
+_ROWS_PER_LEVEL, _MOST_LEVELS = 4, 100
 _DEGREES, _ROWS_PER_TERM, _MOST_TERMS = (3, 4, 5, 6), 20, 130
 
 
