@@ -89,8 +89,9 @@ def read_rows(
         and (lacks_it := usable & (rows.moderator.labels.codes < 0)).any()
     ):
         raise ValueError(
-            f"moderator is missing in {lacks_it.sum():,} rows, such as row {lacks_it.argmax()}. "
-            "Every replicate needs a value. Fill it in, or drop those replicates first."
+            f"moderator is missing in {lacks_it.sum():,} of the rows, first in row "
+            f"{lacks_it.argmax()}. Every replicate needs a value. Fill it in, or drop those "
+            "replicates first."
         )
     rows = rows.where(usable)
     warn_of_survey_weights(rows.copies)
