@@ -8,6 +8,7 @@ from scipy import sparse, stats
 from zidep import zi_corr_matrix
 from zidep._core.numerics.counting import sort_with_order
 from zidep._pairwise import costs
+from zidep._pairwise.compiled.entries import Unsorted, sort_entries
 
 rng = np.random.default_rng(0)
 
@@ -28,6 +29,24 @@ def test_the_order_is_that_of_the_values():
     assert_array_equal(rising, np.sort(values))
     assert_array_equal(values[order], rising)
     assert len(set(order)) == len(values)
+
+
+def test_the_radix_sort_is_a_stable_sort_of_each_column():
+    columns = [
+        np.zeros(0),
+        *(rng.lognormal(size=n) for n in (1, 16, 17, 34, 20_000)),
+        nearly_equal(5000),
+        np.full(100, 0.3),
+        rng.choice([0, 5e-324, 1, 1.7e308], 300),
+        rng.permutation(2.0 ** np.arange(-1000, 1000).repeat(17)),
+        1 + 2.0 ** -np.arange(53).repeat(17),  # Each split parts only a few from the rest.
+        np.zeros(0),
+    ]
+    starts = np.cumsum([0, *map(len, columns)])
+    rows = np.concatenate([np.arange(len(own), dtype=np.uint32) for own in columns])
+    entries = sort_entries(Unsorted(starts, rows, np.concatenate(columns)), None)
+    expected = np.concatenate([own.argsort(kind="stable") for own in columns])
+    assert_array_equal(entries.rows, expected)
 
 
 @pytest.mark.parametrize("index_type", [np.int32, np.int64])

@@ -16,7 +16,7 @@ from scipy import sparse
 import zidep
 from tests.samples import awkward, counts
 from zidep import ZISpearmanSelector, zi_corr_pairs
-from zidep._pairwise.compiled.kernels import encoding
+from zidep._pairwise.compiled.kernels import sorting
 from zidep._pairwise.compiled.kernels.compiler import digest_of_sources
 
 
@@ -42,7 +42,7 @@ def test_a_change_in_any_source_that_a_kernel_can_reach_changes_its_cache_name(t
     package = shutil.copytree(
         Path(zidep.__file__).parent, tmp_path / "zidep", ignore=lambda *_: ["__pycache__"]
     )
-    assert encoding.sort_entries.py_func.__qualname__.endswith(digest_of_sources(package))
+    assert sorting.sort_entries.py_func.__qualname__.endswith(digest_of_sources(package))
     waiting, reached = list((package / "_pairwise/compiled/kernels").glob("*.py")), set()
     while waiting:
         reached.add(file := waiting.pop())
@@ -92,6 +92,7 @@ def test_each_kernel_compiles_for_one_set_of_dtypes(compiled):
         awkward(300, missing=True, amounts=True),
     ):
         zi_corr_pairs(data)
+        zi_corr_pairs(data, strata=np.arange(len(X)) % 2)
         ZISpearmanSelector().fit(data, X[:, 0], sample_weight=X[:, 1])
     modules = [module for name, module in sys.modules.items() if ".compiled.kernels." in name]
     kernels = {
@@ -119,7 +120,7 @@ zidep.zi_corr_matrix(np.random.default_rng(0).poisson(0.3, (500, 200)), progress
     first, second = (run(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert ("compiling" in first, "compiling" in second) == (True, False)
     compiled = {file.name.split(".")[0] for file in tmp_path.rglob("*.nbi")}
-    assert compiled == {"encoding", "formulas", "tables"}
+    assert compiled == {"encoding", "formulas", "sorting", "tables"}
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")

@@ -7,7 +7,7 @@ import numpy as np
 
 from zidep._input import Columns
 from zidep._pairwise import plan
-from zidep._pairwise.compiled.kernels import encoding
+from zidep._pairwise.compiled.kernels import encoding, sorting
 from zidep._pairwise.compiled.kernels.arrays import Entries
 from zidep._typing import Array
 from zidep._workers.schedule import Scheduler, Task
@@ -102,7 +102,8 @@ def sort_entries(unsorted: Unsorted, strata: Array | None) -> Entries:
     if values.dtype.kind == "u":
         _sort_by(starts, values, rows)
     else:
-        values = _sort_amounts(starts, values, rows)
+        room = sorting.room_to_sort(np.diff(starts).max())
+        sorting.sort_amounts(starts, values.view(np.uint64), rows, room)
     if strata is None:
         return _find_levels(starts, rows, values, None)
 
@@ -140,24 +141,7 @@ def _find_levels(starts: Array, rows: Array, keys: Array, stratum: Array | None)
     )
 
 
-def _sort_amounts(starts: Array, values: Array, rows: Array) -> Array:
-    """Sort each column's rows by their values, keeping ties in order. Return the sorted values."""
-    packed = np.empty(len(values), np.uint64)
-    encoding.pack_places(starts, values.view(np.uint64), packed)
-    for begin, end in itertools.pairwise(starts.tolist()):
-        packed[begin:end].sort()
-
-    rising, is_sorted = packed.view(float), np.empty(len(starts) - 1, dtype=bool)
-    spare = np.empty(np.diff(starts).max(), np.uint32)
-    encoding.follow_places(starts, packed, values, rows, spare, rising, is_sorted)
-    for column in np.flatnonzero(~is_sorted):
-        own = slice(starts[column], starts[column + 1])
-        order = rising[own].argsort(kind="stable")
-        rising[own], rows[own] = rising[own][order], rows[own][order]
-    return rising
-
-
 def _sort_by(starts: Array, keys: Array, rows: Array) -> None:
     counts = np.zeros(int(keys.max(initial=0)) + 1, np.uint32)
     spare = np.empty(np.diff(starts).max(), np.uint32)
-    encoding.sort_entries(starts, keys, rows, counts, spare)
+    sorting.sort_entries(starts, keys, rows, counts, spare)

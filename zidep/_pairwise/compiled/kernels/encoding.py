@@ -4,11 +4,9 @@ A table is read twice: once to count each column's entries, and once to put them
 Both passes visit the caller's rows `order[begin:end]`, so threads can share the rows out.
 """
 
-from typing import Any
-
 import numpy as np
 
-from zidep._pairwise.compiled.kernels.arrays import ONE, Entries, Masses, span
+from zidep._pairwise.compiled.kernels.arrays import Entries, Masses, span
 from zidep._pairwise.compiled.kernels.compiler import inlined, kernel
 from zidep._typing import Array
 
@@ -96,89 +94,6 @@ def _put(row: int, value: float, place: int, rows: Array, values: Array) -> None
 def _is_small_count(value: float) -> bool:
     is_missing = value != value
     return is_missing or (value < 2**16 and value == np.int64(value))
-
-
-@kernel
-def sort_entries(starts: Array, keys: Array, rows: Array, counts: Array, spare: Array) -> None:
-    """Sort each column's rows and their small whole keys in place, keeping ties in order.
-
-    Column c's entries begin at `starts[c]`. This is a counting sort: `counts` has a 0 for each
-    key, before and after, and `spare` has room for one column's rows.
-    """
-    for column in range(len(starts) - 1):
-        begin, end = span(starts, column)
-        # Without compiling, NumPy would wrap `top + 1` and make a float of `k - begin`.
-        top = np.int64(0)
-        for k in range(begin, end):
-            counts[keys[k]] += 1
-            spare[np.uint64(k) - begin] = rows[k]
-            top = max(top, np.int64(keys[k]))
-
-        # Turn each key's count into the place of its next row.
-        place = np.int64(begin)
-        for key in range(top + 1):
-            count = counts[key]
-            counts[key] = place
-            place += count
-        for k in range(begin, end):
-            rows[counts[keys[k]]] = spare[np.uint64(k) - begin]
-            counts[keys[k]] += 1
-
-        for key in range(top + 1):
-            keys[begin : counts[key]] = key
-            begin = np.uint64(counts[key])
-            counts[key] = 0
-
-
-@kernel
-def pack_places(starts: Array, bits: Array, packed: Array) -> None:
-    """Put each entry's place in its column into the last bits of its value.
-
-    The bits of floats that are not negative sort as the floats do. So a plain sort of `packed`,
-    for which NumPy has vector instructions, gives the order of all but the nearest values.
-    """
-    for column in range(len(starts) - 1):
-        begin, end = span(starts, column)
-        mask = _mask_for(end - begin)
-        for k in range(begin, end):
-            packed[k] = (bits[k] & ~mask) | (np.uint64(k) - begin)
-
-
-@kernel
-def follow_places(
-    starts: Array,
-    packed: Array,
-    values: Array,
-    rows: Array,
-    spare: Array,
-    rising: Array,
-    is_sorted: Array,
-) -> None:
-    """Put `rows` in the order of the sorted `packed`, and the values into `rising`.
-
-    `is_sorted` says for each column whether the lost bits made no difference.
-    """
-    for column in range(len(starts) - 1):
-        begin, end = span(starts, column)
-        mask = _mask_for(end - begin)
-        for k in range(begin, end):
-            spare[np.uint64(k) - begin] = rows[k]
-        previous, never_falls = 0.0, True
-        for k in range(begin, end):
-            place = packed[k] & mask
-            value = values[begin + place]
-            rows[k], rising[k] = spare[place], value
-            never_falls &= value >= previous
-            previous = value
-        is_sorted[column] = never_falls
-
-
-@inlined
-def _mask_for(count: Any) -> Any:
-    mask = np.uint64(0)
-    while mask < count:
-        mask = mask << ONE | ONE
-    return mask
 
 
 @kernel

@@ -58,7 +58,7 @@ def fill_moments(F: Array, shape: Any) -> None:
     n = max(F[-1], 1.0)
     squares = cubes = absolute_cubes = fourth_powers = 0.0
     lowest_gap = widest_gap = 0.0
-    least_gap = 2.0
+    least_gap = 2.0 * n
     has_majority = two_tailed = False
     below = previous_mass = 0.0
     for level in range(len(F)):
@@ -71,7 +71,7 @@ def fill_moments(F: Array, shape: Any) -> None:
         absolute_cubes += mass * (square * abs(u))
         fourth_powers += mass * (square * square)
         if previous_mass > 0:
-            gap = (previous_mass + mass) / n
+            gap = previous_mass + mass
             if lowest_gap == 0:
                 lowest_gap = gap
             widest_gap = max(widest_gap, gap)
@@ -83,8 +83,8 @@ def fill_moments(F: Array, shape: Any) -> None:
     shape.squares = squares
     shape.cubes = absolute_cubes if two_tailed else cubes
     shape.fourth_powers = fourth_powers
-    shape.gap = widest_gap if has_majority else lowest_gap
-    shape.least_gap = 0.0 if has_majority else least_gap
+    shape.gap = (widest_gap if has_majority else lowest_gap) / n
+    shape.least_gap = 0.0 if has_majority else least_gap / n
     shape.two_tailed = two_tailed
 
 
