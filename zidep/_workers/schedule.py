@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import sklearn
@@ -48,7 +48,7 @@ class Scheduler:
         self._working_memory = sklearn.get_config()["working_memory"]
         self._on_cluster: dict[int, tuple[Any, Any]] = {}
 
-    @property
+    @cached_property
     def n_local_threads(self) -> int:
         return min(self.n_workers, cpu_count())
 
