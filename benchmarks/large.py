@@ -31,7 +31,10 @@ FRAMES = {
     "pandas, in memory": "import pandas; X = pandas.read_pickle({!r} + '.pickle')",
     "Parquet, PyArrow": "import pyarrow.dataset; X = pyarrow.dataset.dataset({!r})",
     "Parquet, Polars": "import polars; X = polars.scan_parquet({!r})",
-    "Parquet, DuckDB": "import duckdb; X = duckdb.read_parquet({!r} + '/*.parquet')",
+    "Parquet, DuckDB": (
+        "import duckdb; duckdb.sql('set enable_progress_bar = false')\n"
+        "X = duckdb.read_parquet({!r} + '/*.parquet')"
+    ),
     "Parquet, Dask": "import dask.dataframe; X = dask.dataframe.read_parquet({!r})",
 }
 
