@@ -147,7 +147,25 @@ def _step_across(margin: Margin, level: Array) -> tuple[Array, Array]:
 
 
 def _comonotone_rho(x: Margin, y: Margin) -> Array:
-    cells = couple(x, y)
-    u = np.take_along_axis(x.scores, cells.x, axis=-1)
-    v = np.take_along_axis(y.scores, cells.y, axis=-1)
-    return ratio(np.where(x.varies & y.varies, 3 * cells.sum(u * v), 0), cube(x.total))
+    """Add up u v by parts, in which no term is negative.
+
+    Each step of u is multiplied by the sum of v over the rows above it. If that step lies at F,
+    within a level of Y that runs from G0 to G1, this sum is G0 (n - F) + (F - G0) (n - G1).
+    """
+    n, F = x.strata.repeat(x.total), x.cumulative
+    level = _levels_at_steps(x, y)
+    G1 = np.take_along_axis(y.cumulative, level, axis=-1)
+    G0 = G1 - np.take_along_axis(y.mass, level, axis=-1)
+    v_above = np.where(F > 0, G0 * (n - F) + (F - G0) * (n - G1), 0)
+    u_steps = x.mass + np.roll(x.mass, -1, axis=-1)
+    return ratio(3 * x.strata.sum(u_steps * v_above), cube(x.total))
+
+
+def _levels_at_steps(x: Margin, y: Margin) -> Array:
+    """Find the level of Y in which each level of X ends. Both have the same total in a stratum."""
+    x_ends, y_ends = x.mass.cumsum(axis=-1), y.mass.cumsum(axis=-1)
+    height, width = x_ends.shape[-1], y_ends.shape[-1]
+    # This is searchsorted for each batch layer.
+    merged = np.concatenate([x_ends, y_ends], axis=-1).argsort(axis=-1, kind="stable")
+    places = np.nonzero(merged < height)[-1].reshape(x_ends.shape)
+    return np.minimum(places - np.arange(height), width - 1)

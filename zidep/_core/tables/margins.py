@@ -63,6 +63,8 @@ class Margin:
 
     def where(self, chosen: Array) -> "Margin":
         """Keep the strata of a mask."""
+        if chosen.all():
+            return self
         levels = np.flatnonzero(chosen[self.strata.owner])
         return Margin(
             self.mass.take(levels, axis=-1), Segments.of_lengths(self.strata.lengths[chosen])
