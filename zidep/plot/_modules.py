@@ -30,7 +30,7 @@ def draw_modules(
     if of_columns is not None and not is_square:
         for edge in _edges(of_columns)[1:-1]:
             ax.axvline(edge - 0.5, **style)
-        top = ax.secondary_xaxis("top", _SAME)
+        top = ax.secondary_xaxis("top", functions=_SAME)
         top.set_xticks(*_ticks(of_columns, width), rotation=90, fontsize=_FONT, **PLAIN)
         top.tick_params(length=0)
     if of_rows is None:
@@ -49,7 +49,7 @@ def draw_modules(
         for place, name in zip(places, names, strict=True):
             ax.text(place + 1, place - 0.5, name, fontsize=_FONT, va="center", **PLAIN)
     else:
-        right = ax.secondary_yaxis("right", _SAME)
+        right = ax.secondary_yaxis("right", functions=_SAME)
         right.set_yticks(places, names, fontsize=_FONT, **PLAIN)
         right.tick_params(length=0)
     return min(_LETTER * _FONT * max(map(len, names)) / width, 0.4)
