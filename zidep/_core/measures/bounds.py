@@ -16,6 +16,23 @@ from zidep._typing import Array
 _ROUNDING = 1e-13
 
 
+def levels_at_steps(x: Margin, y: Margin) -> tuple[Array, Array]:
+    """For each level of X, which ends at F, find the level of Y that runs from G0 < F to G1 >= F.
+
+    The margins have the same total in each stratum, so one merge serves all the strata.
+    """
+    x_ends, y_ends = x.mass.cumsum(axis=-1), y.mass.cumsum(axis=-1)
+    height, width = x_ends.shape[-1], y_ends.shape[-1]
+    # This is searchsorted for each batch layer.
+    merged = np.concatenate([x_ends, y_ends], axis=-1).argsort(axis=-1, kind="stable")
+    places = np.nonzero(merged < height)[-1].reshape(x_ends.shape)
+    level = np.minimum(places - np.arange(height), width - 1)
+    G1 = np.take_along_axis(y.cumulative, level, axis=-1)
+    G0 = G1 - np.take_along_axis(y.mass, level, axis=-1)
+    # Where F is 0, the merge finds a level of the stratum before. G0 = 0 gives it no weight.
+    return np.minimum(G0, x.cumulative), G1
+
+
 def sharp_bounds(x: Margin, y: Margin) -> tuple[Array, Array]:
     """Return rho of the countermonotone and of the comonotone coupling."""
     n = x.total
@@ -116,19 +133,7 @@ def _comonotone_rho(x: Margin, y: Margin) -> Array:
     within a level of Y that runs from G0 to G1, this sum is G0 (n - F) + (F - G0) (n - G1).
     """
     n, F = x.strata.repeat(x.total), x.cumulative
-    level = _levels_at_steps(x, y)
-    G1 = np.take_along_axis(y.cumulative, level, axis=-1)
-    G0 = G1 - np.take_along_axis(y.mass, level, axis=-1)
-    v_above = np.where(F > 0, G0 * (n - F) + (F - G0) * (n - G1), 0)
+    G0, G1 = levels_at_steps(x, y)
+    v_above = G0 * (n - F) + (F - G0) * (n - G1)
     u_steps = x.mass + np.roll(x.mass, -1, axis=-1)
     return ratio(3 * x.strata.sum(u_steps * v_above), cube(x.total))
-
-
-def _levels_at_steps(x: Margin, y: Margin) -> Array:
-    """Find the level of Y in which each level of X ends. Both have the same total in a stratum."""
-    x_ends, y_ends = x.mass.cumsum(axis=-1), y.mass.cumsum(axis=-1)
-    height, width = x_ends.shape[-1], y_ends.shape[-1]
-    # This is searchsorted for each batch layer.
-    merged = np.concatenate([x_ends, y_ends], axis=-1).argsort(axis=-1, kind="stable")
-    places = np.nonzero(merged < height)[-1].reshape(x_ends.shape)
-    return np.minimum(places - np.arange(height), width - 1)

@@ -1,9 +1,8 @@
 """Kendall's tau: concordant less discordant pairs of rows, over half the square of the rows."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from zidep._core.measures.bounds import levels_at_steps
 from zidep._core.numerics.segments import sum_by_key
 from zidep._core.tables.decomposition import Decomposition
 from zidep._core.tables.joint import JointTable
@@ -38,52 +37,16 @@ def tau_bounds(x: Margin, y: Margin) -> tuple[Array, Array]:
     return lower, _comonotone_tau(x, y)
 
 
-class Coupling(NamedTuple):
-    """The cells of two margins paired in the same order. Each batch layer has its own levels."""
-
-    x: Array
-    y: Array
-    mass: Array
-    x_margin: Margin
-
-    def sum(self, per_cell: Array) -> Array:
-        """Add up a function of the cell over each stratum's rows."""
-        strata, shape = self.x_margin.strata, self.x_margin.total.shape
-        if strata.count == 1:
-            return (self.mass * per_cell).sum(axis=-1, keepdims=True)
-        # Number the strata on from one batch layer to the next.
-        size = int(np.prod(shape))
-        first_of_layer = np.arange(size).reshape(shape)[..., :1]
-        keys = first_of_layer + strata.owner[self.x]
-        return sum_by_key((self.mass * per_cell).ravel(), keys, size).reshape(shape)
-
-
-def couple(x: Margin, y: Margin) -> Coupling:
-    """Merge the two distribution functions: each stretch between their steps is one cell.
-
-    The margins have the same total in each stratum, so one merge serves all the strata.
-    """
-    height, width = x.mass.shape[-1], y.mass.shape[-1]
-    steps = np.concatenate([x.mass.cumsum(axis=-1), y.mass.cumsum(axis=-1)], axis=-1)
-    order = steps.argsort(axis=-1, kind="stable")
-    mass = np.diff(np.take_along_axis(steps, order, axis=-1), axis=-1, prepend=0)
-    # A step's own level is its index. The other margin has passed the remaining steps.
-    steps_passed = np.arange(height + width)
-    x_level = np.where(order < height, order, steps_passed + height - order)
-    y_level = np.minimum(steps_passed - x_level, width - 1)
-    return Coupling(np.minimum(x_level, height - 1, out=x_level), y_level, mass, x)
-
-
 def _comonotone_tau(x: Margin, y: Margin) -> Array:
-    # No pair of rows is discordant, so a row agrees with all that lie beyond it on both axes.
-    cells = couple(x, y)
-    beyond_both = np.minimum(_mass_above(x, cells.x), _mass_above(y, cells.y))
-    return ratio(2 * cells.sum(beyond_both), x.total**2)
+    """No pair of rows is discordant, so a row agrees with all that lie beyond it on both axes.
 
-
-def _mass_above(margin: Margin, levels: Array) -> Array:
-    above = margin.strata.repeat(margin.total) - margin.cumulative
-    return np.take_along_axis(above, levels, axis=-1)
+    In a level of X that ends at F, the rows up to G0 have n - F such rows, and the others n - G1.
+    """
+    n, F = x.strata.repeat(x.total), x.cumulative
+    G0, G1 = levels_at_steps(x, y)
+    past_G0 = np.minimum(F - G0, x.mass)
+    beyond_both = (x.mass - past_G0) * (n - F) + past_G0 * (n - G1)
+    return ratio(2 * x.strata.sum(beyond_both), x.total**2)
 
 
 def _untied_in(margin: Margin) -> Array:
