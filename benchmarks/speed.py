@@ -199,6 +199,7 @@ def main() -> None:
 
     # Copies of a cell tie in depth and in every gene, which the check of the bands notices.
     warnings.filterwarnings("ignore", ".*still follow the exposure")
+    # One race is on log-normalized genes.
     warnings.filterwarnings("ignore", "The values look like normalized counts")
     print_setup("numpy", "scipy", "pandas", "polars", "scikit-learn", "numba")
     header = ("Work", "zidep", "Peer", "Speed-up")
