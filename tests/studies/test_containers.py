@@ -15,6 +15,8 @@ from tests.studies.containers import ARRAYS, FRAMES
 from tests.studies.simulation import Simulation
 
 N_COLUMNS = 11
+SIZES = (150, 120, 60, 70, 80, 90, 100, 110)
+OUTCOMES = np.random.default_rng(0).poisson(1.0, (sum(SIZES), 2))
 # One is clean, and the others get warnings or errors that rest on rows all over the table.
 SOME_STUDIES = ["Depths", "Counts per million, but for the two largest donors", "Missing in blocks"]
 
@@ -23,11 +25,17 @@ CALLS = {
     "pairs": lambda X, rows, **more: zidep.zi_corr_pairs(
         X, strata=rows["donor"], sample_weight=rows["arm"], top=9, **more
     ),
+    "covariates": lambda X, rows, **more: zidep.zi_corr_pairs(
+        X, OUTCOMES, strata=rows["donor"], covariates=rows["arm"], top=9, **more
+    ),
     "rate": lambda X, rows, **more: zidep.zi_corr_matrix(
         X, statistic="rate", strata=rows["arm"], groups=rows["donor"], **more
     ),
     "differences": lambda X, rows, **more: zidep.zi_corr_diff(
         X, by=rows["arm"], groups=rows["donor"], **more
+    ),
+    "replicates": lambda X, rows, **more: zidep.zi_corr_meta(
+        X, OUTCOMES, by=rows["donor"], sample_weight=rows["arm"], **more
     ),
     "moderator": lambda X, rows, **more: zidep.zi_corr_meta(
         X, by=rows["donor"], moderator=rows["arm"], each=True, **more
@@ -37,7 +45,7 @@ CALLS = {
 
 @cache
 def data_of(study):
-    simulation = Simulation(0, N_COLUMNS, (150, 120, 60, 70, 80, 90, 100, 110))
+    simulation = Simulation(0, N_COLUMNS, SIZES)
     STUDIES[study].prepare(simulation)
     counts = pd.DataFrame(simulation.table[0] * 1.0).add_prefix("gene ")
     obs = pd.DataFrame({"donor": np.array(list("abcdefgh"))[simulation.donor]})
