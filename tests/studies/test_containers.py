@@ -21,6 +21,13 @@ OUTCOMES = np.random.default_rng(0).poisson(1.0, (sum(SIZES), 2))
 SOME_STUDIES = ["Depths", "Counts per million, but for the two largest donors", "Missing in blocks"]
 
 
+def several(rows, *names):
+    """Return the names if the table holds those columns, and otherwise a table of them."""
+    if isinstance(rows[names[0]], str):
+        return list(names)
+    return pd.DataFrame({name: rows[name] for name in names})
+
+
 CALLS = {
     "pairs": lambda X, rows, **more: zidep.zi_corr_pairs(
         X, strata=rows["donor"], sample_weight=rows["arm"], top=9, **more
@@ -35,7 +42,7 @@ CALLS = {
         X, by=rows["arm"], groups=rows["donor"], **more
     ),
     "replicates": lambda X, rows, **more: zidep.zi_corr_meta(
-        X, OUTCOMES, by=rows["donor"], sample_weight=rows["arm"], **more
+        X, OUTCOMES, by=several(rows, "arm", "donor"), sample_weight=rows["arm"], **more
     ),
     "moderator": lambda X, rows, **more: zidep.zi_corr_meta(
         X, by=rows["donor"], moderator=rows["arm"], each=True, **more
